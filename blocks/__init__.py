@@ -1,0 +1,65 @@
+"""An OFDM receiver that estimates phase noise and a fast-changing channel together."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .channel import Channel
+    from .errors import InputError
+    from .estimation import Estimate, Estimator, ReceivedSlot
+    from .gnuradio_sink import GnuRadioSink
+    from .iq_source import IqSource
+    from .link import Link
+    from .monitor import Summary
+    from .receiver import Receiver
+    from .runtime import Block, BlockError, Buffer, Flowgraph
+    from .sink import Sink
+    from .source import Source
+    from .synchronizer import Synchronizer
+
+__all__ = [
+    "Block",
+    "BlockError",
+    "Buffer",
+    "Channel",
+    "Estimate",
+    "Estimator",
+    "Flowgraph",
+    "GnuRadioSink",
+    "InputError",
+    "IqSource",
+    "Link",
+    "ReceivedSlot",
+    "Receiver",
+    "Sink",
+    "Source",
+    "Summary",
+    "Synchronizer",
+]
+
+# Names load on first use, so that `bemrx --help` and a process with one block stay light.
+_NAMES_BY_MODULE = {
+    "channel": ("Channel",),
+    "errors": ("InputError",),
+    "estimation": ("Estimate", "Estimator", "ReceivedSlot"),
+    "gnuradio_sink": ("GnuRadioSink",),
+    "iq_source": ("IqSource",),
+    "link": ("Link",),
+    "monitor": ("Summary",),
+    "receiver": ("Receiver",),
+    "runtime": ("Block", "BlockError", "Buffer", "Flowgraph"),
+    "sink": ("Sink",),
+    "source": ("Source",),
+    "synchronizer": ("Synchronizer",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _NAMES_BY_MODULE.items():
+            if name in names:
+                return getattr(import_module(f".{module}", __name__), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

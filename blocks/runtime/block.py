@@ -1,0 +1,57 @@
+"""A block takes buffers and yields buffers. It never sees a socket."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import NDArray
+
+
+@dataclass(slots=True)
+class Buffer:
+    """A piece of a stream: named arrays, plain-data tags, and where it lies in the stream."""
+
+    stream: str
+    sequence: int
+    first_sample: int = 0
+    rate_hz: float = 0.0
+    arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
+    tags: dict[str, Any] = field(default_factory=dict)
+
+
+class Block:
+    """One stage of a flowgraph. A source overrides `generate`, any other block `process`."""
+
+    def start(self) -> None:
+        """Open files and load kernels, in the block's own process, before any buffer flows."""
+
+    def generate(self) -> Iterable[Buffer]:
+        """Yield the whole stream."""
+        raise NotImplementedError(f"{type(self).__name__} is first in its flowgraph but has no generate()")
+
+    def process(self, buffer: Buffer) -> Iterable[Buffer]:
+        """Yield what this buffer turns into."""
+        raise NotImplementedError(f"{type(self).__name__} has an input but no process()")
+
+    def finish(self) -> Iterable[Buffer]:
+        """Yield what is still held at the end of the stream."""
+        return ()
+
+    def close(self) -> None:
+        """Release what `start` opened. Called also after an interruption or a failure."""
+
+    def result(self) -> Any:
+        """What `Flowgraph.run` returns, where this block is the last."""
+        return None
+
+    def control(self, settings: Mapping[str, Any]) -> None:
+        """Take settings changed by a viewer, between two buffers. Unknown ones are for other blocks."""
+
+    def wants(self, topic: str) -> bool:
+        """Whether a viewer listens and telemetry on this topic is due."""
+        return False
+
+    def publish(
+        self, topic: str, tags: dict[str, Any], arrays: dict[str, NDArray[Any]] | None = None
+    ) -> None:
+        """Offer telemetry to viewers. Never waits."""

@@ -1,0 +1,1 @@
+"""Runnable flowgraphs, and the `bemrx` command over them."""
