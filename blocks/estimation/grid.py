@@ -1,0 +1,105 @@
+"""The working picture of one slot, which an estimator and the detector share.
+
+Symbol m lives in lane m % 16 of group m // 16, so one vector instruction serves a whole NR slot.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels.lanes import WIDTH, LaneArray, complex_lanes, real_lanes
+from ..link import Element, Frame, Slot
+from .interface import Estimate, ReceivedSlot
+from .ofdm import cut_windows, demodulate, plan_transform
+
+MAX_TERMS = 3
+TERM_POWERS = (1.0, 1 / 3, 1 / 5)
+"""The mean square of each Legendre polynomial."""
+NEGLIGIBLE_ICI = 0.03
+"""Interference below this share of the noise is counted as noise, not cancelled."""
+NOISE_FLOOR = 1e-5
+"""The least noise, against the signal, that float32 soft bits can work with."""
+
+
+def to_lanes(values: NDArray[Any]) -> LaneArray:
+    """(symbols, n) becomes (groups, n, WIDTH), or (groups, n, 2, WIDTH) if it is complex."""
+    groups, columns = -(-len(values) // WIDTH), values.shape[1]
+    padded = np.zeros((groups * WIDTH, columns), values.dtype)
+    padded[: len(values)] = values
+    by_lane = padded.reshape(groups, WIDTH, columns).transpose(0, 2, 1)
+    if np.iscomplexobj(values):
+        lanes = complex_lanes(groups, columns)
+        lanes[:, :, 0], lanes[:, :, 1] = by_lane.real, by_lane.imag
+    else:
+        lanes = real_lanes(groups, columns)
+        lanes[:] = by_lane
+    return lanes
+
+
+def from_lanes(lanes: LaneArray, symbols: int) -> NDArray[Any]:
+    """The inverse of `to_lanes`, as a copy."""
+    values = lanes[:, :, 0] + 1j * lanes[:, :, 1] if lanes.ndim == 4 else lanes
+    return np.array(values.transpose(0, 2, 1).reshape(-1, lanes.shape[1])[:symbols])
+
+
+class SlotGrid:
+    """Arrays for one slot of a frame, made once and used for every slot."""
+
+    def __init__(self, frame: Frame) -> None:
+        self.frame = frame
+        self.transform = plan_transform(frame)
+        self.is_data = to_lanes(frame.kinds == Element.DATA)
+        self.is_known = to_lanes(np.isin(frame.kinds, (Element.DMRS, Element.PTRS, Element.EMPTY)))
+        self.groups, self.subcarriers = self.is_data.shape[:2]
+        self.pilots = complex_lanes(self.groups, self.subcarriers)
+        self.windows = complex_lanes(self.groups, frame.fft_size)
+        self.phase = real_lanes(self.groups, frame.fft_size)
+        self.received = complex_lanes(self.groups, self.subcarriers)
+        """The resource elements, with `phase` removed."""
+        self.response = complex_lanes(MAX_TERMS, self.groups, self.subcarriers)
+        self.terms = 1
+        """How many terms of `response` are in use."""
+        self.noise = real_lanes(self.groups, self.subcarriers)
+        """The variance of the noise, and of what the estimate gets wrong."""
+        self._layouts: dict[Slot, tuple[NDArray[np.int64], LaneArray]] = {}
+
+    def load(self, received: ReceivedSlot) -> None:
+        """Begin a new slot."""
+        slot = received.slot
+        if slot not in self._layouts:
+            self._layouts[slot] = received.window_starts, to_lanes(slot.pilots)
+        starts, self.pilots = self._layouts[slot]
+        cut_windows(received.samples, starts, slot.rotation, self.windows)
+        self.phase.fill(0)
+
+    def demodulate(self) -> None:
+        """Bring `received` up to date with `phase`."""
+        demodulate(self.transform, self.windows, self.phase, self.received)
+
+    def adopt(self, estimate: Estimate) -> None:
+        """Take an estimate that was made outside the grid."""
+        shape = (self.frame.symbols, self.subcarriers)
+        response = np.asarray(estimate.response, np.complex64)
+        if response.shape[1:] != shape or not 1 <= len(response) <= MAX_TERMS:
+            raise ValueError(f"an Estimate's response needs the shape {('1 to 3', *shape)}, not {response.shape}")
+        powers = np.mean(abs(response) ** 2, axis=(1, 2)) * TERM_POWERS[: len(response)]
+        noise = max(estimate.noise_variance, NOISE_FLOOR * powers[0], 1e-20)
+        self.terms = 1 + int(np.sum(powers[1:] > NEGLIGIBLE_ICI * noise))
+        for term in range(self.terms):
+            self.response[term] = to_lanes(response[term])
+        unexplained = np.broadcast_to(estimate.error_variance, shape)
+        self.noise[:] = to_lanes(unexplained) + noise + powers[self.terms :].sum()
+        if estimate.phase is not None:
+            self.phase[:] = to_lanes(estimate.phase)
+        self.demodulate()
+
+    def estimate(self, noise_variance: float) -> Estimate:
+        """What the grid holds, in plain arrays."""
+        symbols = self.frame.symbols
+        return Estimate(
+            response=np.array([from_lanes(term, symbols) for term in self.response[: self.terms]]),
+            noise_variance=noise_variance,
+            phase=from_lanes(self.phase, symbols),
+            error_variance=np.maximum(from_lanes(self.noise, symbols) - noise_variance, 0),
+        )
