@@ -40,12 +40,16 @@ def learn_mode_powers(
     channel_power = max(measured.sum(), noise) / basis.powers.sum()
     for tile in range(len(measured)):
         for mode in range(measured.shape[1]):
-            measured[tile, mode] = (channel_power * basis.powers[tile, mode] + max(measured[tile, mode], 0)) / 2
+            measured[tile, mode] = (
+                channel_power * basis.powers[tile, mode] + max(measured[tile, mode], 0)
+            ) / 2
     return measured, channel_power
 
 
 @kernel
-def _synthesise(bem: ChannelBem, coefficients: NDArray[np.complex128], term: int, response: LaneArray) -> None:
+def _synthesise(
+    bem: ChannelBem, coefficients: NDArray[np.complex128], term: int, response: LaneArray
+) -> None:
     tiles, modes, functions = coefficients.shape
     for group in range(len(response)):
         for tile in range(tiles):
@@ -118,7 +122,9 @@ def _newton_direction(
                     summed_covariance[q, column] += covariance[q, column]
                 direction[tile, mode, q] = move
                 slope += (move.conjugate() * gradient[q]).real
-                curvature += (move.real**2 + move.imag**2) / (bem.mode_powers[tile, mode] * bem.function_powers[q])
+                curvature += (move.real**2 + move.imag**2) / (
+                    bem.mode_powers[tile, mode] * bem.function_powers[q]
+                )
     _error_variance(bem, summed_covariance, error)
     return slope, curvature
 

@@ -51,7 +51,9 @@ class DelayModel:
         self._latest = self._earliest + math.ceil(span)
         self._resolution = frame.fft_size / count
         taper = np.sin(np.pi * (np.arange(count) + 0.5) / count) ** 2 * self._comb
-        self._taper = (taper * np.sqrt(frame.fft_size / np.sum(taper**2) / self._dmrs_symbols)).astype(np.float32)
+        self._taper = (taper * np.sqrt(frame.fft_size / np.sum(taper**2) / self._dmrs_symbols)).astype(
+            np.float32
+        )
         self._profile = np.zeros(frame.fft_size, np.float32)
         self._widths = [0.5 * frame.fft_size / self._tile_edges[1]]
         while self._widths[-1] < span:
@@ -64,7 +66,10 @@ class DelayModel:
         _measure_profile(transform, raw_channel, self._taper, self._profile)
         advance, looks = self._frame.window_advance, self._dmrs_symbols
         first, last, noise = _span_above_noise(
-            self._profile, self._earliest + advance, self._latest + advance, 1 + 2.5 / looks**0.5 + 3.5 / looks
+            self._profile,
+            self._earliest + advance,
+            self._latest + advance,
+            1 + 2.5 / looks**0.5 + 3.5 / looks,
         )
         # The taper widens every path by about one resolution cell on each side.
         blur = min(self._resolution, (last - first) / 2)

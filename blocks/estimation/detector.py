@@ -5,10 +5,21 @@ from numpy.typing import NDArray
 
 from ..kernels import inline, kernel
 from ..kernels.fft import fft
-from ..kernels.lanes import WIDTH, LaneArray, Lanes, complex_lanes, conj, load, power, real_lanes, spread, store
+from ..kernels.lanes import (
+    WIDTH,
+    LaneArray,
+    Lanes,
+    complex_lanes,
+    conj,
+    load,
+    power,
+    real_lanes,
+    spread,
+    store,
+)
 from ..link import Element
 from .demapper import axis_levels, weigh_symbols
-from .grid import TERM_POWERS, SlotGrid
+from .grid import TERM_POWERS, SlotGrid, from_lanes
 from .ofdm import Transform, clear_subcarriers, get_subcarrier, put_subcarrier
 
 _LMMSE_ROUNDS = 3
@@ -35,6 +46,15 @@ class Detector:
         index = (group, subcarrier[:, None], np.arange(self.llr.shape[2]), lane)
         return np.ravel_multi_index(index, self.llr.shape).astype(np.int32).ravel()
 
+    def constellation(self) -> NDArray[np.complex64]:
+        """Each data element over its channel."""
+        frame = self.grid.frame
+        observed, channel = (
+            from_lanes(lanes, frame.symbols) for lanes in (self.observed, self.grid.response[0])
+        )
+        equalised = observed * channel.conj() / (abs(channel) ** 2 + 1e-12)
+        return np.asarray(equalised[frame.kinds == Element.DATA], np.complex64)
+
     def equalise(self) -> None:
         """LMMSE by message passing: estimate each element, remove what it leaks, and repeat."""
         self.observed, self.noise = self.grid.received, self.grid.noise
@@ -58,7 +78,9 @@ class Detector:
             return
         self.observed, self.noise = self._cleaned, self._cleaned_noise
         response = grid.response[: grid.terms]
-        _subtract_leakage(grid.transform, response, self.mean, self._interference, grid.received, self.observed)
+        _subtract_leakage(
+            grid.transform, response, self.mean, self._interference, grid.received, self.observed
+        )
         _add_doubt(response, self.variance, grid.noise, self.noise)
 
     def demap(self, use_prior: bool = False) -> None:
@@ -117,7 +139,11 @@ def _subtract_leakage(
                 if term == 1:
                     store(interference, n, load(memory, (half, n)) * time)
                 else:
-                    store(interference, n, load(interference, n) + load(memory, (half, n)) * (1.5 * time**2 - 0.5))
+                    store(
+                        interference,
+                        n,
+                        load(interference, n) + load(memory, (half, n)) * (1.5 * time**2 - 0.5),
+                    )
         for n in range(size):
             store(memory, (0, n), load(interference, n))
         half = fft(transform.plan)

@@ -201,7 +201,11 @@ def _solve(matrix: LaneArray, vector: LaneArray) -> Lanes:
             store(matrix, (pivot, row), factor)
             store(vector, row, load(vector, row) - factor * load(vector, pivot))
             for column in range(pivot + 1, row + 1):
-                store(matrix, (row, column), load(matrix, (row, column)) - factor * load(matrix, (column, pivot)))
+                store(
+                    matrix,
+                    (row, column),
+                    load(matrix, (row, column)) - factor * load(matrix, (column, pivot)),
+                )
         store(vector, pivot, load(vector, pivot) * inverse)
     for row in range(count - 2, -1, -1):
         for column in range(row + 1, count):
@@ -250,7 +254,9 @@ def _search(
     chained_wander = 0.0
     for row in range(count):
         for column in range(count):
-            chained_wander += chained[row] * spreads.roughness[row, column] * chained[column] / max(count - 2, 1)
+            chained_wander += (
+                chained[row] * spreads.roughness[row, column] * chained[column] / max(count - 2, 1)
+            )
     best, best_cost = 0, np.inf
     for start, share in _SEARCHES:
         for d in range(count):

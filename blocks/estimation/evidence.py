@@ -28,7 +28,12 @@ def measure_raw_channel(received: LaneArray, pilots: LaneArray, is_dmrs: LaneArr
 
 @kernel
 def weigh_raw_channel(
-    raw: LaneArray, phases: LaneArray, is_dmrs: LaneArray, noise: float, weight: LaneArray, gradient: LaneArray
+    raw: LaneArray,
+    phases: LaneArray,
+    is_dmrs: LaneArray,
+    noise: float,
+    weight: LaneArray,
+    gradient: LaneArray,
 ) -> None:
     """The evidence of DM-RS alone about a channel that is still zero, with each symbol's phase removed."""
     for group in range(len(raw)):
@@ -149,7 +154,9 @@ def measure_knots(
                 present += load(phase, (group, n))
             curvature = load(information, group) * share / energy + _NO_INFORMATION
             store(knots.information, (group, segment), curvature)
-            store(knots.measured, (group, segment), present * (1 / (end - first)) + 2.0 * gradient / curvature)
+            store(
+                knots.measured, (group, segment), present * (1 / (end - first)) + 2.0 * gradient / curvature
+            )
 
 
 @kernel
@@ -189,7 +196,11 @@ def predict_noise(
         summed_gain = spread(0.0)
         for k in range(count):
             summed_gain += power(load(response, (0, group, k)))
-        even = white + load(channel_error, group) + load(leak, group) * summed_gain * ((1 - _NEARBY_SHARE) / count)
+        even = (
+            white
+            + load(channel_error, group)
+            + load(leak, group) * summed_gain * ((1 - _NEARBY_SHARE) / count)
+        )
         for k in range(count):
             nearby = load(leak, group) * _NEARBY_SHARE * power(load(response, (0, group, k)))
             store(noise, (group, k), even + nearby)

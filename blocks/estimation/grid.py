@@ -82,7 +82,9 @@ class SlotGrid:
         shape = (self.frame.symbols, self.subcarriers)
         response = np.asarray(estimate.response, np.complex64)
         if response.shape[1:] != shape or not 1 <= len(response) <= MAX_TERMS:
-            raise ValueError(f"an Estimate's response needs the shape {('1 to 3', *shape)}, not {response.shape}")
+            raise ValueError(
+                f"an Estimate's response needs the shape {('1 to 3', *shape)}, not {response.shape}"
+            )
         powers = np.mean(abs(response) ** 2, axis=(1, 2)) * TERM_POWERS[: len(response)]
         noise = max(estimate.noise_variance, NOISE_FLOOR * powers[0], 1e-20)
         self.terms = 1 + int(np.sum(powers[1:] > NEGLIGIBLE_ICI * noise))

@@ -1,5 +1,7 @@
 """What an estimator is given, and what it gives back."""
 
+import math
+import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
@@ -56,9 +58,20 @@ class Estimate:
     error_variance: NDArray[np.float32] | float = 0.0
     """What this estimate's own errors add to the noise; broadcasts to (symbols, subcarriers)."""
 
+    @property
+    def snr_db(self) -> float:
+        """The channel's mean power against the noise."""
+        power = float(np.vdot(self.response[0], self.response[0]).real) / self.response[0].size
+        return 10 * math.log10(max(power, 1e-20) / max(self.noise_variance, 1e-10 * power, 1e-20))
+
 
 class Estimator(ABC):
     """Estimates the channel and the phase of a slot from its samples."""
+
+    @property
+    def name(self) -> str:
+        """What results call it: `MapBem` is `map-bem`."""
+        return re.sub("(?<=[a-z0-9])(?=[A-Z])", "-", type(self).__name__).lower()
 
     @abstractmethod
     def estimate(self, received: ReceivedSlot) -> Estimate:

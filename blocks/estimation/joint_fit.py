@@ -51,7 +51,9 @@ class JointFit:
         self._raw, self._gradient, self._score = (complex_lanes(*shape) for _ in range(3))
         self._weight, self._window = real_lanes(*shape), complex_lanes(frame.fft_size)
         self._correlation = complex_lanes(grid.groups)
-        self._phases, self._information, self._channel_error, self._leak = (real_lanes(grid.groups) for _ in range(4))
+        self._phases, self._information, self._channel_error, self._leak = (
+            real_lanes(grid.groups) for _ in range(4)
+        )
         self._modes: dict[tuple[int, ...], LaneArray] = {}
 
     def _describe_pilots(self) -> None:
@@ -64,7 +66,9 @@ class JointFit:
         self._looks, self._dmrs_power = int(has_dmrs.sum()), float(np.mean(abs(pilots[is_dmrs]) ** 2))
         element_power = abs(pilots) ** 2 + (kinds == Element.DATA)
         self._symbol_power = to_lanes(element_power.mean(axis=1, keepdims=True))[:, 0]
-        self._leverage_weights = to_lanes((abs(pilots) ** 2 * probes / probes.sum()).sum(axis=1, keepdims=True))[:, 0]
+        self._leverage_weights = to_lanes(
+            (abs(pilots) ** 2 * probes / probes.sum()).sum(axis=1, keepdims=True)
+        )[:, 0]
 
     def start(self) -> None:
         """Learn the delay window and the Doppler spread from DM-RS, and fit the channel to it."""
@@ -89,10 +93,14 @@ class JointFit:
         self._delay_window, self._ici_shares = (first, last), time.ici_shares
         self.noise_variance, self._drift = raw_noise * self._dmrs_power, 0.0
         self._choose_terms()
-        evidence.weigh_raw_channel(self._raw, self._phases, self._is_dmrs, raw_noise, self._weight, self._gradient)
+        evidence.weigh_raw_channel(
+            self._raw, self._phases, self._is_dmrs, raw_noise, self._weight, self._gradient
+        )
         self._step_channel()
         self._leak.fill(0)
-        evidence.predict_noise(grid.response, self._leak, self._channel_error, self.noise_variance, grid.noise)
+        evidence.predict_noise(
+            grid.response, self._leak, self._channel_error, self.noise_variance, grid.noise
+        )
 
     def fit_symbol_phases(self) -> None:
         """One phase a symbol, from all its pilots. What the phase does within a symbol counts as noise."""
@@ -156,7 +164,9 @@ class JointFit:
     def _step_phase(self, knots: Knots, wanders: LaneArray, seen_share: float, missed_share: float) -> None:
         """Of a Wiener process, the knots' steps show `seen_share`, and a segment hides `missed_share`."""
         if self._assumed.pn_bandwidth_hz is not None:
-            wanders = np.full_like(wanders, self._assumed.pn_bandwidth_hz * self._wander_per_hz * seen_share + 1e-7)
+            wanders = np.full_like(
+                wanders, self._assumed.pn_bandwidth_hz * self._wander_per_hz * seen_share + 1e-7
+            )
         wander, self._drift = fit_phase(knots, wanders, self._drift, self.grid.phase)
         self._wander = min(max(wander / seen_share, 1e-6), 4.0)
         self._leak = (knots.error + self._wander * knots.length * missed_share) * self._symbol_power
@@ -175,4 +185,6 @@ class JointFit:
         if self._assumed.snr_db is not None:
             white = self._power * 10 ** (-self._assumed.snr_db / 10)
         self.noise_variance = max(white, NOISE_FLOOR * self._power)
-        evidence.predict_noise(grid.response, self._leak, self._channel_error, self.noise_variance, grid.noise)
+        evidence.predict_noise(
+            grid.response, self._leak, self._channel_error, self.noise_variance, grid.noise
+        )

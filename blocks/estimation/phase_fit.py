@@ -115,7 +115,10 @@ def _interpolate(knots: Knots, drift: float, phase: LaneArray) -> None:
             position = (n + 0.5) * (segments / size) - 0.5
             inside = min(max(position, 0.0), segments - 1.0)
             left = int(inside)
-            start, end = load(knots.value, (group, left)), load(knots.value, (group, min(left + 1, segments - 1)))
+            start, end = (
+                load(knots.value, (group, left)),
+                load(knots.value, (group, min(left + 1, segments - 1))),
+            )
             beyond = (position - inside) * knots.length * drift
             store(phase, (group, n), start + (end - start) * (inside - left) + beyond)
 

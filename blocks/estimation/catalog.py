@@ -1,0 +1,99 @@
+"""The estimators by name, and their options. Light to import, so that a command's help is quick."""
+
+import math
+import runpy
+from dataclasses import dataclass, fields
+from difflib import get_close_matches
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+from .interface import Estimator
+
+if TYPE_CHECKING:
+    from .truth import Genie
+
+ESTIMATORS = ("cpe", "single-bem", "separate-bem", "map-bem", "turbo-bem", "genie")
+MAX_PASSES = 100
+
+
+@dataclass(frozen=True)
+class EstimatorOptions:
+    """None leaves the choice to the estimator. An estimator ignores the options of the others."""
+
+    basis: str | None = None
+    channel_order: int | None = None
+    phase_order: int | None = None
+    max_iterations: int | None = None
+    tolerance: float | None = None
+    start: str | None = None
+    snr_db: float | None = None
+    pn_bandwidth_hz: float | None = None
+    doppler_hz: float | None = None
+    delay_window_ns: tuple[float, float] | None = None
+    passes: int | None = None
+
+    def __post_init__(self) -> None:
+        _check_range("the assumed SNR in dB", self.snr_db, -30, 100)
+        _check_range("the assumed phase-noise bandwidth in Hz", self.pn_bandwidth_hz, 0, 1e6)
+        _check_range("the assumed Doppler in Hz", self.doppler_hz, 0, 1e6)
+        _check_range("the number of passes", self.passes, 1, MAX_PASSES)
+        if self.delay_window_ns is not None:
+            first, last = self.delay_window_ns
+            _check_range("the start of the assumed delay window in ns", first, -1e5, 1e5)
+            _check_range("the end of the assumed delay window in ns", last, first, 1e5)
+
+
+def make_estimator(name: str, options: EstimatorOptions | None = None) -> "Estimator | Genie":
+    """One of `ESTIMATORS`, or a user's own as `file.py:Class`."""
+    from .joint_fit import Assumptions
+    from .truth import Genie
+    from .with_priors import Cpe, MapBem, TurboBem
+
+    options = options or EstimatorOptions()
+    assumed = Assumptions(**_given(options, *(field.name for field in fields(Assumptions))))
+    match name:
+        case "cpe":
+            return Cpe(assumed)
+        case "map-bem":
+            return MapBem(assumed)
+        case "turbo-bem":
+            return TurboBem(assumed, **_given(options, "passes"))
+        case "single-bem":
+            from .least_squares import SingleBem
+
+            return SingleBem(**_given(options, "basis", "channel_order"))
+        case "separate-bem":
+            from .least_squares import SeparateBem
+
+            names = ("basis", "channel_order", "phase_order", "max_iterations", "tolerance", "start")
+            return SeparateBem(**_given(options, *names))
+        case "genie":
+            return Genie()
+    if ".py:" in name:
+        return _load(*name.rsplit(":", 1))
+    hint = "".join(f"did you mean {match}? " for match in get_close_matches(name.lower(), ESTIMATORS, 1))
+    raise InputError(f"no estimator is called {name!r}: {hint}Use {', '.join(ESTIMATORS)} or FILE.py:CLASS")
+
+
+def _given(options: EstimatorOptions, *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(options, name)) is not None}
+
+
+def _check_range(what: str, value: float | None, low: float, high: float) -> None:
+    if value is not None and (math.isnan(value) or not low <= value <= high):
+        raise InputError(f"{what} must be from {low:g} to {high:g}, not {value:g}")
+
+
+def _load(path: str, class_name: str) -> Estimator:
+    if not Path(path).is_file():
+        raise InputError(f"the estimator's file {path!r} does not exist")
+    try:
+        found = runpy.run_path(path).get(class_name)
+        if isinstance(found, type) and issubclass(found, Estimator):
+            return found()
+    except Exception as error:
+        raise InputError(
+            f"cannot make {class_name} from {path!r}: {type(error).__name__}: {error}"
+        ) from error
+    raise InputError(f"{path!r} has no subclass of bemrx.Estimator called {class_name!r}")

@@ -1,0 +1,90 @@
+"""From one slot's samples to its transport block: estimate, detect, decode, and if need be go round again."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..link import Frame
+from ..nr.transport_decoder import TransportDecoder
+from .detector import Detector
+from .grid import SlotGrid
+from .interface import Estimate, Estimator, ReceivedSlot
+from .joint_fit import JointFit
+from .truth import Genie, Truth
+from .with_priors import TurboBem, WithPriors
+
+
+class Decoded(NamedTuple):
+    payload: bytes | None
+    rv: int | None
+    passes: int
+    cut_short: bool = False
+    """Whether more passes would have been tried, had there been time."""
+
+
+class SlotDecoder:
+    """One estimator at work on the slots of one frame. Nothing carries over from slot to slot."""
+
+    def __init__(self, frame: Frame, estimator: Estimator | Genie) -> None:
+        self._estimator = estimator
+        self.size_bits = frame.code(frame.rv_cycle[0]).size_bits
+        self._grid = SlotGrid(frame)
+        self._detector = Detector(self._grid)
+        self._joint = (
+            JointFit(self._detector, estimator.assumed) if isinstance(estimator, WithPriors) else None
+        )
+        positions = self._detector.bit_positions()
+        self._decoders = {
+            rv: TransportDecoder(frame.code(rv), positions, frame.scrambling) for rv in frame.rv_cycle
+        }
+        self._llr, self._prior_llr = self._detector.llr.reshape(-1), self._detector.prior_llr.reshape(-1)
+
+    def decode(self, received: ReceivedSlot, truth: Truth | None = None, in_a_hurry: bool = False) -> Decoded:
+        """`truth` reaches only `Genie`. In a hurry there is one pass."""
+        self._estimate(received, truth)
+        self._detector.demap()
+        for rv, decoder in self._decoders.items():
+            if (payload := decoder.decode(self._llr)) is not None:
+                return Decoded(payload, rv, 1)
+        if not (isinstance(self._estimator, TurboBem) and self._joint):
+            return Decoded(None, None, 1)
+        if in_a_hurry:
+            return Decoded(None, None, 1, cut_short=self._estimator.passes > 1)
+        return self._go_round(self._estimator, self._joint)
+
+    def estimate(self) -> Estimate:
+        """The channel and phase with which the last slot was decoded."""
+        return self._grid.estimate(self._joint.noise_variance) if self._joint else self._given
+
+    def learned(self) -> dict[str, float | list[float]]:
+        """What the last slot showed of the link."""
+        return self._joint.learned() if self._joint else {"snr_db": self._given.snr_db}
+
+    def constellation(self) -> NDArray[np.complex64]:
+        """The last slot's data elements, equalised."""
+        return self._detector.constellation()
+
+    def _estimate(self, received: ReceivedSlot, truth: Truth | None) -> None:
+        estimator = self._estimator
+        self._grid.load(received)
+        if isinstance(estimator, WithPriors) and self._joint:
+            estimator.fit(self._joint)
+            return
+        self._given = (
+            estimator.reveal(truth) if isinstance(estimator, Genie) else estimator.estimate(received)
+        )
+        self._grid.adopt(self._given)
+        self._detector.equalise()
+
+    def _go_round(self, estimator: TurboBem, joint: JointFit) -> Decoded:
+        rv, decoder = min(self._decoders.items(), key=lambda item: item[1].unsatisfied)
+        passes = 1
+        while passes < estimator.passes:
+            passes += 1
+            decoder.feedback(self._prior_llr)
+            estimator.refine(joint)
+            self._detector.demap(use_prior=True)
+            if (payload := decoder.decode(self._llr, resume=True)) is not None:
+                return Decoded(payload, rv, passes)
+        return Decoded(None, None, passes)
