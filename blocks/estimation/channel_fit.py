@@ -20,7 +20,7 @@ class ChannelBem(NamedTuple):
     function_powers: NDArray[np.float64]
     mode_powers: NDArray[np.float32]
     coefficients: NDArray[np.complex128]
-    """Shape (tiles, modes, functions). The prior variance of each is its mode's power times its function's."""
+    """Shape (tiles, modes, functions). Each has the prior variance of its mode times its function."""
     modes: LaneArray
     """Working memory, shape (groups, tiles, modes)."""
 
@@ -29,7 +29,7 @@ class ChannelBem(NamedTuple):
 def learn_mode_powers(
     basis: DelayBasis, modes: LaneArray, looks: int, noise: float
 ) -> tuple[NDArray[np.float32], float]:
-    """Each mode's prior variance, half from the window's shape and half as measured; and the channel's power."""
+    """Each mode's prior variance, half from the window's shape and half measured; and the total power."""
     measured = np.empty_like(basis.powers)
     for tile in range(len(measured)):
         for mode in range(measured.shape[1]):

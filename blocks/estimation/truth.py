@@ -38,7 +38,7 @@ class Truth:
         return np.asarray(self.phase - self._traded_turn(estimate)[:, None], np.float32)
 
     def score(self, estimate: Estimate, used: NDArray[np.bool_]) -> dict[str, float]:
-        """Over the symbols `used`: the phase's mean squared error in rad², and the channel's against its power.
+        """Mean squared errors over the symbols `used`: the phase's in rad², the channel's against its power.
 
         No receiver can tell a turn of the channel from a turn of the phase, so that turn is no error.
         """

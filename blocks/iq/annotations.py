@@ -1,0 +1,119 @@
+"""A SigMF annotation for each slot, in a metadata file of its own."""
+
+import io
+import json
+from bisect import bisect_right
+from collections.abc import Iterable, Mapping
+from itertools import accumulate
+from pathlib import Path
+from typing import Any, Self
+
+from ..errors import InputError
+from ..text import printable
+from .datatypes import CF32, SampleType
+from .recording import Dataset, Extent, Recording
+from .sigmf_writer import check_writable, global_fields, metadata_path
+
+_END = b"\n]}\n"
+
+
+class AnnotationWriter:
+    """Writes the blocks of a "results" stream as they come. The file is valid after every `write`.
+
+    Beside the input's data it names them as its dataset, so that SigMF viewers show the slots on the
+    signal. SigMF allows no path there, so in any other folder it is metadata only.
+    """
+
+    def __init__(
+        self, path: str | Path, recording: Recording, slot_duration_s: float, overwrite: bool = False
+    ) -> None:
+        self.path = metadata_path(path)
+        check_writable(self.path, overwrite=True)
+        if self.path.exists() and any(file.exists() and self.path.samefile(file) for file in recording.files):
+            raise InputError(
+                printable(f"{self.path} is the input, which is never changed. Choose a new name.")
+            )
+        check_writable(self.path, overwrite)
+        self._overwrite = overwrite
+        self._slot_samples = round(slot_duration_s * recording.rate_hz)
+        self._dataset = recording.dataset or Dataset(None, (Extent(0, None),))
+        frame_bytes = recording.sample_type.sample_bytes * recording.channels
+        extents = self._dataset.extents
+        self._starts = [0, *accumulate((extent.size or 0) // frame_bytes for extent in extents[:-1])]
+        self._lost = list(accumulate(extent.lost_before for extent in extents))
+        self._stream_starts = [start + lost for start, lost in zip(self._starts, self._lost, strict=True)]
+        self._head = self._describe(recording)
+        self._file: io.BufferedWriter | None = None
+        self._separator = "\n"
+
+    def open(self) -> None:
+        self._file = self.path.open("wb") if self._overwrite else self.path.open("xb")
+        self._append(json.dumps(self._head, indent=2).removesuffix("\n}") + ',\n  "annotations": [')
+
+    def write(self, blocks: Iterable[Mapping[str, Any]]) -> None:
+        """Add the entries of one buffer's `blocks` tag."""
+        if lines := [json.dumps(self._annotation(block)) for block in blocks]:
+            self._append(self._separator + ",\n".join(lines))
+            self._separator = ",\n"
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
+
+    def __enter__(self) -> Self:
+        self.open()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _append(self, text: str) -> None:
+        if self._file is None:
+            raise RuntimeError("AnnotationWriter.write needs open() first")
+        self._file.write(text.encode() + _END)
+        self._file.seek(-len(_END), io.SEEK_CUR)  # flushes; the next entry replaces the closing brackets
+
+    def _annotation(self, block: Mapping[str, Any]) -> dict[str, Any]:
+        # A block's sample counts those that were lost; an annotation counts only those in the file.
+        extent = max(bisect_right(self._stream_starts, block["sample"]) - 1, 0)
+        start = int(block["sample"]) - self._lost[extent]
+        annotation = {
+            "core:sample_start": max(start, 0),
+            "core:sample_count": max(self._slot_samples + min(start, 0), 0),
+            "core:label": f"slot {block['slot']} {'ok' if block['ok'] else 'failed'}",
+            "core:generator": "bemrx",
+            "bemrx:slot": int(block["slot"]),
+            "bemrx:ok": bool(block["ok"]),
+        }
+        if block.get("snr_db") is not None and abs(block["snr_db"]) < 1e3:
+            annotation["bemrx:snr_db"] = round(float(block["snr_db"]), 1)
+        return annotation
+
+    def _describe(self, recording: Recording) -> dict[str, Any]:
+        data, extents = self._dataset.path, self._dataset.extents
+        try:
+            datatype = SampleType.parse(recording.sample_type.name).name
+        except InputError:  # SigMF has no name for the type, so it cannot describe the file
+            datatype, data = CF32.name, None
+        fields = global_fields(datatype, recording.rate_hz)
+        fields["core:description"] = f"Slots that bemrx received from {Path(recording.name).name}"
+        fields["core:num_channels"] = recording.channels
+        if recording.link_toml:
+            fields["bemrx:link"] = recording.link_toml
+        beside = data is not None and data.parent.samefile(self.path.absolute().parent)
+        captures, end = [], 0
+        for extent, start, lost in zip(extents, self._starts, self._lost, strict=True):
+            optional = {
+                "core:frequency": extent.frequency_hz or recording.frequency_hz,
+                "core:global_index": start + lost if lost else None,
+                "core:header_bytes": extent.offset - end if beside else None,
+            }
+            captures.append({"core:sample_start": start} | {k: v for k, v in optional.items() if v})
+            end = extent.offset + (extent.size or 0)
+        if data is not None and beside:
+            fields["core:dataset"] = data.name
+            if trailing_bytes := data.stat().st_size - end:
+                fields["core:trailing_bytes"] = trailing_bytes
+        else:
+            fields["core:metadata_only"] = True
+        return {"global": fields, "captures": captures}

@@ -1,0 +1,111 @@
+"""The ZeroMQ connection to a sink of GNU Radio or to srsRAN's transmitter, kept alive."""
+
+import re
+import time
+from enum import Enum, auto
+
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from ..errors import InputError
+from . import limits
+
+# A DEALER speaks to REP as a REQ does, but may ask again when the peer has been restarted.
+_SOCKET_TYPES = {"pull": zmq.PULL, "sub": zmq.SUB, "req": zmq.DEALER}
+# srsRAN wants one byte. GNU Radio answers anything shorter than four with all that it has.
+_REQUEST = [b"", b"\0"]
+_QUEUED_MESSAGES = 16
+# libzmq retries at once when the peer hangs up, but never when it has dropped the peer itself.
+_RETRY_WITHIN_S = 0.25
+_ADDRESS = re.compile(r"tcp://(?:[A-Za-z0-9][A-Za-z0-9_.-]*|\[[0-9A-Fa-f:.]+\]):([0-9]{1,5})")
+
+
+class Event(Enum):
+    CONNECTED = auto()  # what follows comes from a new connection
+    OVERSIZE = auto()  # a message was past the cap
+    MISMATCH = auto()  # the peer is not of the socket type that pairs with ours
+
+
+def check_address(address: str, lowest_port: int = 1) -> None:
+    match = _ADDRESS.fullmatch(address)
+    if not match or not lowest_port <= int(match[1]) <= 65535:
+        raise InputError(
+            f"{address[:80]!r} is not an address. Write tcp://HOST:PORT, as in tcp://127.0.0.1:5555."
+        )
+
+
+class Connection:
+    """Connects, whichever end starts first, and again after a break."""
+
+    def __init__(self, address: str, socket: str, key: str | None) -> None:
+        self._address, self._kind, self._key = address, socket, key
+        self._context = zmq.Context()
+        self._connect()
+
+    def _connect(self) -> None:
+        self._socket = self._context.socket(_SOCKET_TYPES[self._kind])
+        self._socket.linger = 0
+        self._socket.rcvhwm = _QUEUED_MESSAGES
+        self._socket.maxmsgsize = limits.MESSAGE_BYTES
+        self._socket.ipv6 = "[" in self._address
+        if self._kind == "sub":
+            self._socket.subscribe((self._key or "").encode())
+        self._monitor = self._socket.get_monitor_socket(
+            zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
+        )
+        self._poller = zmq.Poller()
+        self._poller.register(self._socket, zmq.POLLIN)
+        self._poller.register(self._monitor, zmq.POLLIN)
+        self._greeted = False
+        self._hung_up_at: float | None = None
+        self._socket.connect(self._address)
+
+    def receive(self, timeout_s: float | None) -> list[memoryview] | Event | None:
+        """The frames of the next message, or an event, or None after that long a silence."""
+        deadline = None if timeout_s is None else time.monotonic() + timeout_s
+        while True:
+            wait_s = (
+                _RETRY_WITHIN_S if deadline is None else min(deadline - time.monotonic(), _RETRY_WITHIN_S)
+            )
+            ready = dict(self._poller.poll(max(round(1000 * wait_s), 0)))
+            if self._monitor in ready and (self._socket not in ready or not self._greeted):
+                if event := self._watch():
+                    return event
+            elif self._socket in ready:
+                return self._take()
+            elif self._hung_up_at is not None and time.monotonic() > self._hung_up_at + _RETRY_WITHIN_S:
+                event = Event.OVERSIZE if self._greeted else Event.MISMATCH
+                self._disconnect()
+                self._connect()
+                return event
+            elif wait_s <= 0:
+                return None
+
+    def close(self) -> None:
+        self._disconnect()
+        self._context.term()
+
+    def _watch(self) -> Event | None:
+        event = recv_monitor_message(self._monitor)["event"]
+        self._hung_up_at = time.monotonic() if event == zmq.EVENT_DISCONNECTED else None
+        if event == zmq.EVENT_CONNECT_RETRIED:
+            self._greeted = False
+        if event != zmq.EVENT_HANDSHAKE_SUCCEEDED:
+            return None
+        self._greeted = True
+        self._request()
+        return Event.CONNECTED
+
+    def _take(self) -> list[memoryview]:
+        frames = [frame.buffer for frame in self._socket.recv_multipart(copy=False)]
+        self._request()
+        return frames[1:] if self._kind == "req" and len(frames) > 1 else frames
+
+    def _request(self) -> None:
+        if self._kind == "req" and self._socket.poll(0, zmq.POLLOUT):
+            self._socket.send_multipart(_REQUEST)
+
+    def _disconnect(self) -> None:
+        self._socket.disable_monitor()
+        self._monitor.close(0)
+        self._socket.close()

@@ -1,0 +1,50 @@
+"""Finding samples that are not numbers or that were clipped."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .datatypes import SampleType
+
+# Below this many steps an integer signal repeats its peak by chance.
+_LOWEST_RAIL_STEPS = 500
+
+
+class DamageMeter:
+    """Judges a stream piece by piece, with the same verdict wherever it is cut.
+
+    A sample is clipped if I or Q is at the full scale of an integer type, or stays for a second sample
+    at the most extreme value so far. The latter finds the rails of floats and of 12-bit converters.
+    """
+
+    def __init__(self, stored: SampleType) -> None:
+        self._full_scale = (np.inf, np.inf) if stored.is_float else (1 - stored.step, 1.0)
+        lowest = np.finfo(np.float32).tiny if stored.is_float else _LOWEST_RAIL_STEPS * stored.step
+        self._peaks = [float(lowest), float(lowest)]  # above and below zero
+        self._previous = np.zeros(2, np.float32)
+
+    def measure(self, samples: NDArray[np.complex64]) -> tuple[int, NDArray[np.intp]]:
+        """The number of samples that are NaN or infinite, and the indices of the clipped ones."""
+        clipped = np.empty(0, np.intp)
+        if not len(samples):
+            return 0, clipped
+        values = samples.view(np.float32)
+        bad, extremes = 0, (values.max(), -values.min())
+        if not np.isfinite(extremes).all():
+            finite = np.isfinite(samples)
+            bad = len(samples) - int(np.count_nonzero(finite))
+            values = np.where(finite, samples, np.complex64(0)).view(np.float32)
+            extremes = (values.max(), -values.min())
+        for side, sign in enumerate((1, -1)):
+            if extremes[side] >= min(self._peaks[side], self._full_scale[side]):
+                clipped = np.union1d(clipped, self._at_rail(values, side, sign) // 2)
+                self._peaks[side] = max(self._peaks[side], float(extremes[side]))
+        self._previous = values[-2:].copy()
+        return bad, clipped
+
+    def _at_rail(self, values: NDArray[np.float32], side: int, sign: int) -> NDArray[np.intp]:
+        level = min(self._peaks[side], self._full_scale[side])
+        high = np.flatnonzero(values >= level if sign > 0 else values <= -level)
+        sizes = sign * values[high]
+        before = np.where(high < 2, self._previous[high % 2], values[high - 2])
+        flat = (values[high] == before) & (sizes == np.maximum.accumulate(sizes))
+        return high[flat | (sizes >= self._full_scale[side])]

@@ -1,0 +1,115 @@
+"""How samples are stored, by their SigMF names, and their conversion to complex64."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+
+# What other programs call the types. Each is also a file extension.
+ALIASES = {
+    **dict.fromkeys(("cf32", "fc32", "cfile", "complex64"), "cf32_le"),
+    **dict.fromkeys(("cf64", "fc64", "complex128"), "cf64_le"),
+    **dict.fromkeys(("ci32", "cs32", "sc32"), "ci32_le"),
+    **dict.fromkeys(("ci16", "cs16", "sc16", "c16"), "ci16_le"),
+    **dict.fromkeys(("ci8", "cs8", "sc8", "c8"), "ci8"),
+    **dict.fromkeys(("cu8", "uc8"), "cu8"),
+}
+_NAME = re.compile(r"([cr])(f32|f64|i32|i16|u32|u16|i8|u8)(?:_(le|be))?")
+
+
+@dataclass(frozen=True)
+class SampleType:
+    """One stored value is a `component`; a complex sample is two of them, I first."""
+
+    component: np.dtype[Any]
+    is_complex: bool = True
+    packed_24: bool = False  # three bytes a component, as in WAV; widened to `component`
+
+    @classmethod
+    def parse(cls, name: str) -> "SampleType":
+        """The type of a SigMF name such as ci16_le. Without a suffix it is little-endian."""
+        plain = name.strip().lower()
+        match = _NAME.fullmatch(ALIASES.get(plain, plain))
+        if not match:
+            raise InputError(
+                f"{name[:40]!r} is not a sample type. Give --format one such as cf32_le, ci16_le, ci8 or cu8."
+            )
+        order = ">" if match[3] == "be" else "<"
+        return cls(np.dtype(f"{order}{match[2][0]}{int(match[2][1:]) // 8}"), match[1] == "c")
+
+    @property
+    def name(self) -> str:
+        order = {"<": "_le", ">": "_be", "|": ""}[self.component.str[0]]
+        return f"{'c' if self.is_complex else 'r'}{self.component.kind}{8 * self.component_bytes}{order}"
+
+    @property
+    def component_bytes(self) -> int:
+        return 3 if self.packed_24 else self.component.itemsize
+
+    @property
+    def sample_bytes(self) -> int:
+        return 2 * self.component_bytes
+
+    @property
+    def is_float(self) -> bool:
+        return self.component.kind == "f"
+
+    @property
+    def step(self) -> float:
+        """One integer step, where full scale is 1."""
+        return 2.0 ** (1 - 8 * self.component_bytes)
+
+    def decode(self, raw: NDArray[np.uint8], channels: int = 1, channel: int = 0) -> NDArray[np.complex64]:
+        """One channel of whole, interleaved samples."""
+        if self.packed_24:
+            raw = np.pad(raw.reshape(-1, 3), ((0, 0), (1, 0))).reshape(-1)
+        return self.to_complex(raw.view(self.component).reshape(-1, channels, 2)[:, channel])
+
+    def to_complex(self, pairs: NDArray[Any]) -> NDArray[np.complex64]:
+        """Components [samples, 2] as complex samples. Integers get a full scale of 1."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = np.require(pairs, np.float32, ("C", "A", "W"))
+        if not self.is_float:
+            values *= np.float32(2.0 ** (1 - 8 * self.component.itemsize))
+        if self.component.kind == "u":
+            values -= np.float32(1)
+        return values.reshape(-1).view(np.complex64)
+
+
+CF32 = SampleType.parse("cf32_le")
+
+
+def refuse_real(name: str, what: str, stored: SampleType) -> InputError:
+    """The refusal of real-valued data, with the option that reads its values as pairs."""
+    cure = f" If its values are I and Q in turn, pass --format c{stored.name[1:]}."
+    readable = _NAME.fullmatch(stored.name)
+    return InputError(f"{name} holds real-valued data ({what}), not IQ samples.{cure if readable else ''}")
+
+
+def check_floats(name: str, raw: bytes | memoryview, stored: SampleType) -> bool:
+    """Refuse integers that are being read as floats. False if there is too little to tell.
+
+    An integer's top bits land in the exponent, so positive ones become tiny and negative ones huge or
+    NaN. A signal has one level, whichever it is, and never both.
+    """
+    if not stored.is_float:
+        return True
+    values = np.frombuffer(raw, stored.component, len(raw) // stored.component_bytes)
+    limits = np.finfo(stored.component)
+    with np.errstate(invalid="ignore"):
+        sizes = np.abs(values[values != 0])
+        if len(sizes) < 64:
+            return False
+        tiny = np.mean(sizes <= np.sqrt(limits.smallest_normal))
+        huge = np.mean(~(sizes < np.sqrt(limits.max)))
+        subnormal = np.mean(sizes < limits.smallest_normal)
+    if min(tiny, huge) > 0.04 or subnormal > 0.9:
+        raise InputError(
+            f"{name} does not hold {stored.name} samples: its values look like integers read as floats. "
+            "Name the type with --format: ci16_le (UHD, bladeRF), ci8 (HackRF), cu8 (RTL-SDR), cf64_le, ..."
+        )
+    return True

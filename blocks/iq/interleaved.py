@@ -1,0 +1,90 @@
+"""Reading runs of interleaved samples: the common part of raw, SigMF, WAV and GNU Radio files."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import limits
+from .datatypes import SampleType, check_floats
+from .options import ReadOptions
+from .recording import Chunk, Dataset, Extent, Recording
+from .storage import Storage, Stream
+
+_PROBE_BYTES = 16384
+_PROBES = 16
+
+
+@dataclass(frozen=True)
+class Interleaved:
+    """Samples of one type, with the channels taking turns sample by sample."""
+
+    storage: Storage
+    stored: SampleType
+    options: ReadOptions
+    channels: int = 1
+
+    @property
+    def frame_bytes(self) -> int:
+        """One sample of every channel."""
+        return self.stored.sample_bytes * self.channels
+
+    def recording(self, format_name: str, extents: Sequence[Extent]) -> Recording:
+        """The recording made of these extents, which lie within the storage."""
+        self.options.channel_of(self.storage.name, self.channels)
+        self.probe(extents[0])
+        sizes = [extent.size // self.frame_bytes for extent in extents if extent.size is not None]
+
+        def read() -> Iterator[Chunk]:
+            with self.storage.open() as stream:
+                yield from self.chunks(stream, extents)
+
+        return Recording(
+            self.storage.name,
+            format_name,
+            self.stored,
+            read,
+            total_samples=sum(sizes) if len(sizes) == len(extents) else None,
+            channels=self.channels,
+            repeatable=self.storage.size is not None,
+            dataset=Dataset(self.storage.path, tuple(extents)),
+        )
+
+    def probe(self, extent: Extent) -> None:
+        """Refuse floats that are none. A plain file is searched for a stretch that is not silent."""
+        if not self.stored.is_float:
+            return
+        size = _PROBE_BYTES if extent.size is None else extent.size
+        for probe in range(_PROBES if self.storage.path else 1):
+            skipped = size * probe // _PROBES // self.frame_bytes * self.frame_bytes
+            raw = self.storage.peek(min(_PROBE_BYTES, size - skipped), extent.offset + skipped)
+            if check_floats(self.storage.name, raw, self.stored):
+                return
+
+    def chunks(self, stream: Stream, extents: Iterable[Extent]) -> Iterator[Chunk]:
+        """Each extent is asked for only once the one before it has been read."""
+        channel = self.options.channel or 0
+        frame = self.frame_bytes
+        chunk_bytes = frame * min(self.options.chunk_samples, 8 * limits.MIB // frame)
+        position, restart = 0, False
+        for extent in extents:
+            stream.seek(extent.offset)
+            position += extent.lost_before
+            restart |= extent.restart
+            left, partial = extent.size, np.empty(0, np.uint8)
+            while left != 0:
+                raw = np.empty(len(partial) + min(chunk_bytes, left or chunk_bytes), np.uint8)
+                raw[: len(partial)] = partial
+                count = stream.readinto(raw[len(partial) :].data)
+                if not count:
+                    break
+                left = None if left is None else left - count
+                filled = len(partial) + count
+                whole = filled - filled % frame
+                partial = raw[whole:filled]
+                if whole:
+                    yield Chunk(self.stored.decode(raw[:whole], self.channels, channel), position, restart)
+                    position, restart = position + whole // frame, False
+            if len(partial):
+                note = f"The data end in mid-sample; the last {len(partial)} byte(s) were left out."
+                yield Chunk.remark(position, note)

@@ -1,0 +1,27 @@
+"""What a file or a peer may ask of us. Each limit lies well above what real recordings need."""
+
+from ..errors import InputError
+
+MIB = 1 << 20
+
+METADATA_BYTES = 64 * MIB
+METADATA_VALUES = 2_000_000
+NESTING = 64
+CHANNELS = 64
+ENTRIES = 10_000  # members of an archive, variables of a MAT file, chunks of a WAV file
+HEADER_BYTES = 16 * MIB  # an archive's directory, a GNU Radio header, a header in a pipe
+EXPANSION_RATIO = 200
+EXPANSION_ALLOWANCE_BYTES = 256 * MIB
+HDF5_CHUNK_BYTES = 64 * MIB
+MESSAGE_BYTES = 64 * MIB  # srsRAN 4G's whole transmit buffer is 25 MB
+MESSAGE_TAG_VALUES = 200_000
+HIGHEST_HZ = 1e12  # SigMF's bound on rates and frequencies
+
+
+def check_expansion(name: str, expanded_bytes: int, stored_bytes: int) -> None:
+    """Refuse compressed data by its declared size, before any of it is unpacked."""
+    if expanded_bytes > max(EXPANSION_ALLOWANCE_BYTES, EXPANSION_RATIO * stored_bytes):
+        raise InputError(
+            f"{name} would expand from {stored_bytes} to {expanded_bytes} bytes, past the limit of "
+            f"{EXPANSION_RATIO} times its size. If you trust it, unpack it or save it uncompressed."
+        )

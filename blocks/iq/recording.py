@@ -1,0 +1,75 @@
+"""What every input looks like once it is open."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .damage import DamageMeter
+from .datatypes import SampleType
+
+
+@dataclass(slots=True)
+class Chunk:
+    """Consecutive samples. There may be none where only notes travel. Counts are of this chunk alone."""
+
+    samples: NDArray[np.complex64]
+    first_sample: int  # jumps over samples that the input says were lost
+    restart: bool = False  # time is broken by an unknown amount before this chunk
+    notes: tuple[str, ...] = ()
+    refused_messages: int = 0
+    bad_samples: int = 0  # NaN or infinite; they stay in `samples`
+    clipped: NDArray[np.intp] = field(default_factory=lambda: np.empty(0, np.intp))  # indices
+
+    @classmethod
+    def remark(cls, first_sample: int, note: str) -> "Chunk":
+        return cls(np.empty(0, np.complex64), first_sample, notes=(note,))
+
+
+@dataclass(frozen=True, slots=True)
+class Extent:
+    """A run of stored samples."""
+
+    offset: int
+    size: int | None  # in bytes; None: to the end
+    lost_before: int = 0  # samples
+    restart: bool = False
+    frequency_hz: float | None = None
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Where the samples of a plain file lie, so that other metadata can point at them."""
+
+    path: Path | None  # None inside an archive or a pipe
+    extents: tuple[Extent, ...]
+
+
+@dataclass(frozen=True)
+class Recording:
+    """An open input. Nothing but its headers has been read."""
+
+    name: str
+    format: str
+    sample_type: SampleType
+    read: Callable[[], Iterator[Chunk]] = field(repr=False)
+    rate_hz: float = 0.0  # never 0 once `open_recording` returns it
+    frequency_hz: float | None = None
+    total_samples: int | None = None
+    channels: int = 1
+    link_toml: str | None = None
+    aligned: bool = False  # starts at slot 0 and is on frequency
+    live: bool = False  # the sender does not wait for us
+    repeatable: bool = True  # `chunks` may be called again
+    notes: tuple[str, ...] = ()
+    files: tuple[Path, ...] = ()  # what must never be overwritten
+    dataset: Dataset | None = None
+
+    def chunks(self) -> Iterator[Chunk]:
+        """The samples from the start, a bounded piece at a time, with NaN and clipping counted."""
+        meter = DamageMeter(self.sample_type)
+        for chunk in self.read():
+            chunk.bad_samples, chunk.clipped = meter.measure(chunk.samples)
+            yield chunk

@@ -1,0 +1,109 @@
+"""A ZeroMQ stream from GNU Radio or srsRAN, read as a recording that has no end mark."""
+
+import time
+from collections.abc import Iterator
+from contextlib import closing
+
+import numpy as np
+
+from ..errors import InputError, NoSignalError
+from . import limits
+from .connection import Connection, Event, check_address
+from .datatypes import CF32
+from .messages import MalformedMessageError, MessageDecoder
+from .options import ReadOptions
+from .recording import Chunk, Recording
+
+_PAIRS = "--socket pull reads a PUSH sink, sub a PUB sink, and req a REP sink or srsRAN."
+_MOST_NOTES = 20  # a sender that keeps failing is still counted, but no longer described
+
+
+def open_stream(address: str, options: ReadOptions) -> Recording:
+    check_address(address)
+    options.channel_of(address, 1)
+    return Recording(
+        address,
+        "ZeroMQ stream",
+        options.sample_type or CF32,
+        lambda: _StreamReader(address, options).chunks(),
+        live=options.socket == "sub",
+        repeatable=False,
+    )
+
+
+class _StreamReader:
+    def __init__(self, address: str, options: ReadOptions) -> None:
+        self._address, self._options = address, options
+        self._decoder = MessageDecoder(address, options.sample_type or CF32, options.key)
+        self._connected = False
+        self._said: list[str] = []
+
+    def chunks(self) -> Iterator[Chunk]:
+        """Messages that are already waiting are joined, since each chunk has a cost further on."""
+        options = self._options
+        held: list[Chunk] = []
+        held_samples, silence_s = 0, 0.0
+        with closing(Connection(self._address, options.socket or "pull", options.key)) as connection:
+            while options.idle_timeout_s is None or silence_s < options.idle_timeout_s or held:
+                # Only time spent waiting is silence: a slow receiver must not end the run.
+                patience_s = options.idle_timeout_s and options.idle_timeout_s - silence_s
+                started = time.monotonic()
+                received = connection.receive(0 if held else patience_s)
+                silence_s += time.monotonic() - started
+                chunk = None if received is None else self._interpret(received)
+                if chunk is not None:
+                    silence_s = 0.0
+                plain = chunk is not None and len(chunk.samples) > 0 and not chunk.restart
+                if held and not (
+                    chunk and plain and chunk.first_sample == held[0].first_sample + held_samples
+                ):
+                    yield _joined(held)
+                    held, held_samples = [], 0
+                if chunk is not None:
+                    held.append(chunk)
+                    held_samples += len(chunk.samples)
+                if held and not 0 < held_samples < options.chunk_samples:
+                    yield _joined(held)
+                    held, held_samples = [], 0
+        if self._decoder.next_sample == 0:
+            raise NoSignalError(f"No samples came from {self._address}. {self._why_nothing()}")
+
+    def _interpret(self, received: list[memoryview] | Event) -> Chunk | None:
+        if received is Event.CONNECTED:
+            self._decoder.new_connection()
+            self._connected = True
+            return None
+        if received is Event.MISMATCH:
+            if self._connected:
+                return None
+            kind = self._options.socket or "pull"
+            raise InputError(f"{self._address} does not pair with --socket {kind}. {_PAIRS}")
+        if received is Event.OVERSIZE:
+            cap = limits.MESSAGE_BYTES // limits.MIB
+            return self._refusal(f"it is past the cap of {cap} MiB, so the sender was dropped; reconnecting")
+        try:
+            return self._decoder.decode(received)
+        except MalformedMessageError as error:
+            return self._refusal(str(error))
+
+    def _refusal(self, reason: str) -> Chunk:
+        note = f"Refused a message: {reason}."
+        new = note not in self._said and len(self._said) < _MOST_NOTES
+        if new:
+            self._said.append(note)
+        empty = np.empty(0, np.complex64)
+        return Chunk(empty, self._decoder.next_sample, notes=(note,) if new else (), refused_messages=1)
+
+    def _why_nothing(self) -> str:
+        if self._said:
+            return f"{self._said[0]} Check the sink's item type against --format."
+        if self._connected:
+            return "The sender is there but silent. Check its flowgraph and key, or raise --idle-timeout."
+        return f"Start the sender, or raise --idle-timeout. {_PAIRS}"
+
+
+def _joined(chunks: list[Chunk]) -> Chunk:
+    first = chunks[0]
+    if len(chunks) > 1:
+        first.samples = np.concatenate([chunk.samples for chunk in chunks])
+    return first

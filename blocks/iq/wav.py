@@ -1,0 +1,144 @@
+"""WAV and RF64 files with I in the left channel and Q in the right."""
+
+import re
+import struct
+from dataclasses import dataclass, replace
+from pathlib import PurePath
+
+import numpy as np
+
+from ..errors import InputError
+from . import limits
+from .datatypes import SampleType, refuse_real
+from .interleaved import Interleaved
+from .options import ReadOptions
+from .recording import Extent, Recording
+from .storage import Storage, read_exactly
+
+_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+_COMPONENTS = {
+    (_PCM, 1): "u1",
+    (_PCM, 2): "i2",
+    (_PCM, 3): "i4",
+    (_PCM, 4): "i4",
+    (_FLOAT, 4): "f4",
+    (_FLOAT, 8): "f8",
+}
+_UNKNOWN_SIZE = 0xFFFFFFFF
+_CHUNK_NAME = re.compile(rb"[A-Za-z_][A-Za-z0-9_ ]{3}")
+_NAMED_FREQUENCY = re.compile(r"(?<![\d.])(\d{1,12}(?:\.\d+)?)([kMG]?)Hz")
+_MULTIPLES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
+_TRAILER_BYTES = 65536  # how far from the end trailing chunks are looked for, where the size is wrong
+_TRAILERS = re.compile(rb"LIST|auxi|id3 |ID3 |JUNK|bext|iXML|cue |PEAK")
+
+
+@dataclass(frozen=True)
+class _Header:
+    order: str
+    chunks: dict[bytes, bytes]  # the start of those before the data that we read
+    data_offset: int
+    data_size: int
+
+
+def is_wav(head: bytes) -> bool:
+    return head[:4] in (b"RIFF", b"RIFX", b"RF64", b"BW64") and head[8:12] == b"WAVE"
+
+
+def open_wav(storage: Storage, options: ReadOptions) -> Recording:
+    header = _read_header(storage)
+    stored, channels, rate_hz = _read_format(storage.name, header, options)
+    size = _data_size(storage, header, stored.sample_bytes * channels)
+    notes = []
+    if size not in (None, header.data_size):
+        notes.append(f"The WAV header claims {header.data_size} bytes of samples; the file holds {size}.")
+    frequency_hz = _auxi_frequency(header)
+    if named := _NAMED_FREQUENCY.search(PurePath(storage.name).name):
+        named_hz = float(named[1]) * _MULTIPLES[named[2]]
+        # auxi has 32 bits for the frequency, which is too few above 4.29 GHz.
+        if frequency_hz is None or named_hz >= 2**32:
+            frequency_hz = named_hz or None
+            notes.append("The centre frequency is taken from the file name.")
+    data = Interleaved(storage, stored, options, channels)
+    recording = data.recording(
+        "RF64" if b"ds64" in header.chunks else "WAV", [Extent(header.data_offset, size)]
+    )
+    return replace(recording, rate_hz=rate_hz, frequency_hz=frequency_hz, notes=tuple(notes))
+
+
+def _read_header(storage: Storage) -> _Header:
+    chunks: dict[bytes, bytes] = {}
+    with storage.open() as stream:
+        order = ">" if read_exactly(stream, 4) == b"RIFX" else "<"
+        offset = 12
+        for _ in range(limits.ENTRIES):
+            stream.seek(offset)
+            name, size = struct.unpack(order + "4sI", read_exactly(stream, 8))
+            offset += 8
+            if name == b"data":
+                if b"ds64" in chunks and size in (0, _UNKNOWN_SIZE):
+                    (size,) = struct.unpack_from("<Q", chunks[b"ds64"], 8)
+                return _Header(order, chunks, offset, size)
+            if name in (b"fmt ", b"ds64", b"auxi"):
+                chunks[name] = read_exactly(stream, min(size, 64))
+            offset += size + size % 2
+    raise InputError(f"{storage.name} has no data among its first {limits.ENTRIES} chunks. Save it again.")
+
+
+def _read_format(name: str, header: _Header, options: ReadOptions) -> tuple[SampleType, int, float]:
+    """The sample type, the number of IQ pairs, and the rate."""
+    fmt = header.chunks.get(b"fmt ", b"")
+    if len(fmt) < 16:
+        raise InputError(f"{name} has no whole fmt chunk before its data. Save it again.")
+    tag, channels, rate_hz, _, _, bits = struct.unpack_from(header.order + "HHIIHH", fmt)
+    if tag == _EXTENSIBLE and len(fmt) >= 28:
+        (tag,) = struct.unpack_from(header.order + "I", fmt, 24)
+    if options.sample_type:
+        # Where I and Q take turns in one channel, the header counts each as a sample.
+        return options.sample_type, max(channels // 2, 1), rate_hz / (2 if channels == 1 else 1)
+    width = (bits + 7) // 8
+    if (tag, width) not in _COMPONENTS:
+        raise InputError(
+            f"{name} holds WAV format {tag} with {bits} bits, which is neither PCM nor float. "
+            "Save it as PCM, or name the type with --format."
+        )
+    stored = SampleType(np.dtype(header.order + _COMPONENTS[tag, width]), packed_24=width == 3)
+    if channels % 2:
+        raise refuse_real(name, "mono" if channels == 1 else f"{channels} channels", stored)
+    return stored, channels // 2, float(rate_hz)
+
+
+def _data_size(storage: Storage, header: _Header, frame_bytes: int) -> int | None:
+    """The size field may be 0, stale, too large or wrapped at 4 GiB. It is right if only chunks follow."""
+    stated = header.data_size
+    if storage.size is None:  # a pipe's writer could not go back to fill in the size
+        return stated if 0 < stated < 0x7FFF0000 else None
+    present = max(storage.size - header.data_offset, 0)
+    for size in reversed(range(stated, present + 1, 2**32)):
+        if _only_chunks_from(storage, header.data_offset + size + size % 2, header.order):
+            return size
+    tail_offset = max(storage.size - _TRAILER_BYTES, header.data_offset)
+    for match in _TRAILERS.finditer(storage.peek(_TRAILER_BYTES, tail_offset)):
+        size = tail_offset + match.start() - header.data_offset
+        if size % frame_bytes == 0 and _only_chunks_from(storage, header.data_offset + size, header.order):
+            return size
+    return present
+
+
+def _only_chunks_from(storage: Storage, offset: int, order: str) -> bool:
+    end = storage.size or 0
+    for _ in range(limits.NESTING):
+        if offset >= end:
+            return offset <= end + 1  # the last pad byte may be missing
+        raw = storage.peek(8, offset)
+        if len(raw) < 8 or not _CHUNK_NAME.match(raw):
+            return False
+        (size,) = struct.unpack(order + "I", raw[4:])
+        offset += 8 + size + size % 2
+    return False
+
+
+def _auxi_frequency(header: _Header) -> float | None:
+    auxi = header.chunks.get(b"auxi", b"")
+    if len(auxi) < 36 or auxi.lstrip(b"\xff\xfe\xef\xbb\xbf").startswith(b"<"):  # SDR Console writes XML
+        return None
+    return float(struct.unpack_from("<I", auxi, 32)[0]) or None

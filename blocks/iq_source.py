@@ -1,0 +1,63 @@
+"""The block that reads a recording, a pipe or a GNU Radio stream."""
+
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .iq import Chunk, ReadOptions, Recording, open_recording
+from .runtime.block import Block, Buffer
+
+# Clipped samples that lie closer than this are reported as one span.
+_SPAN_GAP_SAMPLES = 256
+
+
+class IqSource(Block):
+    """Emits the "samples" stream.
+
+        IqSource("capture.sigmf-meta")
+        IqSource("capture.cs16", rate_hz=23.04e6)
+        IqSource("tcp://127.0.0.1:5555", rate_hz=15.36e6, socket="sub")
+
+    The options are the fields of `ReadOptions`. A jump in `first_sample` is lost samples. Tags are present
+    only where they say something, and counts are those of their own buffer.
+    """
+
+    def __init__(self, source: Recording | str | Path, **options: Any) -> None:
+        if isinstance(source, Recording) and options:
+            raise TypeError("an open Recording takes no options: give them to open_recording")
+        self.recording = (
+            source if isinstance(source, Recording) else open_recording(source, ReadOptions(**options))
+        )
+        self.live = self.recording.live
+
+    def generate(self) -> Iterator[Buffer]:
+        for sequence, chunk in enumerate(self.recording.chunks()):
+            tags = {
+                "total_samples": self.recording.total_samples,
+                "due": self.live and time.monotonic(),
+                "restart": chunk.restart,
+                "notes": [*(self.recording.notes if sequence == 0 else ()), *chunk.notes],
+                "refused_messages": chunk.refused_messages,
+                "bad_samples": chunk.bad_samples,
+                "clipped_samples": len(chunk.clipped),
+                "clipped_spans": _clipped_spans(chunk),
+            }
+            yield Buffer(
+                "samples",
+                sequence,
+                chunk.first_sample,
+                self.recording.rate_hz,
+                {"samples": chunk.samples},
+                {name: value for name, value in tags.items() if value},
+            )
+
+
+def _clipped_spans(chunk: Chunk) -> list[list[int]]:
+    """[start, stop) of each burst of clipping, counted like `first_sample`."""
+    if not len(chunk.clipped):
+        return []
+    bursts = np.split(chunk.clipped, np.flatnonzero(np.diff(chunk.clipped) > _SPAN_GAP_SAMPLES) + 1)
+    return [[chunk.first_sample + int(burst[0]), chunk.first_sample + int(burst[-1]) + 1] for burst in bursts]
