@@ -7,3 +7,9 @@ class InputError(ValueError):
 
 class NoSignalError(RuntimeError):
     """The samples hold no signal of the link. The command line exits with status 1."""
+
+
+def check_range(what: str, value: float | None, low: float, high: float) -> None:
+    """None passes, and NaN does not."""
+    if value is not None and not low <= value <= high:
+        raise InputError(f"{what} must be from {low:g} to {high:g}, not {value:g}.")

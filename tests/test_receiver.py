@@ -25,7 +25,9 @@ def subframes(link, count, **settings):
 def receive(link, buffers, estimator="turbo-bem"):
     receiver = Receiver(link, estimator)
     receiver.start()
-    return [block for buffer in buffers for result in receiver.process(buffer) for block in result.tags["blocks"]]
+    return [
+        block for buffer in buffers for result in receiver.process(buffer) for block in result.tags["blocks"]
+    ]
 
 
 def errors(link, buffers, estimator):
@@ -64,7 +66,9 @@ def test_genie_cannot_do_without_the_truth():
 
 def test_priors_and_then_the_decoder_each_win_blocks_back():
     buffers = subframes(PAPER, 200, snr_db=17)
-    cpe, map_bem, turbo_bem, genie = (errors(PAPER, buffers, name) for name in ("cpe", "map-bem", "turbo-bem", "genie"))
+    cpe, map_bem, turbo_bem, genie = (
+        errors(PAPER, buffers, name) for name in ("cpe", "map-bem", "turbo-bem", "genie")
+    )
     assert cpe > map_bem > turbo_bem >= genie
     assert turbo_bem < cpe / 2
 
@@ -92,7 +96,9 @@ def test_it_learns_the_link_from_the_samples(snr_db, pn_bandwidth_hz, speed_kmh)
 
 
 def test_options_override_what_would_be_learned():
-    options = EstimatorOptions(snr_db=21, pn_bandwidth_hz=300, doppler_hz=700, delay_window_ns=(0, 900), passes=1)
+    options = EstimatorOptions(
+        snr_db=21, pn_bandwidth_hz=300, doppler_hz=700, delay_window_ns=(0, 900), passes=1
+    )
     for block in receive(PAPER, subframes(PAPER, 6, snr_db=16), make_estimator("turbo-bem", options)):
         learned = [block[key] for key in ("snr_db", "pn_bandwidth_hz", "doppler_hz", "passes")]
         assert learned + block["delay_window_ns"] == pytest.approx([21, 300, 700, 1, 0, 900], rel=1e-3)
@@ -103,7 +109,9 @@ def test_options_override_what_would_be_learned():
 def test_the_level_does_not_matter(decades):
     buffer = subframes(NR, 3, snr_db=32, pn_bandwidth_hz=30)[0]
     blocks = receive(NR, [with_samples(buffer, buffer.arrays["samples"] * 10**decades)])
-    assert [block["payload"] for block in blocks] == [sent.tobytes() for sent in buffer.arrays["truth.payloads"]]
+    assert [block["payload"] for block in blocks] == [
+        sent.tobytes() for sent in buffer.arrays["truth.payloads"]
+    ]
 
 
 @settings(max_examples=8)
@@ -120,7 +128,12 @@ def test_a_slot_with_no_signal_fails_alone(estimator, fill):
     buffer = subframes(NR, 3, snr_db=32, pn_bandwidth_hz=30)[0]
     samples, slot = buffer.arrays["samples"].copy(), NR.frame().slot(1)
     noise = np.random.default_rng(0).normal(size=(slot.length, 2)) @ [1, 1j]
-    samples[slot.start : slot.start + slot.length] = {"silence": 0, "nan": np.nan, "constant": 1, "noise": noise}[fill]
+    samples[slot.start : slot.start + slot.length] = {
+        "silence": 0,
+        "nan": np.nan,
+        "constant": 1,
+        "noise": noise,
+    }[fill]
     blocks = receive(NR, [with_samples(buffer, samples)], estimator)
     assert [block["ok"] for block in blocks] == [True, False, True, True]
     assert np.isfinite(blocks[1]["snr_db"])
@@ -128,7 +141,9 @@ def test_a_slot_with_no_signal_fails_alone(estimator, fill):
 
 def test_a_late_receiver_sheds_passes_and_then_subframes():
     hard = subframes(PAPER, 200, snr_db=17)
-    needs_passes = next(buffer for buffer, block in zip(hard, receive(PAPER, hard[:60]), strict=False) if block["passes"] > 1)
+    needs_passes = next(
+        buffer for buffer, block in zip(hard, receive(PAPER, hard[:60]), strict=False) if block["passes"] > 1
+    )
     receiver = Receiver(PAPER)
 
     def shed(late_s):
@@ -137,7 +152,12 @@ def test_a_late_receiver_sheds_passes_and_then_subframes():
             (result,) = receiver.process(replace(needs_passes, tags=needs_passes.tags | {"due": 5.0}))
         return result.tags["shed"], len(result.tags["blocks"])
 
-    assert [shed(late_s) for late_s in (0, 0.05, 1, 0)] == [(None, 1), ("passes", 1), ("subframe", 0), (None, 1)]
+    assert [shed(late_s) for late_s in (0, 0.05, 1, 0)] == [
+        (None, 1),
+        ("passes", 1),
+        ("subframe", 0),
+        (None, 1),
+    ]
 
 
 def test_a_viewer_can_switch_and_compare_estimators_but_not_load_a_file():
@@ -146,7 +166,9 @@ def test_a_viewer_can_switch_and_compare_estimators_but_not_load_a_file():
     receiver.control({"estimator": "own.py:Mine", "compare": ["own.py:Mine"]})
     results = [result.tags for buffer in buffers for result in receiver.process(buffer)]
     assert [tags["blocks"][0] for tags in results] == receive(PAPER, buffers, "cpe")
-    assert [tags["compare"]["ok"][0] for tags in results] == [block["ok"] for block in receive(PAPER, buffers, "genie")]
+    assert [tags["compare"]["ok"][0] for tags in results] == [
+        block["ok"] for block in receive(PAPER, buffers, "genie")
+    ]
 
 
 def test_the_snapshot_shows_the_phase_following_the_true_one():

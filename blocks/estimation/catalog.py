@@ -1,13 +1,12 @@
 """The estimators by name, and their options. Light to import, so that a command's help is quick."""
 
-import math
 import runpy
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError
+from ..errors import InputError, check_range
 from .interface import Estimator
 
 if TYPE_CHECKING:
@@ -34,14 +33,14 @@ class EstimatorOptions:
     passes: int | None = None
 
     def __post_init__(self) -> None:
-        _check_range("the assumed SNR in dB", self.snr_db, -30, 100)
-        _check_range("the assumed phase-noise bandwidth in Hz", self.pn_bandwidth_hz, 0, 1e6)
-        _check_range("the assumed Doppler in Hz", self.doppler_hz, 0, 1e6)
-        _check_range("the number of passes", self.passes, 1, MAX_PASSES)
+        check_range("the assumed SNR in dB", self.snr_db, -30, 100)
+        check_range("the assumed phase-noise bandwidth in Hz", self.pn_bandwidth_hz, 0, 1e6)
+        check_range("the assumed Doppler in Hz", self.doppler_hz, 0, 1e6)
+        check_range("the number of passes", self.passes, 1, MAX_PASSES)
         if self.delay_window_ns is not None:
             first, last = self.delay_window_ns
-            _check_range("the start of the assumed delay window in ns", first, -1e5, 1e5)
-            _check_range("the end of the assumed delay window in ns", last, first, 1e5)
+            check_range("the start of the assumed delay window in ns", first, -1e5, 1e5)
+            check_range("the end of the assumed delay window in ns", last, first, 1e5)
 
 
 def make_estimator(name: str, options: EstimatorOptions | None = None) -> "Estimator | Genie":
@@ -78,11 +77,6 @@ def make_estimator(name: str, options: EstimatorOptions | None = None) -> "Estim
 
 def _given(options: EstimatorOptions, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(options, name)) is not None}
-
-
-def _check_range(what: str, value: float | None, low: float, high: float) -> None:
-    if value is not None and (math.isnan(value) or not low <= value <= high):
-        raise InputError(f"{what} must be from {low:g} to {high:g}, not {value:g}")
 
 
 def _load(path: str, class_name: str) -> Estimator:

@@ -23,11 +23,17 @@ def test_soft_bits_and_symbols_are_the_exact_posteriors(bits_per_symbol):
     points = modulate(labels.ravel(), bits_per_symbol)
     channel = rng.normal(size=shape) + 1j * rng.normal(size=shape)
     noise = rng.uniform(0.3, 1.0, shape)
-    observed = channel * rng.choice(points, shape) + 0.4 * (rng.normal(size=shape) + 1j * rng.normal(size=shape))
+    observed = channel * rng.choice(points, shape) + 0.4 * (
+        rng.normal(size=shape) + 1j * rng.normal(size=shape)
+    )
     prior = rng.normal(0, 2, (*shape, bits_per_symbol))
 
-    metric = -(abs(observed[..., None] - channel[..., None] * points) ** 2) / noise[..., None] - prior @ labels.T
-    posterior = [logsumexp(metric[..., bit == 0], -1) - logsumexp(metric[..., bit == 1], -1) for bit in labels.T]
+    metric = (
+        -(abs(observed[..., None] - channel[..., None] * points) ** 2) / noise[..., None] - prior @ labels.T
+    )
+    posterior = [
+        logsumexp(metric[..., bit == 0], -1) - logsumexp(metric[..., bit == 1], -1) for bit in labels.T
+    ]
     expected_mean = softmax(metric, axis=-1) @ points
     expected_variance = softmax(metric, axis=-1) @ abs(points) ** 2 - abs(expected_mean) ** 2
 

@@ -14,7 +14,9 @@ FRAME = Link.load("paper").frame()
 def measured_knots(rng, segments, wander, drift):
     knots = place_knots(FRAME, segments)
     times = knots.times.ravel()
-    path = np.cumsum(rng.normal(size=times.size) * np.sqrt(wander * np.diff(times, prepend=0))) + drift * times
+    path = (
+        np.cumsum(rng.normal(size=times.size) * np.sqrt(wander * np.diff(times, prepend=0))) + drift * times
+    )
     information = rng.uniform(300, 3000, times.size)
     measured = path + rng.normal(size=times.size) / np.sqrt(information)
     knots.measured[:] = to_lanes(measured.reshape(-1, segments))

@@ -1,0 +1,124 @@
+"""Sixty-four int8 numbers that move through a kernel as one value, with saturating arithmetic.
+
+The type is LLVM's portable vector: one AVX-512 register, two of AVX2, four of NEON. A scalar argument
+stands for itself in every lane.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+from numpy.typing import NDArray
+
+WIDTH = 64
+
+Bytes: TypeAlias = Any
+"""A vector. It exists only inside a kernel."""
+
+_VECTOR = ir.VectorType(ir.IntType(8), WIDTH)
+_ZEROS = _VECTOR(None)
+
+
+def aligned_bytes(rows: int, size: int) -> NDArray[np.int8]:
+    """Zeros that begin on a cache line."""
+    memory = np.zeros(rows * size + WIDTH, np.int8)
+    skip = -memory.ctypes.data % WIDTH
+    return memory[skip : skip + rows * size].reshape(rows, size)
+
+
+class _BytesType(types.Type):  # type: ignore[misc]
+    pass
+
+
+_BYTES = _BytesType("bytes_vector")
+
+
+@register_model(_BytesType)
+class _BytesModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, bytes_type: Any) -> None:
+        super().__init__(manager, bytes_type, _VECTOR)
+
+
+def _vector(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if kind == _BYTES:
+        return value
+    first = builder.insert_element(_ZEROS, context.cast(builder, value, kind, types.int8), ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+def _operation(build: Callable[..., Any], operands: int, result: Any = _BYTES) -> Callable[..., Any]:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(signature.args, values, strict=True)
+        return build(builder, *(_vector(context, builder, *pair) for pair in pairs))
+
+    typings = (
+        lambda _, a: (result(a), lower),
+        lambda _, a, b: (result(a, b), lower),
+        lambda _, a, b, c: (result(a, b, c), lower),
+        lambda _, a, b, c, d: (result(a, b, c, d), lower),
+    )
+    return intrinsic(typings[operands - 1])  # type: ignore[no-any-return]
+
+
+def _llvm(name: str) -> Callable[[Bytes, Bytes], Bytes]:
+    def build(builder: Any, a: Any, b: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR, _VECTOR])
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v64i8"), [a, b]
+        )
+
+    return _operation(build, 2)
+
+
+def _negate_where(builder: Any, value: Any, sign: Any) -> Any:
+    return builder.select(builder.icmp_signed("<", sign, _ZEROS), builder.sub(_ZEROS, value), value)
+
+
+def _count_negative(builder: Any, value: Any) -> Any:
+    return builder.ctpop(builder.bitcast(builder.icmp_signed("<", value, _ZEROS), ir.IntType(WIDTH)))
+
+
+spread = _operation(lambda _, value: value, 1)
+add, subtract = _llvm("sadd.sat"), _llvm("ssub.sat")
+magnitude = _operation(lambda builder, value: _negate_where(builder, value, value), 1)
+"""Unsigned, as are the operands of the next four."""
+minimum, maximum = _llvm("umin"), _llvm("umax")
+reduce_by = _llvm("usub.sat")
+"""max(a - b, 0)."""
+shift_down = _operation(lambda builder, value, bits: builder.lshr(value, bits), 2)
+xor = _operation(lambda builder, a, b: builder.xor(a, b), 2)
+negate_where = _operation(_negate_where, 2)
+"""The first operand, negated where the second is negative."""
+where_equal = _operation(
+    lambda builder, a, b, yes, no: builder.select(builder.icmp_signed("==", a, b), yes, no), 4
+)
+count_negative = _operation(_count_negative, 1, types.int64)
+
+
+def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    """Nothing is checked, and the offset counts bytes from the array's start whatever its shape."""
+    data = context.make_array(kinds[0])(context, builder, values[0]).data
+    offset = context.cast(builder, values[1], kinds[1], types.intp)
+    return builder.bitcast(builder.gep(data, [offset]), _VECTOR.as_pointer())
+
+
+def _load(_context: Any, array: Any, offset: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature.args, values), align=1)
+
+    return _BYTES(array, offset), lower
+
+
+def _store(_context: Any, array: Any, offset: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, signature.args, values), align=1)
+
+    return types.void(array, offset, _BYTES), lower
+
+
+load: Callable[[NDArray[np.int8], int], Bytes] = intrinsic(_load)
+store: Callable[[NDArray[np.int8], int, Bytes], None] = intrinsic(_store)

@@ -1,0 +1,39 @@
+"""The cyclic redundancy checks of TS 38.212 clause 5.1, a byte at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels import kernel
+
+
+class Crc(NamedTuple):
+    size_bytes: int
+    table: NDArray[np.uint32]
+
+    def attach(self, message: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        parity = int(remainder(self.table, message)).to_bytes(4)[: self.size_bytes]
+        return np.concatenate([message, np.frombuffer(parity, np.uint8)])
+
+    def holds(self, message_with_crc: NDArray[np.uint8]) -> bool:
+        return remainder(self.table, message_with_crc) == 0
+
+
+@kernel
+def remainder(table: NDArray[np.uint32], message: NDArray[np.uint8]) -> int:
+    """In the top bits of 32."""
+    register = np.uint32(0)
+    for byte in message:
+        register = np.uint32(register << 8) ^ table[np.uint8(register >> 24) ^ byte]
+    return int(register)
+
+
+def _crc(bits: int, polynomial: int) -> Crc:
+    table = np.arange(256, dtype=np.uint32) << 24
+    for _ in range(8):
+        table = (table << 1) ^ (table >> 31) * np.uint32(polynomial << 32 - bits)
+    return Crc(bits // 8, table)
+
+
+CRC16, CRC24A, CRC24B = _crc(16, 0x1021), _crc(24, 0x864CFB), _crc(24, 0x800063)

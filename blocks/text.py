@@ -1,0 +1,42 @@
+"""Text as people save it, and text that is safe to show."""
+
+import codecs
+from pathlib import Path
+
+from .errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LARGEST_TEXT_FILE = 2**20
+
+
+def decode_text(raw: bytes) -> str:
+    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, and with any line ends.
+
+    Only comments and descriptions hold other than ASCII, so bytes of a legacy code page are replaced.
+    """
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and 0 in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    text = raw.decode(encoding, "replace").lstrip("\ufeff").rstrip("\0\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: str | Path, most_bytes: int = _LARGEST_TEXT_FILE) -> str:
+    try:
+        with Path(path).open("rb") as file:
+            raw = file.read(most_bytes + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(printable(f"Cannot read {path}: {getattr(error, 'strerror', error)}.")) from None
+    if len(raw) > most_bytes:
+        raise InputError(printable(f"{path} is past the limit of {most_bytes} bytes. Is it the right file?"))
+    return decode_text(raw)
+
+
+def printable(text: str) -> str:
+    """With control characters spelled out, so that a terminal shows them and does not obey them."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
