@@ -5,14 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .channel import Channel
-    from .errors import InputError
+    from .errors import InputError, NoSignalError
     from .estimation import Estimate, Estimator, ReceivedSlot
     from .gnuradio_sink import GnuRadioSink
+    from .iq_sink import IqSink
     from .iq_source import IqSource
     from .link import Link
     from .monitor import Summary
     from .receiver import Receiver
-    from .runtime import Block, BlockError, Buffer, Flowgraph
+    from .runtime import Block, BlockError, Buffer, Flowgraph, Interrupted, Parallel
     from .sink import Sink
     from .source import Source
     from .synchronizer import Synchronizer
@@ -27,8 +28,12 @@ __all__ = [
     "Flowgraph",
     "GnuRadioSink",
     "InputError",
+    "Interrupted",
+    "IqSink",
     "IqSource",
     "Link",
+    "NoSignalError",
+    "Parallel",
     "ReceivedSlot",
     "Receiver",
     "Sink",
@@ -40,14 +45,15 @@ __all__ = [
 # Names load on first use, so that `bemrx --help` and a process with one block stay light.
 _NAMES_BY_MODULE = {
     "channel": ("Channel",),
-    "errors": ("InputError",),
+    "errors": ("InputError", "NoSignalError"),
     "estimation": ("Estimate", "Estimator", "ReceivedSlot"),
     "gnuradio_sink": ("GnuRadioSink",),
+    "iq_sink": ("IqSink",),
     "iq_source": ("IqSource",),
     "link": ("Link",),
     "monitor": ("Summary",),
     "receiver": ("Receiver",),
-    "runtime": ("Block", "BlockError", "Buffer", "Flowgraph"),
+    "runtime": ("Block", "BlockError", "Buffer", "Flowgraph", "Interrupted", "Parallel"),
     "sink": ("Sink",),
     "source": ("Source",),
     "synchronizer": ("Synchronizer",),

@@ -16,8 +16,8 @@ from .estimation.truth import Genie, Truth
 from .link import Element, Frame, Link, Slot
 from .runtime import Block, Buffer
 
-_LATE_FOR_PASSES_S = 0.02
-_LATE_FOR_SUBFRAMES_S = 0.1
+_LATE_FOR_PASSES_S = 0.03
+_LATE_FOR_SUBFRAMES_S = 0.5
 
 
 class Receiver(Block):
@@ -70,10 +70,10 @@ class Receiver(Block):
         )
 
     def _lateness_s(self, buffer: Buffer) -> float:
-        """Against the quickest subframe so far, since the source's clock may be another host's."""
+        """The wait in this block's own queue, against the shortest so far: the clock may be another host's."""
         if "due" not in buffer.tags:
             return 0.0
-        delay_s: float = time.monotonic() - buffer.tags["due"]
+        delay_s: float = time.monotonic() - buffer.tags.get("queued", buffer.tags["due"])
         self._least_delay_s = min(self._least_delay_s, delay_s)
         return delay_s - self._least_delay_s
 

@@ -13,6 +13,9 @@ from .nr.qam import modulate
 from .runtime import Block, Buffer
 from .seeds import Draw, check_seed, generator
 
+_TOO_LATE_S = 0.4
+"""A paced source that is this far behind its clock skips subframes."""
+
 
 class Source(Block):
     """Emits the link's signal, a subframe a buffer, with the payloads beside it as truth.
@@ -37,7 +40,7 @@ class Source(Block):
         self._frame, self._subframes, self._seed = link.frame(rate_hz), subframes, check_seed(seed)
         self._data_elements = np.flatnonzero(self._frame.kinds == Element.DATA)
         self._pace = pace
-        self.live = pace is not None
+        self.live = self.waits = pace is not None
 
     def start(self) -> None:
         self._frame.transport.encode(bytes(self._frame.transport.size_bits // 8))
@@ -45,12 +48,15 @@ class Source(Block):
     def generate(self) -> Iterator[Buffer]:
         began = time.monotonic()
         for sequence in itertools.islice(itertools.count(), self._subframes):
-            buffer = self.subframe(sequence)
-            if self._pace:
-                due = began + buffer.first_sample / buffer.rate_hz / self._pace
+            if self._pace is None:
+                yield self.subframe(sequence)
+                continue
+            due = began + sequence * self._frame.subframe_samples / self._frame.sample_rate_hz / self._pace
+            if time.monotonic() < due + _TOO_LATE_S or sequence + 1 == self._subframes:
+                buffer = self.subframe(sequence)
                 time.sleep(max(due - time.monotonic(), 0))
-                buffer.tags["due"] = time.monotonic()
-            yield buffer
+                buffer.tags["due"] = due
+                yield buffer
 
     def subframe(self, sequence: int) -> Buffer:
         """Any one subframe of the stream."""
@@ -64,9 +70,7 @@ class Source(Block):
             sent_before = period * len(active) + active.index(slot.number)
             rv = frame.rv_cycle[sent_before % len(frame.rv_cycle)]
             samples[slot.start - slots[0].start :][: slot.length] = self.transmit(slot, payload.tobytes(), rv)
-        tags = {"slot": first_slot} | (
-            {"progress": (sequence + 1) / self._subframes} if self._subframes else {}
-        )
+        tags = {"slot": first_slot} | ({"total_subframes": self._subframes} if self._subframes else {})
         arrays = {"samples": samples, "truth.payloads": payloads}
         return Buffer("subframes", sequence, sequence * len(samples), frame.sample_rate_hz, arrays, tags)
 

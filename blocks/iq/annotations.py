@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from ..errors import InputError
-from ..text import printable
+from ..outputs import check_writable
 from .datatypes import CF32, SampleType
 from .recording import Dataset, Extent, Recording
-from .sigmf_writer import check_writable, global_fields, metadata_path
+from .sigmf_writer import global_fields, metadata_path
 
 _END = b"\n]}\n"
 
@@ -28,12 +28,7 @@ class AnnotationWriter:
         self, path: str | Path, recording: Recording, slot_duration_s: float, overwrite: bool = False
     ) -> None:
         self.path = metadata_path(path)
-        check_writable(self.path, overwrite=True)
-        if self.path.exists() and any(file.exists() and self.path.samefile(file) for file in recording.files):
-            raise InputError(
-                printable(f"{self.path} is the input, which is never changed. Choose a new name.")
-            )
-        check_writable(self.path, overwrite)
+        check_writable(self.path, overwrite, recording.files)
         self._overwrite = overwrite
         self._slot_samples = round(slot_duration_s * recording.rate_hz)
         self._dataset = recording.dataset or Dataset(None, (Extent(0, None),))

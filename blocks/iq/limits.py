@@ -13,7 +13,6 @@ HEADER_BYTES = 16 * MIB  # an archive's directory, a GNU Radio header, a header 
 EXPANSION_RATIO = 200
 EXPANSION_ALLOWANCE_BYTES = 256 * MIB
 HDF5_CHUNK_BYTES = 64 * MIB
-MESSAGE_BYTES = 64 * MIB  # srsRAN 4G's whole transmit buffer is 25 MB
 MESSAGE_TAG_VALUES = 200_000
 HIGHEST_HZ = 1e12  # SigMF's bound on rates and frequencies
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..outputs import check_writable
 from ..text import printable
 from .sigmf_files import DATA, META
 from .sigmf_reader import EXTENSION_VERSION
@@ -24,19 +25,6 @@ def metadata_path(path: str | Path) -> Path:
     if text.lower().endswith((".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")):
         raise InputError(printable(f"{text} names an archive, which is not written. End the name in {META}."))
     return Path(text.removesuffix(META).removesuffix(DATA) + META)
-
-
-def check_writable(path: Path, overwrite: bool) -> None:
-    name = printable(str(path))
-    try:
-        if not path.parent.is_dir():
-            raise InputError(f"Cannot write {name}: its folder does not exist. Make it first.")
-        if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
-            raise InputError(f"Cannot write {name}: it is a folder or is protected. Choose another name.")
-    except OSError as error:
-        raise InputError(f"Cannot write {name}: {error.strerror}. Choose another name.") from None
-    if os.path.lexists(path) and not overwrite:
-        raise InputError(f"{name} exists. Choose another name, or pass --overwrite.")
 
 
 def global_fields(datatype: str, rate_hz: float) -> dict[str, Any]:

@@ -7,8 +7,9 @@ from contextlib import closing
 import numpy as np
 
 from ..errors import InputError, NoSignalError
-from . import limits
-from .connection import Connection, Event, check_address
+from ..runtime.addresses import check_tcp
+from ..runtime.connection import Connection, Event
+from ..runtime.wire import MAX_FRAME_BYTES
 from .datatypes import CF32
 from .messages import MalformedMessageError, MessageDecoder
 from .options import ReadOptions
@@ -19,7 +20,7 @@ _MOST_NOTES = 20  # a sender that keeps failing is still counted, but no longer 
 
 
 def open_stream(address: str, options: ReadOptions) -> Recording:
-    check_address(address)
+    check_tcp(address)
     options.channel_of(address, 1)
     return Recording(
         address,
@@ -79,7 +80,7 @@ class _StreamReader:
             kind = self._options.socket or "pull"
             raise InputError(f"{self._address} does not pair with --socket {kind}. {_PAIRS}")
         if received is Event.OVERSIZE:
-            cap = limits.MESSAGE_BYTES // limits.MIB
+            cap = MAX_FRAME_BYTES >> 20
             return self._refusal(f"it is past the cap of {cap} MiB, so the sender was dropped; reconnecting")
         try:
             return self._decoder.decode(received)

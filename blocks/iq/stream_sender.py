@@ -1,6 +1,5 @@
 """Sending samples as GNU Radio's ZeroMQ sinks do."""
 
-import socket as sockets
 import struct
 
 import numpy as np
@@ -8,7 +7,7 @@ import zmq
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .connection import check_address
+from ..runtime.addresses import bind, check_free, check_tcp, complete
 from .messages import tag_header
 
 _SOCKET_TYPES = {"push": zmq.PUSH, "pub": zmq.PUB, "rep": zmq.REP}
@@ -22,10 +21,8 @@ class StreamSender:
     """The constructor only checks; `open` binds. PUSH and REP wait for the reader, PUB never does."""
 
     def __init__(self, address: str | int, socket: str, pass_tags: bool, key: str | None) -> None:
-        place = str(address).removeprefix("tcp://")
-        place = place if ":" in place else f"127.0.0.1:{place}"
-        self.address = "tcp://" + place.replace("localhost:", "127.0.0.1:").replace("*:", "0.0.0.0:")
-        check_address(self.address, lowest_port=0)
+        self.address = complete(address)
+        check_tcp(self.address, lowest_port=0)
         if socket not in _SOCKET_TYPES:
             raise InputError(f"{socket!r} is not a sink's socket. Choose one of {', '.join(_SOCKET_TYPES)}.")
         if key and socket != "pub":
@@ -33,24 +30,14 @@ class StreamSender:
         self._kind, self._pass_tags = socket, pass_tags
         self._key = [key.encode()] if key else []
         self._context: zmq.Context[zmq.Socket[bytes]] | None = None
-        host, port = self.address.removeprefix("tcp://").rsplit(":", 1)
-        family = sockets.AF_INET6 if "[" in host else sockets.AF_INET
-        try:
-            sockets.create_server((host.strip("[]"), int(port)), family=family).close()
-        except OSError as error:
-            raise self._cannot_bind(error.errno) from None
+        check_free(self.address)
 
     def open(self) -> None:
         self._context = zmq.Context()
         self._socket = self._context.socket(_SOCKET_TYPES[self._kind])
         self._socket.sndhwm = _QUEUED_MESSAGES[self._kind]
         self._socket.maxmsgsize = 4096  # readers send only requests and subscriptions
-        self._socket.ipv6 = "[" in self.address
-        try:
-            self._socket.bind(self.address)
-        except zmq.ZMQError as error:
-            raise self._cannot_bind(error.errno) from None
-        self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        self.address = bind(self._socket, self.address)
 
     def send(self, samples: NDArray[np.complex64], first_sample: int) -> None:
         sent = 0
@@ -80,7 +67,3 @@ class StreamSender:
         # In steps, so that a signal which another thread took is still noticed.
         while not self._socket.poll(_POLL_MS, event):
             pass
-
-    def _cannot_bind(self, code: int | None) -> InputError:
-        cause = zmq.strerror(code) if code and code > 0 else "unknown host"
-        return InputError(f"Cannot serve {self.address}: {cause}. Choose another port or address.")

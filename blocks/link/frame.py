@@ -96,6 +96,11 @@ class Frame:
     def subframe_samples(self) -> int:
         return int(self.prefixes.sum()) + self.prefixes.size * self.fft_size
 
+    @property
+    def slot_duration_s(self) -> float:
+        """On average."""
+        return self.subframe_samples / self.slots_per_subframe / self.sample_rate_hz
+
     def code(self, rv: int) -> "TransportCode":
         if rv not in self._codes:
             self._codes[rv] = replace(self.transport, rv=rv)

@@ -15,14 +15,14 @@ from ..kernels import inline, kernel
 from ..kernels.bytes import WIDTH, aligned_bytes, load, store
 from .ldpc import CORE_ROWS, LdpcCode
 
-STEPS_PER_NAT = 6
+STEPS_PER_NAT = 5
 """Of an int8 log-likelihood ratio."""
-STRONGEST_INPUT = 90
+STRONGEST_INPUT = 40
 CERTAIN = 127
-_STRONGEST_MESSAGE = 48
-"""Well below `CERTAIN`, so that a saturated belief survives the removal of a message."""
-_OFFSET = 1
-_NEAR_TIE = 8
+_STRONGEST_MESSAGE = 40
+"""Both lie well below `CERTAIN`, so that a few checks can overturn any input, however sure."""
+_OFFSET = 2
+_NEAR_TIE = 16
 """Min-sum overstates a check whose two weakest inputs are closer than this."""
 
 
@@ -101,8 +101,8 @@ def iterate(layers: Layers, beliefs: NDArray[np.int8], messages: NDArray[np.int8
             unsatisfied += vector.count_negative(sign)
             tie = vector.shift_down(vector.reduce_by(_NEAR_TIE, vector.reduce_by(second, weakest)), 2)
             store(scratch, lane, weakest)
-            store(scratch, padded + lane, vector.reduce_by(vector.reduce_by(weakest, _OFFSET), tie))
-            store(scratch, 2 * padded + lane, vector.reduce_by(second, _OFFSET + 1))
+            store(scratch, padded + lane, vector.reduce_by(weakest, tie))
+            store(scratch, 2 * padded + lane, vector.reduce_by(second, _OFFSET))
             store(scratch, 3 * padded + lane, sign)
         for lane in range(0, padded, WIDTH):
             weakest, to_others = load(scratch, lane), load(scratch, padded + lane)
@@ -110,9 +110,10 @@ def iterate(layers: Layers, beliefs: NDArray[np.int8], messages: NDArray[np.int8
             for edge in range(first, end):
                 value = load(scratch, (edge - first + 4) * padded + lane)
                 size = vector.where_equal(vector.magnitude(value), weakest, to_weakest, to_others)
-                message = vector.negate_where(size, vector.xor(sign, value))
+                belief = vector.add(value, vector.negate_where(size, vector.xor(sign, value)))
+                # Only what got past saturation is kept, or its removal would wear the belief down.
+                message, at = vector.subtract(belief, value), writes[np.uint64(edge)] + lane
                 store(messages, first * padded + lane * (end - first) + (edge - first) * WIDTH, message)
-                at, belief = writes[np.uint64(edge)] + lane, vector.add(value, message)
                 store(beliefs, at, belief)
                 store(beliefs, at + lifting, belief)
     return unsatisfied / (padded * (len(row_starts) - 1))

@@ -23,7 +23,7 @@ from .ldpc_decoder import (
 from .transport import TransportCode
 
 MAX_ITERATIONS = 40
-_PATIENCE = 5
+_PATIENCE = 8
 """Iterations without progress after which a code block is given up."""
 _PROGRESS = 0.985
 _SURE_LLR = 30.0

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
@@ -19,8 +19,29 @@ class Buffer:
     tags: dict[str, Any] = field(default_factory=dict)
 
 
+class Audience(Protocol):
+    def want(self, topic: str) -> bool: ...
+
+    def offer(self, buffer: Buffer) -> None: ...
+
+
 class Block:
-    """One stage of a flowgraph. A source overrides `generate`, any other block `process`."""
+    """One stage of a flowgraph. A source overrides `generate`, any other block `process`.
+
+    The constructor checks its arguments and stays cheap. Arrays are sent without copies, so a block leaves
+    alone those that it was given and those that it has yielded.
+    """
+
+    live = False
+    """Of a source: it cannot wait, so what the next block has no room for is dropped."""
+    waits = True
+    """Of a source: `generate` may wait for the outside world, so no buffer is held back to fill a message."""
+    viewers: Audience | None = None
+    """Set by the flowgraph, where it has telemetry."""
+
+    @property
+    def name(self) -> str:
+        return type(self).__name__
 
     def start(self) -> None:
         """Open files and load kernels, in the block's own process, before any buffer flows."""
@@ -49,9 +70,11 @@ class Block:
 
     def wants(self, topic: str) -> bool:
         """Whether a viewer listens and telemetry on this topic is due."""
-        return False
+        return self.viewers is not None and self.viewers.want(topic)
 
     def publish(
         self, topic: str, tags: dict[str, Any], arrays: dict[str, NDArray[Any]] | None = None
     ) -> None:
         """Offer telemetry to viewers. Never waits."""
+        if self.viewers is not None:
+            self.viewers.offer(Buffer(topic, 0, arrays=arrays or {}, tags=tags))

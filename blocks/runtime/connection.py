@@ -1,14 +1,13 @@
-"""The ZeroMQ connection to a sink of GNU Radio or to srsRAN's transmitter, kept alive."""
+"""The ZeroMQ connection to another program's output, kept alive."""
 
-import re
 import time
 from enum import Enum, auto
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from ..errors import InputError
-from . import limits
+from .security import Keys
+from .wire import MAX_FRAME_BYTES
 
 # A DEALER speaks to REP as a REQ does, but may ask again when the peer has been restarted.
 _SOCKET_TYPES = {"pull": zmq.PULL, "sub": zmq.SUB, "req": zmq.DEALER}
@@ -17,28 +16,21 @@ _REQUEST = [b"", b"\0"]
 _QUEUED_MESSAGES = 16
 # libzmq retries at once when the peer hangs up, but never when it has dropped the peer itself.
 _RETRY_WITHIN_S = 0.25
-_ADDRESS = re.compile(r"tcp://(?:[A-Za-z0-9][A-Za-z0-9_.-]*|\[[0-9A-Fa-f:.]+\]):([0-9]{1,5})")
 
 
 class Event(Enum):
     CONNECTED = auto()  # what follows comes from a new connection
     OVERSIZE = auto()  # a message was past the cap
-    MISMATCH = auto()  # the peer is not of the socket type that pairs with ours
-
-
-def check_address(address: str, lowest_port: int = 1) -> None:
-    match = _ADDRESS.fullmatch(address)
-    if not match or not lowest_port <= int(match[1]) <= 65535:
-        raise InputError(
-            f"{address[:80]!r} is not an address. Write tcp://HOST:PORT, as in tcp://127.0.0.1:5555."
-        )
+    MISMATCH = auto()  # the peer is not of the socket type that pairs with ours, or has other keys
 
 
 class Connection:
     """Connects, whichever end starts first, and again after a break."""
 
-    def __init__(self, address: str, socket: str, key: str | None) -> None:
-        self._address, self._kind, self._key = address, socket, key
+    def __init__(
+        self, address: str, socket: str = "pull", topic: str | None = None, keys: Keys | None = None
+    ) -> None:
+        self._address, self._kind, self._topic, self._keys = address, socket, topic, keys
         self._context = zmq.Context()
         self._connect()
 
@@ -46,10 +38,12 @@ class Connection:
         self._socket = self._context.socket(_SOCKET_TYPES[self._kind])
         self._socket.linger = 0
         self._socket.rcvhwm = _QUEUED_MESSAGES
-        self._socket.maxmsgsize = limits.MESSAGE_BYTES
+        self._socket.maxmsgsize = MAX_FRAME_BYTES
         self._socket.ipv6 = "[" in self._address
+        if self._keys:
+            self._keys.secure_client(self._socket)
         if self._kind == "sub":
-            self._socket.subscribe((self._key or "").encode())
+            self._socket.subscribe((self._topic or "").encode())
         self._monitor = self._socket.get_monitor_socket(
             zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
         )

@@ -1,0 +1,115 @@
+"""The paper's two estimators: one BEM for channel and phase noise together, or one for each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError, check_range
+from ..link import Element, Frame
+from .bases import BASES, Basis, window_basis
+from .interface import Estimate, Estimator, ReceivedSlot
+from .pilot_fit import Complex, Fit, Pilots
+
+STARTS = ("chained", "ones")
+_CHANNEL_ORDER = 3
+_HIGHEST_CHANNEL_ORDER, _HIGHEST_PHASE_ORDER = 40, 200
+
+
+@dataclass(frozen=True)
+class _LeastSquares(Estimator):
+    basis: str = "dpss"
+    channel_order: int | None = None
+    """The paper's Q: one less than the number of functions."""
+
+    def __post_init__(self) -> None:
+        if self.basis not in BASES:
+            raise InputError(f"No basis is called {self.basis!r}. Choose {' or '.join(BASES)}.")
+        check_range("The channel order", self.channel_order, 0, _HIGHEST_CHANNEL_ORDER)
+
+    def _basis(self, frame: Frame, order: int | None, default: int) -> Basis:
+        most = (frame.kinds != Element.UNUSED).any(axis=1).sum() * frame.fft_size // 2
+        return window_basis(frame, self.basis, int(min(default if order is None else order, most)))
+
+
+@dataclass(frozen=True)
+class SingleBem(_LeastSquares):
+    """Section III-A: each tap, with the phase noise on it, is one expansion."""
+
+    def estimate(self, received: ReceivedSlot) -> Estimate:
+        pilots, dmrs_symbols = Pilots(received), _symbols_with(received.frame, Element.DMRS)
+        order = dmrs_symbols - 1 if Element.PTRS not in received.frame.kinds else dmrs_symbols * 7 // 5
+        basis = self._basis(received.frame, self.channel_order, min(order, _HIGHEST_CHANNEL_ORDER))
+        channel = pilots.fit(pilots.through(pilots.taps[None]), basis)
+        return Estimate(pilots.response(channel.gains), channel.noise_variance, None, _column(channel.error))
+
+
+@dataclass(frozen=True)
+class SeparateBem(_LeastSquares):
+    """Algorithm 1: a channel BEM and a phase-noise BEM, by alternating least squares."""
+
+    phase_order: int | None = None
+    max_iterations: int = 5
+    """The paper's t_max."""
+    tolerance: float = 1e-4
+    """The paper's epsilon, for a slot and a phase noise of unit power."""
+    start: str = "chained"
+    """The paper starts from "ones"."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("The phase order", self.phase_order, 0, _HIGHEST_PHASE_ORDER)
+        check_range("t_max", self.max_iterations, 1, 1000)
+        check_range("epsilon", self.tolerance, 0, 1e6)
+        if self.start not in STARTS:
+            raise InputError(f"No start is called {self.start!r}. Choose {' or '.join(STARTS)}.")
+
+    def estimate(self, received: ReceivedSlot) -> Estimate:
+        pilots = Pilots(received)
+        channel, phase_noise = self.alternate(pilots)
+        gain = phase_noise.gains[:, 0]
+        response = pilots.response(channel.gains)
+        error = _column(channel.error) + _column(phase_noise.error) * abs(response[0]) ** 2
+        return Estimate(response, channel.noise_variance, np.angle(gain), error)
+
+    def alternate(self, pilots: Pilots) -> tuple[Fit, Fit]:
+        """The channel and the phase noise."""
+        dmrs_symbols = _symbols_with(pilots.frame, Element.DMRS)
+        channel_basis = self._basis(pilots.frame, self.channel_order, min(_CHANNEL_ORDER, dmrs_symbols - 1))
+        phase_basis, delayed = self.phase_basis(pilots.frame), pilots.through(pilots.taps[None])
+        channel = self._first_channel(pilots, delayed, channel_basis)
+        for _ in range(self.max_iterations):
+            phase_noise = fit_phase_noise(pilots, np.sum(channel.gains * delayed, axis=1), phase_basis)
+            previous, channel = channel, pilots.fit(phase_noise.gains * delayed, channel_basis)
+            if np.sum(abs(channel.coefficients - previous.coefficients) ** 2) < self.tolerance:
+                break
+        return channel, phase_noise
+
+    def phase_basis(self, frame: Frame) -> Basis:
+        """By default one function for each symbol with pilots, and one more for a DM-RS symbol among PT-RS."""
+        dmrs_symbols, ptrs_symbols = (_symbols_with(frame, kind) for kind in (Element.DMRS, Element.PTRS))
+        functions = dmrs_symbols + ptrs_symbols + min(dmrs_symbols, ptrs_symbols // 2)
+        return self._basis(frame, self.phase_order, min(functions - 1, _HIGHEST_PHASE_ORDER))
+
+    def _first_channel(self, pilots: Pilots, delayed: Complex, basis: Basis) -> Fit:
+        if self.start == "chained":
+            return pilots.fit(
+                np.exp(1j * pilots.chained_phase()).astype(np.complex64)[:, None] * delayed, basis
+            )
+        ones = np.tile(basis.constant, (delayed.shape[1], 1))
+        return Fit(ones, basis.evaluate(ones), 0.0, np.zeros(len(delayed)))
+
+
+def fit_phase_noise(pilots: Pilots, faded: Complex, basis: Basis) -> Fit:
+    """Given the pilots' windows after the channel. The scale, which the two could trade, is fixed at one."""
+    fit = pilots.fit(faded[:, None], basis)
+    power = max(float(np.mean(abs(fit.gains[pilots.sent.any(axis=1)]) ** 2)), 1e-12)
+    return Fit(fit.coefficients / power**0.5, fit.gains / power**0.5, fit.noise_variance, fit.error / power)
+
+
+def _symbols_with(frame: Frame, kind: Element) -> int:
+    return int((frame.kinds == kind).any(axis=1).sum())
+
+
+def _column(values: NDArray[np.float64]) -> NDArray[np.float32]:
+    return values.astype(np.float32)[:, None]

@@ -1,0 +1,103 @@
+"""The live view on standard error: a panel on a terminal, and plain lines anywhere else."""
+
+import math
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.panel import Panel
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from ..text import printable
+from .summary import Summary
+from .wording import describe, rate
+
+_REFRESH_S, _LINE_S = 0.25, 2.0
+_BARS = "▁▂▃▄▅▆▇█"
+_TREND_POINTS, _TREND_DECADES = 36, 3
+
+
+@contextmanager
+def live_view(summary: Callable[[], Summary], title: str, footer: str = "") -> Iterator[None]:
+    """Draws from a thread of its own, so that a slow terminal never holds up a block."""
+    console, done = Console(stderr=True), threading.Event()
+    with ExitStack() as stack:
+        if console.is_terminal and not console.is_dumb_terminal and not console.is_jupyter:
+            live = stack.enter_context(
+                Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
+            )
+            console.show_cursor()  # this process may be killed, and could not give it back
+            panel = _Panel(title, footer)
+            show, interval_s = (lambda now: live.update(panel.draw(now), refresh=True)), _REFRESH_S
+        else:
+            show, interval_s = _print_line, _LINE_S
+
+        def keep_showing() -> None:
+            with suppress(OSError):
+                while not done.wait(interval_s):
+                    show(summary())
+
+        thread = threading.Thread(target=keep_showing, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join()
+
+
+def print_summary(summary: Summary, title: str) -> None:
+    lines = describe(summary, live=False)
+    rows = [printable(title), *(f"  {label:<11} {text}" for label, text in lines.items())]
+    print(*rows, *(f"  Note: {printable(note)}" for note in summary.notes), sep="\n", file=sys.stderr)
+
+
+def _print_line(summary: Summary) -> None:
+    if not summary.estimator:
+        return
+    parts = [f"BLER {rate(summary.bler, summary.bler_interval)}", f"{summary.blocks} blocks"]
+    lines = describe(summary, live=True)
+    parts += [
+        f"{label.lower()} {lines[label]}" for label in ("Recent BLER", "SNR", "Speed") if label in lines
+    ]
+    parts += [f"{summary.lost_subframes} subframes lost"] * bool(summary.lost_subframes)
+    parts += [] if summary.progress is None else [f"{summary.progress:.0%} done"]
+    print(" | ".join(" ".join(part.split()) for part in parts), file=sys.stderr, flush=True)
+
+
+class _Panel:
+    def __init__(self, title: str, footer: str) -> None:
+        self._title, self._footer = Text(printable(title), "bold"), Text(printable(footer), "dim")
+        self._trend: deque[str] = deque(maxlen=_TREND_POINTS)
+
+    def draw(self, summary: Summary) -> RenderableType:
+        if not summary.estimator:  # blocks that are starting may have something to say
+            return Text()
+        table = Table.grid(padding=(0, 2))
+        table.add_column(style="cyan", no_wrap=True)
+        table.add_column()
+        for label, text in describe(summary, live=True).items():
+            is_alarm = label == "Losses" and text != "none"
+            table.add_row(
+                Text(label), Text(text, "bold" if "BLER" in label else "yellow" if is_alarm else "")
+            )
+            if label == "Total BLER" and summary.recent_bler is not None:
+                height = 1 + math.log10(max(summary.recent_bler, 10**-_TREND_DECADES)) / _TREND_DECADES
+                self._trend.append(_BARS[round(height * (len(_BARS) - 1))])
+                table.add_row(
+                    "Trend", Text.assemble(("".join(self._trend), "magenta"), ("  0.001 to 1", "dim"))
+                )
+        if summary.progress is not None:
+            bar = Table.grid(padding=(0, 1))
+            bar.add_row(ProgressBar(1, summary.progress, _TREND_POINTS), f"{summary.progress:.0%}")
+            table.add_row("Progress", bar)
+        notes = (Text(printable(note), "yellow") for note in summary.notes[-3:])
+        return Panel(
+            Group(table, *notes), title=self._title, subtitle=self._footer, title_align="left", width=80
+        )

@@ -1,0 +1,156 @@
+"""Blocks that carry a stream between programs, on one host or several. Either may start first."""
+
+import math
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, suppress
+
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from ..errors import check_range
+from . import wire
+from .addresses import bind, check_free
+from .block import Block, Buffer
+from .connection import Connection, Event
+from .ports import QUEUED_LIVE_MESSAGES
+from .security import Access, guarded_context
+
+_POLL_MS = 100
+_QUEUED_MESSAGES = 16
+_MOST_COMPLAINTS = 20
+_READER_EVENTS = (
+    zmq.EVENT_HANDSHAKE_SUCCEEDED
+    | zmq.EVENT_DISCONNECTED
+    | zmq.EVENT_HANDSHAKE_FAILED_AUTH
+    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+    | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+)
+
+
+class NetworkSource(Block):
+    """Connects to a `NetworkSink`. What is malformed, or `check` raises ValueError on, is refused and counted."""
+
+    def __init__(
+        self, address: str | int, access: Access | None = None, check: Callable[[Buffer], None] | None = None
+    ) -> None:
+        self._access, self._check = access or Access(), check
+        self._address = self._access.check(address)
+        self._connection: Connection | None = None
+        self._complaints: set[str] = set()
+        self.refused_messages = self._passed_on = 0
+
+    def start(self) -> None:
+        self._connection = Connection(self._address, keys=self._access.keys)
+
+    def generate(self) -> Iterator[Buffer]:
+        while self._connection:
+            for buffer in self._interpret(self._connection.receive(None)):
+                if buffer.stream == wire.END:
+                    return
+                if unreported := self.refused_messages - self._passed_on:
+                    buffer.tags["refused_messages"] = buffer.tags.get("refused_messages", 0) + unreported
+                    self._passed_on = self.refused_messages
+                yield buffer
+
+    def close(self) -> None:
+        if self._connection:
+            self._connection.close()
+
+    def _interpret(self, received: list[memoryview] | Event | None) -> list[Buffer]:
+        if received is Event.MISMATCH:
+            self._complain(f"{self._address} is not a block's output, or has other keys; trying again")
+        try:
+            if received is Event.OVERSIZE:
+                raise wire.MalformedError(
+                    f"it is past the cap of {wire.MAX_FRAME_BYTES >> 20} MiB; reconnecting"
+                )
+            buffers = wire.decode(received) if isinstance(received, list) else []
+            for buffer in buffers:
+                if self._check and buffer.stream != wire.END:
+                    self._check(buffer)
+        except ValueError as error:
+            self.refused_messages += 1
+            self._complain(f"refused a message from {self._address}: {error}")
+            return []
+        return buffers
+
+    def _complain(self, text: str) -> None:
+        if text not in self._complaints and len(self._complaints) < _MOST_COMPLAINTS:
+            self._complaints.add(text)
+            print(f"bemrx: {text}", file=sys.stderr)
+
+
+class NetworkSink(Block):
+    """Serves a stream to one reader, and waits for it unless the stream is live.
+
+    A reader that was killed may have taken the end of the stream with it. So after its reader has gone,
+    the block stays for `linger_s` to tell a successor.
+    """
+
+    def __init__(self, address: str | int, access: Access | None = None, linger_s: float = 10.0) -> None:
+        check_range("The time to linger in seconds", linger_s, 0, 1e6)
+        self._access, self._linger_s = access or Access(), linger_s
+        self.address = self._access.check(address)
+        check_free(self.address)
+        self._resources, self._ended = ExitStack(), False
+
+    def start(self) -> None:
+        context = self._resources.enter_context(guarded_context(self._access.keys))
+        self._socket = context.socket(zmq.PUSH)
+        self._socket.sndhwm, self._socket.maxmsgsize = _QUEUED_MESSAGES, 4096
+        if self._access.keys:
+            self._access.keys.secure_server(self._socket)
+        self._monitor = self._socket.get_monitor_socket(_READER_EVENTS)
+        self._readers, self._turned_away = 0, False
+        self.address = bind(self._socket, self.address)
+
+    def process(self, buffer: Buffer) -> Iterable[Buffer]:
+        if "due" in buffer.tags:
+            self._socket.sndhwm = QUEUED_LIVE_MESSAGES
+            buffer.tags = buffer.tags | {"queued": time.monotonic()}
+        frames = wire.encode([buffer])
+        while True:
+            self._count_readers()  # unread events would in the end stall ZeroMQ's thread
+            with suppress(zmq.Again):
+                self._socket.send_multipart(frames, zmq.NOBLOCK, copy=False)
+                return ()
+            if "due" in buffer.tags:
+                return ()
+            self._socket.poll(_POLL_MS, zmq.POLLOUT)
+
+    def finish(self) -> Iterable[Buffer]:
+        self._announce_end(patience_s=math.inf)
+        self._ended = True
+        return ()
+
+    def close(self) -> None:
+        with self._resources:
+            while self._ended and self._announce_end(self._linger_s):
+                pass
+
+    def _announce_end(self, patience_s: float) -> bool:
+        """Repeat it until the reader hangs up. False if no reader came for that long."""
+        deadline = time.monotonic() + patience_s
+        while not self._count_readers():
+            if time.monotonic() >= deadline:
+                return False
+            self._monitor.poll(_POLL_MS)
+        while self._count_readers():
+            with suppress(zmq.Again):
+                self._socket.send_multipart(wire.encode([Buffer(wire.END, 0)]), zmq.NOBLOCK)
+            self._monitor.poll(_POLL_MS)
+        return True
+
+    def _count_readers(self) -> int:
+        """Connections that got through their handshake and are still open."""
+        while self._monitor.poll(0):
+            event = recv_monitor_message(self._monitor)["event"]
+            if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+                self._readers += 1
+            elif event == zmq.EVENT_DISCONNECTED:
+                self._readers -= not self._turned_away
+            self._turned_away = event not in (zmq.EVENT_HANDSHAKE_SUCCEEDED, zmq.EVENT_DISCONNECTED)
+        self._readers = max(self._readers, 0)
+        return self._readers

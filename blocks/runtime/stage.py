@@ -1,0 +1,122 @@
+"""A block at work: its errors named, its load measured, its viewers served."""
+
+import time
+import traceback
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import InputError, NoSignalError, check_range
+from .block import Block, Buffer
+from .telemetry import Viewers
+
+MOST_WORKERS = 256
+_LISTEN_INTERVAL_S = 0.05
+
+
+class BlockError(RuntimeError):
+    """A block raised or was killed. The command line exits with status 1."""
+
+    def __init__(self, block: str, cause: str) -> None:
+        super().__init__(block, cause)
+        self.block, self.cause = block, cause
+
+    def __str__(self) -> str:
+        return f"{self.block} {self.cause}"
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a run. `result` is what the last block had so far, if it could still be asked."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__()
+        self.result = result
+
+
+@dataclass(frozen=True)
+class Parallel:
+    """Copies of a block that keeps no state between buffers. Their results stay in order."""
+
+    block: Block
+    workers: int
+
+    def __post_init__(self) -> None:
+        check_range("The number of workers", self.workers, 1, MOST_WORKERS)
+
+
+class Stage:
+    def __init__(self, block: Block, name: str, viewers: Viewers | None) -> None:
+        self._block, self._name, self._viewers = block, name, viewers
+        self._busy_s, self._reported, self._listened = 0.0, time.monotonic(), 0.0
+        block.viewers = viewers
+
+    def start(self) -> None:
+        with self._naming_errors():
+            self._block.start()
+
+    def generate(self) -> Iterator[Buffer]:
+        with self._naming_errors():
+            stream = iter(self._block.generate())
+        while buffers := self._work(lambda: [buffer] if (buffer := next(stream, None)) is not None else []):
+            yield buffers[0]
+
+    def process(self, buffer: Buffer) -> list[Buffer]:
+        return self._work(lambda: self._block.process(buffer))
+
+    def finish(self) -> list[Buffer]:
+        return self._work(self._block.finish)
+
+    def close(self) -> None:
+        self._block.viewers = None
+        with self._naming_errors():
+            self._block.close()
+
+    def result(self) -> Any:
+        with self._naming_errors():
+            return self._block.result()
+
+    def _work(self, step: Callable[[], Iterable[Buffer] | None]) -> list[Buffer]:
+        try:
+            if self._viewers is None:
+                return _checked(step())
+            if (now := time.monotonic()) > self._listened + _LISTEN_INTERVAL_S:
+                self._serve(self._viewers, now)
+            began = time.thread_time()
+            buffers = _checked(step())
+            self._busy_s += time.thread_time() - began
+        except Exception as error:
+            raise name_error(self._name, error) from None
+        return buffers
+
+    def _serve(self, viewers: Viewers, now: float) -> None:
+        self._listened = now
+        for settings in viewers.settings():
+            self._block.control(settings)
+        if now > self._reported + 1:
+            self._block.publish("load", {"block": self._name, "busy": self._busy_s / (now - self._reported)})
+            self._busy_s, self._reported = 0.0, now
+
+    @contextmanager
+    def _naming_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            raise name_error(self._name, error) from None
+
+
+def name_error(block: str, error: Exception) -> Exception:
+    """What users can cure stays as it is. For the rest, the traceback travels as a note."""
+    if type(error) in (InputError, NoSignalError, BlockError):
+        return error
+    named = BlockError(block, f"failed: {type(error).__name__}: {error}")
+    named.add_note("".join(traceback.format_exception(error)))
+    return named
+
+
+def _checked(buffers: Iterable[Buffer] | None) -> list[Buffer]:
+    listed = list(buffers or ())
+    for buffer in listed:
+        if not isinstance(buffer, Buffer):
+            raise TypeError(f"it gave a {type(buffer).__name__}, and a block must yield Buffers")
+    return listed

@@ -1,0 +1,114 @@
+"""Follows the timing, the clock and the carrier of a link that has been found."""
+
+import cmath
+import math
+
+from .probe import Echo, Probe, Reading, Turn
+from .timeline import Timeline
+
+_MEMORY = 7 / 8
+"""Of the carrier's average, from one subframe to the next."""
+_COHERENT = 0.5
+_CLOCK_PRIOR, _CLOCK_WANDER, _WORST_CLOCK = 30e-6, 0.03e-6, 200e-6
+_SURE_SIGMAS = 4.0
+
+
+class Tracker:
+    """A Kalman filter on the timing and the clock, and running correlations for the carrier."""
+
+    def __init__(self, probe: Probe, timeline: Timeline) -> None:
+        self._probe, self.timeline = probe, timeline
+        self._timing_variance, self._covariance, self._clock_variance = probe.width**2, 0.0, _CLOCK_PRIOR**2
+        self.prefix = self.pair = Turn(0j, 0.0)
+        self.usual_sigmas = 0.0
+
+    def move_to(self, timeline: Timeline) -> None:
+        """Go on from another slot, trusting the clock and the carrier but not the timing."""
+        self.timeline, self._timing_variance, self._covariance = timeline, self._probe.width**2, 0.0
+
+    def count_heard(self, reading: Reading, slots: int) -> int:
+        """How many of the slots come before the first in which the link is missing."""
+        prefix, usual = reading.prefix, self.prefix
+        # DM-RS repeats within its symbol, so it hides a slip of half a symbol. The prefixes do not.
+        if (
+            abs(usual.correlation) > _COHERENT * usual.weight
+            and abs(prefix.correlation) < 0.15 * prefix.weight
+        ):
+            return 0
+        least = min(_SURE_SIGMAS, 0.25 * self.usual_sigmas - 2)
+        return next((echo.offset for echo in reading.echoes if echo.sigmas <= least), slots)
+
+    def advance(self, reading: Reading, slots: int) -> None:
+        """Learn from the reading of these slots, and go on to the next."""
+        timeline = self.timeline
+        span = timeline.nominal_samples(timeline.index + slots)
+        echoes = [echo for echo in reading.echoes if echo.offset < slots and echo.sigmas > 1]
+        for echo in echoes:
+            self.usual_sigmas += (echo.sigmas - self.usual_sigmas) * (0.05 if self.usual_sigmas else 1)
+        self._predict(span / 2)
+        delay = stretch = cfo_hz = 0.0
+        if echoes:
+            delay, stretch = self._correct(echoes, reading.stretch)
+            cfo_hz = self._follow_carrier(reading)
+        self._predict(span / 2)
+        self.timeline = Timeline(
+            timeline.frame,
+            timeline.index + slots,
+            timeline.position + span * (1 + timeline.stretch + stretch / 2) + delay,
+            timeline.cfo_hz + cfo_hz,
+            timeline.swapped,
+            min(max(timeline.stretch + stretch, -_WORST_CLOCK), _WORST_CLOCK),
+        )
+
+    def _predict(self, samples: float) -> None:
+        share = samples / self.timeline.frame.subframe_samples
+        wander = (0.002 * self._probe.width) ** 2 * share
+        self._timing_variance += samples * (2 * self._covariance + samples * self._clock_variance) + wander
+        self._covariance += samples * self._clock_variance
+        self._clock_variance += _CLOCK_WANDER**2 * share
+
+    def _correct(
+        self, echoes: list[Echo], measured_stretch: tuple[float, float] | None
+    ) -> tuple[float, float]:
+        """What to add to the position and to the stretch."""
+        probe, weight = self._probe, sum(echo.sigmas**2 for echo in echoes)
+        surprise = sum(echo.sigmas**2 * echo.first_path for echo in echoes) / weight
+        spread = sum(echo.sigmas**2 * echo.spread for echo in echoes) / weight
+        # Fading moves the paths' centre about by as much as their spread.
+        noise = probe.width**2 / weight + spread**2 + (0.2 * probe.resolution) ** 2 + 0.1
+        if surprise**2 > 16 * (self._timing_variance + noise):  # a slip, which says nothing of the clock
+            self._timing_variance, self._covariance = surprise**2, 0.0
+        total = self._timing_variance + noise
+        delay, stretch = self._timing_variance / total * surprise, self._covariance / total * surprise
+        self._clock_variance -= self._covariance**2 / total
+        self._timing_variance, self._covariance = (
+            v * noise / total for v in (self._timing_variance, self._covariance)
+        )
+        if measured_stretch:
+            surprise, noise = measured_stretch[0] - stretch, measured_stretch[1]
+            total = self._clock_variance + noise
+            delay += self._covariance / total * surprise
+            stretch += self._clock_variance / total * surprise
+            self._timing_variance -= self._covariance**2 / total
+            self._clock_variance, self._covariance = (
+                v * noise / total for v in (self._clock_variance, self._covariance)
+            )
+        return delay, stretch
+
+    def _follow_carrier(self, reading: Reading) -> float:
+        """What to add to the carrier offset. The prefixes bear any Doppler, and DM-RS any noise."""
+        frame = self.timeline.frame
+        prefix, pair = (
+            Turn(_MEMORY * old.correlation + new.correlation, _MEMORY * old.weight + new.weight)
+            for old, new in ((self.prefix, reading.prefix), (self.pair, reading.pair))
+        )
+        if (
+            abs(prefix.correlation) <= _COHERENT * prefix.weight
+            and abs(pair.correlation) > _COHERENT * pair.weight
+        ):
+            step = cmath.phase(pair.correlation) / self._probe.pair_lag_samples
+        else:
+            step = cmath.phase(prefix.correlation) / frame.fft_size
+        self.prefix = Turn(prefix.correlation * cmath.rect(1, -step * frame.fft_size), prefix.weight)
+        self.pair = Turn(pair.correlation * cmath.rect(1, -step * self._probe.pair_lag_samples), pair.weight)
+        return step * frame.sample_rate_hz / (2 * math.pi)

@@ -1,0 +1,73 @@
+"""The `bemrx` command, and the exit statuses that it shares with the scripts."""
+
+import os
+import signal
+import sys
+from collections.abc import Callable
+from importlib import import_module
+from typing import NoReturn
+
+import typer
+
+from bemrx.errors import InputError, NoSignalError
+from bemrx.runtime import BlockError
+from bemrx.text import printable
+
+# A command's script is loaded only if it is the one asked for.
+COMMANDS = {
+    "simulate": "simulate",
+    "receive": "receive",
+    "inspect": "inspect_capture",
+    "sweep": "sweep",
+    "plot": "plot",
+    "paper-figures": "paper_figures",
+    "monitor": "monitor",
+    "block": "block",
+    "keys": "keys",
+}
+
+
+def main() -> NoReturn:
+    app = _app()
+    app.callback()(_bemrx)
+    for name in [name for name in COMMANDS if [name] == sys.argv[1:2]] or COMMANDS:
+        script = import_module(f"bemrx.flowgraphs.{COMMANDS[name]}")
+        app.command(name)(getattr(script, name.replace("-", "_")))
+    _run(app)
+
+
+def run_script(command: Callable[..., None]) -> NoReturn:
+    """For a flowgraph that is run directly."""
+    app = _app()
+    app.command()(command)
+    _run(app)
+
+
+def _bemrx() -> None:
+    """An OFDM and 5G NR receiver that estimates phase noise and a fast-changing channel together."""
+
+
+def _app() -> typer.Typer:
+    return typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _run(app: typer.Typer) -> NoReturn:
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number == signal.SIGINT or signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
+    try:
+        app()
+    except InputError as error:
+        _fail(error, 2)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except (BlockError, NoSignalError, OSError, MemoryError) as error:
+        _fail(error, 1)
+    sys.exit(0)
+
+
+def _fail(error: BaseException, status: int) -> NoReturn:
+    if os.environ.get("BEMRX_TRACEBACK"):
+        print(*getattr(error, "__notes__", ()), file=sys.stderr)
+    print(f"bemrx: {printable(str(error) or type(error).__name__)}", file=sys.stderr)
+    sys.exit(status)
