@@ -34,6 +34,10 @@ Pace = Annotated[
     float | None, Option(metavar="TIMES", help="Send at this multiple of real time, without waiting.")
 ]
 Workers = Annotated[int, Option(metavar="N", help="Receivers in parallel.")]
+Cores = Annotated[
+    int | None, Option("--workers", metavar="N", help="Processes; one for each core by default.")
+]
+Scheduler = Annotated[str | None, Option(metavar="DASK_ADDRESS", help="Run on this Dask cluster instead.")]
 Inline = Annotated[bool, Option("--inline", help="Run all blocks in one process.")]
 BlocksFile = Annotated[Path | None, Option("--blocks", metavar="F", help="Write a JSON line for each block.")]
 AsJson = Annotated[bool, Option("--json", help="Print the summary as JSON on standard output.")]

@@ -1,5 +1,6 @@
 """The one least-squares problem that all of the paper's estimators solve."""
 
+import threading
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -105,14 +106,14 @@ def legendre_terms(fft_size: int) -> NDArray[np.float64]:
     return np.asarray(legendre.legvander((2 * np.arange(fft_size) + 1) / fft_size - 1, MAX_TERMS - 1))
 
 
-@lru_cache(maxsize=4)
-def _workspace(frame: Frame) -> tuple[SlotGrid, DelayModel, NDArray[np.float32]]:
+@lru_cache(maxsize=32)
+def _workspace(frame: Frame, thread: int) -> tuple[SlotGrid, DelayModel, NDArray[np.float32]]:
     return SlotGrid(frame), DelayModel(frame), to_lanes(frame.kinds == Element.DMRS)
 
 
 def _find_taps(received: ReceivedSlot) -> Complex:
     """Across the delay window that DM-RS shows, each with unit mean power."""
-    frame, (grid, delays, is_dmrs) = received.frame, _workspace(received.frame)
+    frame, (grid, delays, is_dmrs) = received.frame, _workspace(received.frame, threading.get_ident())
     grid.load(received)
     grid.demodulate()
     measure_raw_channel(grid.received, grid.pilots, is_dmrs, grid.response[0])

@@ -1,0 +1,68 @@
+"""Runs a sweep: shows its progress, and saves as it goes."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
+
+from .counts import Counts
+from .points import Point
+from .pools import Pool
+from .schedule import Batch, Outcomes, fill_counts
+from .table import Key, Table
+
+_SAVE_EVERY_S, _LINE_EVERY_S = 1.0, 10.0
+
+
+def fill_table(
+    table: Table,
+    keys: Sequence[Key],
+    pool: AbstractContextManager[Pool],
+    run_batch: Callable[[Batch], Outcomes],
+) -> dict[Key, Counts]:
+    counts, rule = {key: table.counts(key) for key in keys}, table.rule
+    by_point: dict[Point, dict[str, Counts]] = {}
+    for key in keys:
+        by_point.setdefault(key.point, {})[key.estimator] = counts[key]
+    with pool as workers, _progress() as progress, _deferred_interrupt() as interrupted:
+        task, saved, said = progress.add_task("", total=len(keys)), 0.0, time.monotonic()
+        try:
+            for _ in fill_counts(table.setup, by_point, rule, workers, run_batch):
+                if interrupted.is_set():
+                    raise KeyboardInterrupt
+                if (now := time.monotonic()) > saved + _SAVE_EVERY_S + len(keys) / 1000:
+                    table.save()
+                    saved, shares = now, [rule.progress(each) for each in counts.values()]
+                    blocks = sum(each.blocks for each in counts.values())
+                    text = f"{shares.count(1)} of {len(keys)} rows done, {blocks:,} blocks"
+                    progress.update(task, completed=sum(shares), description=text)
+                    if progress.disable and now > said + _LINE_EVERY_S:
+                        said = now
+                        progress.console.print(text, highlight=False)
+        finally:
+            table.save()
+    return counts
+
+
+def _progress() -> Progress:
+    console = Console(stderr=True)
+    columns = BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), "{task.description}"
+    return Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+
+
+@contextmanager
+def _deferred_interrupt() -> Iterator[threading.Event]:
+    """Ctrl-C in the middle of counting a block would save half of it."""
+    interrupted, numbers = threading.Event(), (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    numbers_held = [number for number in numbers if signal.getsignal(number) is signal.default_int_handler]
+    for number in numbers_held:
+        signal.signal(number, lambda *_: interrupted.set())
+    try:
+        yield interrupted
+    finally:
+        for number in numbers_held:
+            signal.signal(number, signal.default_int_handler)

@@ -1,0 +1,103 @@
+"""The results of a sweep, with all that is needed to repeat it or to go on with it."""
+
+import json
+import tomllib
+import zlib
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..errors import InputError
+from ..text import printable
+from .counts import Counts, StoppingRule
+from .csv_file import read_rows, write_rows
+from .points import Point, Setup
+
+FORMAT_VERSION = 1
+_PARSERS: dict[Any, Any] = {float | None: lambda cell: float(cell) if cell else None}
+
+
+class Key(NamedTuple):
+    point: Point
+    estimator: str
+
+
+class Table:
+    """Rows that the file already holds are kept, whether or not this run adds to them."""
+
+    def __init__(self, path: Path, setup: Setup, rule: StoppingRule, resume: bool) -> None:
+        self._path, self.setup, self.rule = path, setup, rule
+        frame = setup.link.frame(setup.rate_hz)
+        subframes = {slot // frame.slots_per_subframe for slot in frame.active_slots}
+        self._blocks_per_subframe = len(frame.active_slots) / len(subframes)
+        self._shared = {
+            "seed": str(setup.seed),
+            "rate_hz": f"{frame.sample_rate_hz:.12g}",
+            "estimator_options": _compact({k: v for k, v in asdict(setup.tuning).items() if v is not None}),
+            "link_tables": _compact(tomllib.loads(setup.link.to_toml())),
+            "bemrx_version": version("bemrx"),
+            "format_version": str(FORMAT_VERSION),
+        }
+        self._rows: dict[Key, dict[str, Any]] = {}
+        self._counts: dict[Key, Counts] = {}
+        for number, row in enumerate(read_rows(path) if resume and path.exists() else (), 2):
+            self._adopt(row, printable(f"{path}, row {number}"))
+
+    def counts(self, key: Key) -> Counts:
+        """Those to add to."""
+        row, checksum = self._rows.setdefault(key, {}), _checksum(key)
+        if row.setdefault("files_crc32", checksum) != checksum:
+            raise InputError(
+                printable(
+                    f"{self._path} was made with another version of this oscillator table or estimator. "
+                )
+                + "Choose another name, or pass --overwrite."
+            )
+        return self._counts.setdefault(key, Counts())
+
+    def save(self) -> None:
+        for key, counts in self._counts.items():
+            if self._rows[key].get("blocks") != counts.blocks:
+                row = self._row(key, counts)
+                self._rows[key] = row | self._rows[key] | row
+        write_rows(self._path, list(self._rows.values()))
+
+    def _row(self, key: Key, counts: Counts) -> dict[str, Any]:
+        low, high = counts.interval(self._blocks_per_subframe)
+        totals = {"blocks": counts.blocks, "block_errors": counts.block_errors, "bler": counts.bler}
+        return (
+            {"estimator": key.estimator, **asdict(key.point), **totals, "bler_low": low, "bler_high": high}
+            | asdict(counts)
+            | asdict(self.rule)
+            | {"link": self.setup.link.name, **self._shared}
+        )
+
+    def _adopt(self, row: dict[str, str], where: str) -> None:
+        cure = "To start afresh, choose another name or pass --overwrite."
+        for column, value in self._shared.items():
+            if row.get(column) != value:
+                theirs = printable(row.get(column, "missing")[:60])
+                raise InputError(f"{where}: its {column} ({theirs}) is not this sweep's. {cure}")
+        try:
+            key, counts = Key(_parsed(Point, row), row["estimator"]), _parsed(Counts, row)
+            if not 0 <= counts.block_errors <= counts.blocks or key in self._rows:
+                raise ValueError("its counts are impossible, or it repeats an earlier row")
+        except (KeyError, ValueError) as error:
+            raise InputError(printable(f"{where} is damaged: {error}. {cure}")) from None
+        self._rows[key], self._counts[key] = row | asdict(key.point) | asdict(counts), counts
+
+
+def _parsed(kind: Any, row: Mapping[str, str]) -> Any:
+    return kind(**{f.name: _PARSERS.get(f.type, f.type)(row[f.name]) for f in fields(kind)})
+
+
+def _compact(values: Mapping[str, Any]) -> str:
+    return json.dumps(values, separators=(",", ":"))
+
+
+def _checksum(key: Key) -> str:
+    """Of the user's own files, which may change between a run and its resumption."""
+    paths = (Path(name[:255]) for name in (key.point.oscillator, key.estimator.rpartition(":")[0]))
+    return " ".join(f"x{zlib.crc32(path.read_bytes()):08x}" for path in paths if path.is_file())
