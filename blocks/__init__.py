@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .iq_source import IqSource
     from .link import Link
     from .monitor import Summary
+    from .monitor.web import LivePage
     from .receiver import Receiver
     from .runtime import Block, BlockError, Buffer, Flowgraph, Interrupted, Parallel
     from .sink import Sink
@@ -32,6 +33,7 @@ __all__ = [
     "IqSink",
     "IqSource",
     "Link",
+    "LivePage",
     "NoSignalError",
     "Parallel",
     "ReceivedSlot",
@@ -52,6 +54,7 @@ _NAMES_BY_MODULE = {
     "iq_source": ("IqSource",),
     "link": ("Link",),
     "monitor": ("Summary",),
+    "monitor.web": ("LivePage",),
     "receiver": ("Receiver",),
     "runtime": ("Block", "BlockError", "Buffer", "Flowgraph", "Interrupted", "Parallel"),
     "sink": ("Sink",),

@@ -35,19 +35,24 @@ class Receiver(Block):
         self._name = chosen.name
         self._estimators = {self._name: chosen}
         self._compared: str | None = None
+        self._requested: dict[str, Any] = {}
+        """By a viewer. `genie` has to wait until the Channel sends the truth along."""
+        self._snapshots_due, self._has_seen_truth = 0, False
         self._decoders: dict[tuple[str, float], SlotDecoder] = {}
         self._least_delay_s = math.inf
         self._last: tuple[SlotDecoder, ReceivedSlot, Truth | None] | None = None
 
     def process(self, buffer: Buffer) -> Iterator[Buffer]:
-        late_s = self._lateness_s(buffer)
+        late_s, has_truth = self._lateness_s(buffer), "truth.response" in buffer.arrays
+        if has_truth or "genie" not in self._requested.values():
+            self._name = self._requested.pop("estimator", self._name)
+            self._compared = self._requested.pop("compare", self._compared)
         results: dict[str, Any] = {"samples": len(buffer.arrays["samples"]), "estimator": self._name}
         if late_s > _LATE_FOR_SUBFRAMES_S and results["samples"]:
             results |= {"blocks": [], "shed": "subframe"}
         else:
             results |= self._decode_subframe(buffer, in_a_hurry=late_s > _LATE_FOR_PASSES_S)
-        if self._last and self.wants("snapshot"):
-            self.publish("snapshot", *self.snapshot())
+        self._offer_snapshot(has_truth)
         sent = {name: array for name, array in buffer.arrays.items() if name == "truth.payloads"}
         yield Buffer(
             "results", buffer.sequence, buffer.first_sample, buffer.rate_hz, sent, buffer.tags | results
@@ -56,9 +61,9 @@ class Receiver(Block):
     def control(self, settings: Mapping[str, Any]) -> None:
         # Only names from the catalogue: a viewer must not be able to make this process run a file.
         if settings.get("estimator") in ESTIMATORS:
-            self._name = settings["estimator"]
+            self._requested["estimator"] = settings["estimator"]
         if "compare" in settings and settings["compare"] in (*ESTIMATORS, None):
-            self._compared = settings["compare"]
+            self._requested["compare"] = settings["compare"]
 
     def snapshot(self) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
         """The last slot's constellation, phase and channel, as tags and arrays for a view."""
@@ -68,6 +73,14 @@ class Receiver(Block):
         return {"estimator": self._name, "slot": received.slot.number}, take_snapshot(
             decoder, received, truth
         )
+
+    def _offer_snapshot(self, has_truth: bool) -> None:
+        """A Channel sends the truth with only a few subframes, and those are worth a short wait."""
+        self._snapshots_due += self.wants("snapshot")
+        self._has_seen_truth |= has_truth
+        if self._last and self._snapshots_due > (0 if has_truth or not self._has_seen_truth else 5):
+            self._snapshots_due = 0
+            self.publish("snapshot", *self.snapshot())
 
     def _lateness_s(self, buffer: Buffer) -> float:
         """The wait in this block's own queue, against the shortest so far: the clock may be another host's."""

@@ -1,6 +1,7 @@
 """What the commands do around a flowgraph: open its input, show it, and report how it went."""
 
 import json
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from bemrx import Flowgraph, InputError, Interrupted, Link, Summary, Synchronize
 from bemrx.flowgraphs.options import SyncOptions
 from bemrx.iq import Recording
 from bemrx.monitor.terminal import print_summary
+from bemrx.monitor.web import LivePage
 from bemrx.outputs import check_writable
 from bemrx.runtime.security import Access
 
@@ -17,9 +19,8 @@ def viewable_graph(web: str | None, telemetry: str | None, access: Access) -> tu
     graph = Flowgraph(telemetry or True, access)
     if web is None:
         return graph, f"bemrx monitor {telemetry or graph.telemetry_address}"
-    from bemrx.monitor.web import live_page
-
-    page = live_page(web, [graph.telemetry_address])
+    page = LivePage(web, [graph.telemetry_address])
+    print(f"Live page: {page.url}", file=sys.stderr)
     graph.attach(page)
     return graph, page.url
 

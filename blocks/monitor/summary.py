@@ -1,8 +1,7 @@
 """What a run has shown so far."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
-from typing import Any, Self
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
 FORMAT_VERSION = 1
 
@@ -45,12 +44,8 @@ class Summary:
     throughput_mbps: float | None = None
     """Good payload bits for each second of signal."""
     progress: float | None = None
-    sync: dict[str, Any] = field(default_factory=dict)
+    sync: dict[str, bool | int | float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         return {"version": FORMAT_VERSION} | asdict(self)
-
-    @classmethod
-    def from_dict(cls, values: Mapping[str, Any]) -> Self:
-        return cls(**{known.name: values[known.name] for known in fields(cls) if known.name in values})

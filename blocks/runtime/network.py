@@ -7,26 +7,19 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
 
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from ..errors import check_range
 from . import wire
 from .addresses import bind, check_free
 from .block import Block, Buffer
 from .connection import Connection, Event
+from .peers import Peers
 from .ports import QUEUED_LIVE_MESSAGES
 from .security import Access, guarded_context
 
 _POLL_MS = 100
 _QUEUED_MESSAGES = 16
 _MOST_COMPLAINTS = 20
-_READER_EVENTS = (
-    zmq.EVENT_HANDSHAKE_SUCCEEDED
-    | zmq.EVENT_DISCONNECTED
-    | zmq.EVENT_HANDSHAKE_FAILED_AUTH
-    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
-    | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
-)
 
 
 class NetworkSource(Block):
@@ -102,8 +95,7 @@ class NetworkSink(Block):
         self._socket.sndhwm, self._socket.maxmsgsize = _QUEUED_MESSAGES, 4096
         if self._access.keys:
             self._access.keys.secure_server(self._socket)
-        self._monitor = self._socket.get_monitor_socket(_READER_EVENTS)
-        self._readers, self._turned_away = 0, False
+        self._readers = Peers(self._socket)
         self.address = bind(self._socket, self.address)
 
     def process(self, buffer: Buffer) -> Iterable[Buffer]:
@@ -112,7 +104,7 @@ class NetworkSink(Block):
             buffer.tags = buffer.tags | {"queued": time.monotonic()}
         frames = wire.encode([buffer])
         while True:
-            self._count_readers()  # unread events would in the end stall ZeroMQ's thread
+            self._readers.count()
             with suppress(zmq.Again):
                 self._socket.send_multipart(frames, zmq.NOBLOCK, copy=False)
                 return ()
@@ -133,24 +125,12 @@ class NetworkSink(Block):
     def _announce_end(self, patience_s: float) -> bool:
         """Repeat it until the reader hangs up. False if no reader came for that long."""
         deadline = time.monotonic() + patience_s
-        while not self._count_readers():
+        while not self._readers.count():
             if time.monotonic() >= deadline:
                 return False
-            self._monitor.poll(_POLL_MS)
-        while self._count_readers():
+            self._readers.wait(_POLL_MS)
+        while self._readers.count():
             with suppress(zmq.Again):
                 self._socket.send_multipart(wire.encode([Buffer(wire.END, 0)]), zmq.NOBLOCK)
-            self._monitor.poll(_POLL_MS)
+            self._readers.wait(_POLL_MS)
         return True
-
-    def _count_readers(self) -> int:
-        """Connections that got through their handshake and are still open."""
-        while self._monitor.poll(0):
-            event = recv_monitor_message(self._monitor)["event"]
-            if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
-                self._readers += 1
-            elif event == zmq.EVENT_DISCONNECTED:
-                self._readers -= not self._turned_away
-            self._turned_away = event not in (zmq.EVENT_HANDSHAKE_SUCCEEDED, zmq.EVENT_DISCONNECTED)
-        self._readers = max(self._readers, 0)
-        return self._readers

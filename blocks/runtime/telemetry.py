@@ -17,6 +17,7 @@ from ..errors import InputError
 from . import wire
 from .addresses import bind
 from .block import Buffer
+from .peers import Peers
 from .security import Access, guarded_context
 
 INTERVAL_S = 0.2
@@ -107,6 +108,7 @@ class Viewer:
         self._socket = _socket(self._context, zmq.XSUB)
         if access.keys:
             access.keys.secure_client(self._socket)
+        self._peers = Peers(self._socket)
         for address in addresses:
             self._socket.ipv6 = "[" in address
             try:
@@ -120,10 +122,14 @@ class Viewer:
 
     def receive(self, timeout_s: float = 0.0) -> Buffer | None:
         """The next message, with its topic as the stream; None after that long a silence."""
+        self._peers.count()
         while self._socket.poll(round(1000 * timeout_s)):
             with suppress(wire.MalformedError, IndexError):
                 return wire.decode(self._socket.recv_multipart()[1:])[0]
         return None
+
+    def is_attached(self) -> bool:
+        return self._peers.count() > 0
 
     def send(self, settings: Mapping[str, Any]) -> None:
         self._socket.send(_SETTINGS + msgpack.packb(settings))
