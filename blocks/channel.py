@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .errors import InputError
 from .impairments import ChannelOptions, ChannelSettings
 from .impairments.fading import Fading
+from .impairments.noise import gaussian, random_walk
 from .impairments.oscillators import make_oscillator, rotate
 from .link import Link
 from .runtime import Block, Buffer
@@ -53,6 +54,7 @@ class Channel(Block):
     def start(self) -> None:
         frame, silence = self._link.frame(), np.zeros(1, np.complex64)
         Fading(frame, self.settings, self._carrier_hz, self._seed).apply(silence, 0, silence)
+        random_walk(0.0, gaussian(generator(self._seed, Draw.NOISE), 1, 1.0))
 
     def process(self, buffer: Buffer) -> Iterator[Buffer]:
         if self._fading is None:
@@ -89,8 +91,9 @@ class Channel(Block):
         faded = fading.apply(buffer.arrays["samples"], buffer.first_sample, following)
         rx_phase = self._receiver_phase(buffer)
         noise_variance = 10 ** (-settings.snr_db / 10)
-        noise = generator(self._seed, Draw.NOISE, buffer.sequence).standard_normal(2 * len(faded), np.float32)
-        noise *= (noise_variance / 2) ** 0.5
+        noise = gaussian(
+            generator(self._seed, Draw.NOISE, buffer.sequence), 2 * len(faded), noise_variance / 2
+        )
         arrays = buffer.arrays | {"samples": rotate(faded, rx_phase) + noise.view(np.complex64)}
         if self._truth or self.wants("snapshot"):
             phases = [phase for phase in (tx_phase, rx_phase) if phase is not None]

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .estimation import Estimator, ReceivedSlot
@@ -13,6 +14,7 @@ from .estimation.level import normalise
 from .estimation.slot_decoder import SlotDecoder
 from .estimation.snapshot import take_snapshot
 from .estimation.truth import Genie, Truth
+from .estimation.with_priors import WithPriors
 from .link import Element, Frame, Link, Slot
 from .runtime import Block, Buffer
 
@@ -41,6 +43,15 @@ class Receiver(Block):
         self._decoders: dict[tuple[str, float], SlotDecoder] = {}
         self._least_delay_s = math.inf
         self._last: tuple[SlotDecoder, ReceivedSlot, Truth | None] | None = None
+
+    def start(self) -> None:
+        """A slot of noise goes through every pass, so that no kernel has to be loaded in mid-stream."""
+        frame = self._link.frame()
+        noise = (
+            np.random.default_rng(0).standard_normal(2 * frame.slot(0).length, np.float32).view(np.complex64)
+        )
+        name = self._name if isinstance(self._estimators[self._name], WithPriors) else "cpe"
+        self._decoder(name, frame).decode(ReceivedSlot(frame, frame.slot(0), normalise(noise)[0]))
 
     def process(self, buffer: Buffer) -> Iterator[Buffer]:
         late_s, has_truth = self._lateness_s(buffer), "truth.response" in buffer.arrays

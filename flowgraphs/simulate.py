@@ -43,6 +43,7 @@ def simulate(
     """Send a link through fading, phase noise and noise, and watch its block error rate."""
     link = Link.load(link_name)
     title = f"{link.name} at {impairments['snr_db']:g} dB, {impairments['speed_kmh']:g} km/h"
+    title = link.name if web else title  # the page can change those
     source = Source(link, subframes or None, seed=seed, rate_hz=rate, pace=pace)
     channel = Channel(link, seed=seed, truth=estimator == "genie", **impairments)
     receiver = Parallel(Receiver(link, make_estimator(estimator, tuning)), workers)

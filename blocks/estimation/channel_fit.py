@@ -1,167 +1,168 @@
 """The channel BEM with a prior: delay modes times functions of time, fitted to weighted elements."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels import inline, kernel
-from ..kernels.lanes import WIDTH, LaneArray, load, power, spread, store, total
-from .delay import DelayBasis, from_modes, to_modes
+from ..kernels import Shared, inline, kernel
+from ..kernels.lanes import (
+    WIDTH,
+    LaneArray,
+    complex_lanes,
+    conj,
+    load,
+    maximum,
+    power,
+    real,
+    real_lanes,
+    spread,
+    store,
+    total,
+)
+from .delay import DelayBasis
+from .doppler import TimeBasis
+
+_RIDGE = 1e-5
+"""Keeps the inverse within the precision of float32."""
 
 
-class ChannelBem(NamedTuple):
-    """One slot's model: the bases, the prior and the coefficients."""
+class ChannelBem(Shared):
+    """One slot's model. Each coefficient has the prior variance of its mode times that of its function."""
 
-    delay: DelayBasis
-    shift: NDArray[np.complex64]
-    functions: LaneArray
-    """Of time, as in `TimeBasis`."""
-    function_powers: NDArray[np.float64]
-    mode_powers: NDArray[np.float32]
-    coefficients: NDArray[np.complex128]
-    """Shape (tiles, modes, functions). Each has the prior variance of its mode times its function."""
-    modes: LaneArray
-    """Working memory, shape (groups, tiles, modes)."""
+    def __init__(self, delay: DelayBasis, time: TimeBasis) -> None:
+        self.delay, self.time, count = delay, time, len(time.powers)
+        self.coefficients, self._direction = np.zeros((2, *delay.powers.shape, count), np.complex64)
+        """Shape (tiles, modes, functions)."""
+        self._gram, self._summed_covariance = np.zeros((2, count, count))
+        # The modes' small systems are solved side by side, one in each lane.
+        self._covariance, self._precision = real_lanes(count, count), real_lanes(count)
+        self._gradient, self._move = complex_lanes(count), complex_lanes(1)
+        self.share()
 
+    @kernel
+    def step(self, weight: LaneArray, gradient: LaneArray, response: LaneArray, error: LaneArray) -> None:
+        """One Newton step of the coefficients, given each element's log-likelihood gradient and curvature.
 
-@kernel
-def learn_mode_powers(
-    basis: DelayBasis, modes: LaneArray, looks: int, noise: float
-) -> tuple[NDArray[np.float32], float]:
-    """Each mode's prior variance, half from the window's shape and half measured; and the total power."""
-    measured = np.empty_like(basis.powers)
-    for tile in range(len(measured)):
-        for mode in range(measured.shape[1]):
-            energy = spread(0.0)
-            for group in range(len(modes)):
-                energy += power(load(modes, (group, tile, mode)))
-            measured[tile, mode] = total(energy) / looks - noise
-    channel_power = max(measured.sum(), noise) / basis.powers.sum()
-    for tile in range(len(measured)):
-        for mode in range(measured.shape[1]):
-            measured[tile, mode] = (
-                channel_power * basis.powers[tile, mode] + max(measured[tile, mode], 0)
-            ) / 2
-    return measured, channel_power
+        The direction takes the weights to be even across a tile, which is exact for DM-RS in white noise;
+        its length is exact for any weights. Fills every term of `response`, and `error` with each symbol's
+        posterior variance.
+        """
+        self.delay.project(gradient)
+        self._summed_covariance.fill(0)
+        slope = curvature = 0.0
+        for tile in range(len(self.coefficients)):
+            self._measure_gram(weight, tile)
+            for first in range(0, self.coefficients.shape[1], WIDTH):
+                more_slope, more_curvature = self._find_direction(tile, first)
+                slope, curvature = slope + more_slope, curvature + more_curvature
+        self._predict_error(error)
+        self._synthesise(self._direction, 0, response[0])
+        data_curvature = spread(0.0)
+        for group in range(len(weight)):
+            for k in range(weight.shape[1]):
+                data_curvature += load(weight, (group, k)) * power(load(response, (0, group, k)))
+        length = np.float32(slope / max(curvature + total(data_curvature), 1e-30))
+        coefficients, direction = self.coefficients.flat, self._direction.flat
+        for index in range(self.coefficients.size):
+            coefficients[index] += length * direction[index]
+        for term in range(len(response)):
+            self._synthesise(self.coefficients, term, response[term])
 
+    @inline
+    def _measure_gram(self, weight: LaneArray, tile: int) -> None:
+        """The Gram matrix of the functions of time, were the weights even across the tile."""
+        first, end = self.delay.tile_edges[tile], self.delay.tile_edges[tile + 1]
+        gram, functions = self._gram, self.time.functions
+        gram.fill(0)
+        for group in range(len(weight)):
+            mean_weight = spread(0.0)
+            for k in range(first, end):
+                mean_weight += load(weight, (group, k))
+            mean_weight *= 1 / ((end - first) * self.delay.dmrs_share)
+            for row in range(len(gram)):
+                weighted = mean_weight * load(functions, (0, group, row))
+                for column in range(len(gram)):
+                    gram[row, column] += total(weighted * load(functions, (0, group, column)))
 
-@kernel
-def _synthesise(
-    bem: ChannelBem, coefficients: NDArray[np.complex128], term: int, response: LaneArray
-) -> None:
-    tiles, modes, functions = coefficients.shape
-    for group in range(len(response)):
-        for tile in range(tiles):
-            for mode in range(modes):
-                value = spread(0j)
-                for q in range(functions):
-                    value += load(bem.functions, (term, group, q)) * coefficients[tile, mode, q]
-                store(bem.modes, (group, tile, mode), value)
-    from_modes(bem.delay, bem.shift, bem.modes, response)
-
-
-@inline
-def _gram(bem: ChannelBem, weight: LaneArray, tile: int, gram: NDArray[np.float64]) -> None:
-    """The Gram matrix of the functions of time, were the weights even across the tile."""
-    first, end = bem.delay.tile_edges[tile], bem.delay.tile_edges[tile + 1]
-    gram[:] = 0
-    for group in range(len(weight)):
-        mean_weight = spread(0.0)
-        for k in range(first, end):
-            mean_weight += load(weight, (group, k))
-        mean_weight *= 1 / ((end - first) * bem.delay.dmrs_share)
-        for row in range(len(gram)):
-            weighted = mean_weight * load(bem.functions, (0, group, row))
-            for column in range(len(gram)):
-                gram[row, column] += total(weighted * load(bem.functions, (0, group, column)))
-
-
-@inline
-def _invert(matrix: NDArray[np.float64]) -> None:
-    """Gauss-Jordan in place. The matrix is small and positive definite, so it needs no pivoting."""
-    count = len(matrix)
-    for pivot in range(count):
-        inverse = 1 / matrix[pivot, pivot]
-        matrix[pivot, pivot] = 1
-        for column in range(count):
-            matrix[pivot, column] *= inverse
-        for row in range(count):
-            if row != pivot:
-                factor, matrix[row, pivot] = matrix[row, pivot], 0
-                for column in range(count):
-                    matrix[row, column] -= factor * matrix[pivot, column]
-
-
-@kernel
-def _newton_direction(
-    bem: ChannelBem, weight: LaneArray, direction: NDArray[np.complex128], error: LaneArray
-) -> tuple[float, float]:
-    """From the gradient in `bem.modes`: the direction, its slope, and the prior's curvature along it."""
-    tiles, modes, count = direction.shape
-    gram, covariance = np.empty((count, count)), np.empty((count, count))
-    summed_covariance, gradient = np.zeros((count, count)), np.empty(count, np.complex128)
-    slope = curvature = 0.0
-    for tile in range(tiles):
-        _gram(bem, weight, tile, gram)
-        for mode in range(modes):
-            for q in range(count):
-                precision = 1 / (bem.mode_powers[tile, mode] * bem.function_powers[q])
-                projected = spread(0j)
-                for group in range(len(weight)):
-                    projected += load(bem.modes, (group, tile, mode)) * load(bem.functions, (0, group, q))
-                gradient[q] = total(projected) - precision * bem.coefficients[tile, mode, q]
-                for column in range(count):
-                    covariance[q, column] = gram[q, column]
-                covariance[q, q] += precision + 1e-6 * gram[q, q]
-            _invert(covariance)
-            for q in range(count):
-                move = 0j
-                for column in range(count):
-                    move += covariance[q, column] * gradient[column]
-                    summed_covariance[q, column] += covariance[q, column]
-                direction[tile, mode, q] = move
-                slope += (move.conjugate() * gradient[q]).real
-                curvature += (move.real**2 + move.imag**2) / (
-                    bem.mode_powers[tile, mode] * bem.function_powers[q]
+    @inline
+    def _find_direction(self, tile: int, first: int) -> tuple[float, float]:
+        """For the next sixteen modes. Returns the slope along it, and the prior's curvature."""
+        covariance, gradient, precision = self._covariance, self._gradient, self._precision
+        count, modes = len(gradient), min(self.coefficients.shape[1] - first, WIDTH)
+        self._pose_systems(tile, first, modes)
+        _invert(covariance)
+        slope = curvature = spread(0.0)
+        for q in range(count):
+            move = spread(0j)
+            for column in range(count):
+                move += load(covariance, (q, column)) * load(gradient, column)
+                for lane in range(modes):
+                    self._summed_covariance[q, column] += covariance[q, column, lane]
+            slope += real(conj(move) * load(gradient, q))
+            curvature += power(move) * load(precision, q)
+            store(self._move, 0, move)
+            for lane in range(modes):
+                self._direction[tile, first + lane, q] = complex(
+                    self._move[0, 0, lane], self._move[0, 1, lane]
                 )
-    _error_variance(bem, summed_covariance, error)
-    return slope, curvature
+        return total(slope), total(curvature)
 
+    @inline
+    def _pose_systems(self, tile: int, first: int, modes: int) -> None:
+        """Each mode's gradient and Hessian. The lanes beyond `modes` get a system whose solution is zero."""
+        projected, functions, gram = self.delay.modes, self.time.functions, self._gram
+        gradient, precision, hessian = self._gradient, self._precision, self._covariance
+        gradient.fill(0)
+        precision.fill(1)
+        for q in range(len(gram)):
+            for lane in range(modes):
+                matched = spread(0j)
+                for group in range(len(projected)):
+                    matched += load(projected, (group, tile, first + lane)) * load(functions, (0, group, q))
+                precision[q, lane] = 1 / (self.delay.learned_powers[tile, first + lane] * self.time.powers[q])
+                pull = total(matched) - precision[q, lane] * self.coefficients[tile, first + lane, q]
+                gradient[q, 0, lane], gradient[q, 1, lane] = pull.real, pull.imag
+            for column in range(len(gram)):
+                store(hessian, (q, column), gram[q, column])
+            store(hessian, (q, q), load(precision, q) + gram[q, q] * (1 + _RIDGE))
 
-@inline
-def _error_variance(bem: ChannelBem, covariance: NDArray[np.float64], error: LaneArray) -> None:
-    dmrs_subcarriers = len(bem.shift) * bem.delay.dmrs_share
-    for group in range(len(error)):
-        for lane in range(WIDTH):
-            variance = 0.0
+    @inline
+    def _predict_error(self, error: LaneArray) -> None:
+        covariance, functions = self._summed_covariance, self.time.functions
+        dmrs_subcarriers = len(self.delay.shift) * self.delay.dmrs_share
+        for group in range(len(error)):
+            variance = spread(0.0)
             for row in range(len(covariance)):
                 for column in range(len(covariance)):
-                    product = bem.functions[0, group, row, lane] * bem.functions[0, group, column, lane]
-                    variance += covariance[row, column] * product
-            error[group, lane] = max(variance, 0) / dmrs_subcarriers
+                    product = load(functions, (0, group, row)) * load(functions, (0, group, column))
+                    variance += product * covariance[row, column]
+            store(error, group, maximum(variance, 0.0) * (1 / dmrs_subcarriers))
+
+    @kernel
+    def _synthesise(self, coefficients: NDArray[np.complex64], term: int, response: LaneArray) -> None:
+        functions, modes = self.time.functions, self.delay.modes
+        for group in range(len(response)):
+            for tile in range(len(coefficients)):
+                for mode in range(coefficients.shape[1]):
+                    value = spread(0j)
+                    for q in range(coefficients.shape[2]):
+                        value += load(functions, (term, group, q)) * coefficients[tile, mode, q]
+                    store(modes, (group, tile, mode), value)
+        self.delay.expand(response)
 
 
-@kernel
-def fit_channel(
-    bem: ChannelBem, weight: LaneArray, gradient: LaneArray, response: LaneArray, error: LaneArray
-) -> None:
-    """One Newton step of the coefficients, given each element's log-likelihood gradient and curvature.
-
-    The direction takes the weights to be even across a tile, which is exact for DM-RS in white noise;
-    its length is exact for any weights. Fills every term of `response`, and `error` with each symbol's
-    posterior variance.
-    """
-    to_modes(bem.delay, bem.shift, gradient, bem.modes)
-    direction = np.empty_like(bem.coefficients)
-    slope, curvature = _newton_direction(bem, weight, direction, error)
-    _synthesise(bem, direction, 0, response[0])
-    data_curvature = spread(0.0)
-    for group in range(len(weight)):
-        for k in range(weight.shape[1]):
-            data_curvature += load(weight, (group, k)) * power(load(response, (0, group, k)))
-    length = slope / max(curvature + total(data_curvature), 1e-30)
-    for index in range(direction.size):
-        bem.coefficients.flat[index] += length * direction.flat[index]
-    for term in range(len(response)):
-        _synthesise(bem, bem.coefficients, term, response[term])
+@inline
+def _invert(matrices: LaneArray) -> None:
+    """Gauss-Jordan in place. They are small and positive definite, so they need no pivoting."""
+    count = len(matrices)
+    for pivot in range(count):
+        inverse = 1.0 / load(matrices, (pivot, pivot))
+        store(matrices, (pivot, pivot), 1.0)
+        for column in range(count):
+            store(matrices, (pivot, column), load(matrices, (pivot, column)) * inverse)
+        for row in range(count):
+            if row != pivot:
+                factor = load(matrices, (row, pivot))
+                store(matrices, (row, pivot), 0.0)
+                for column in range(count):
+                    reduced = load(matrices, (row, column)) - factor * load(matrices, (pivot, column))
+                    store(matrices, (row, column), reduced)

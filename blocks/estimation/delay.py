@@ -1,17 +1,18 @@
 """The channel across frequency: where its paths lie, and a basis that spans them."""
 
+import cmath
 import math
 from bisect import bisect_left
-from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels import inline, kernel
+from ..kernels import Shared, inline, kernel
 from ..kernels.fft import fft
-from ..kernels.lanes import LaneArray, conj, load, power, spread, store, total
+from ..kernels.lanes import WIDTH, LaneArray, complex_lanes, conj, load, power, spread, store, total
 from ..link import Element, Frame
+from .evidence import measure_raw_channel
+from .grid import SlotGrid
 from .ofdm import Transform, clear_subcarriers, put_subcarrier
 
 _TILE_SUBCARRIERS = 288
@@ -21,19 +22,82 @@ _WEAKEST_PATH = 1e-4
 """Against the strongest path; below it the taper's side lobes would pass for paths."""
 
 
-class DelayBasis(NamedTuple):
-    """The DPSS of a delay window centred on zero, orthonormal over the DM-RS subcarriers of each tile."""
+class DelayBasis(Shared):
+    """The DPSS of a delay window, orthonormal over the DM-RS subcarriers of each tile."""
 
-    functions: NDArray[np.float32]
-    """Shape (subcarriers, modes)."""
-    powers: NDArray[np.float32]
-    """Shape (tiles, modes): each coefficient's variance where paths of unit power fill the window evenly."""
-    tile_edges: NDArray[np.int64]
-    dmrs_share: float
-    """The share of the subcarriers that carry DM-RS."""
+    def __init__(self, frame: Frame, tile_edges: NDArray[np.int64], width: float) -> None:
+        comb = (frame.kinds == Element.DMRS).any(axis=0)
+        sizes = np.diff(tile_edges).tolist()
+        by_size = {size: _tile_modes(comb[:size], width / frame.fft_size) for size in set(sizes)}
+        needed = max(int(np.sum(powers > _WEAKEST_MODE)) for _, powers in by_size.values())
+        count = min(needed, *(len(powers) for _, powers in by_size.values()))
+        self.functions = np.concatenate([by_size[size][0][:, :count] for size in sizes]).astype(
+            "f4", order="C"
+        )
+        """Shape (subcarriers, modes), for a window centred on zero."""
+        self.powers = np.array([by_size[size][1][:count] for size in sizes], np.float32)
+        """Shape (tiles, modes): each coefficient's variance where paths of unit power fill the window evenly."""
+        self.learned_powers = self.powers.copy()
+        self.shift = np.ones(len(comb), np.complex64)
+        """The turn of each subcarrier that moves the window to its place."""
+        self.modes = complex_lanes(-(-frame.symbols // WIDTH), len(sizes), count)
+        """What `project` fills and `expand` reads."""
+        self.tile_edges, self.dmrs_share = tile_edges, float(comb.mean())
+        self._first_bin, self._fft_size = int(frame.bins[0]), frame.fft_size
+        self.share()
+
+    @kernel
+    def centre_on(self, delay: float) -> None:
+        angle = -2 * math.pi * delay / self._fft_size
+        turn, step = cmath.rect(1.0, angle * self._first_bin), cmath.rect(1.0, angle)
+        for k in range(len(self.shift)):
+            self.shift[k], turn = turn, turn * step
+
+    @kernel
+    def project(self, values: LaneArray) -> None:
+        functions, shift, modes, edges = self.functions, self.shift, self.modes, self.tile_edges
+        for group in range(len(values)):
+            for tile in range(len(edges) - 1):
+                for mode in range(functions.shape[1]):
+                    store(modes, (group, tile, mode), 0j)
+                for k in range(edges[tile], edges[tile + 1]):
+                    value, row = load(values, (group, k)) * conj(shift[k]), functions[k]
+                    for mode in range(len(row)):
+                        store(
+                            modes, (group, tile, mode), load(modes, (group, tile, mode)) + value * row[mode]
+                        )
+
+    @inline
+    def expand(self, values: LaneArray) -> None:
+        functions, shift, modes, edges = self.functions, self.shift, self.modes, self.tile_edges
+        for group in range(len(values)):
+            for tile in range(len(edges) - 1):
+                for k in range(edges[tile], edges[tile + 1]):
+                    value, row = spread(0j), functions[k]
+                    for mode in range(len(row)):
+                        value += load(modes, (group, tile, mode)) * row[mode]
+                    store(values, (group, k), value * shift[k])
+
+    @inline
+    def learn_powers(self, looks: int, noise: float) -> float:
+        """Each mode's prior variance, half from the window's shape and half measured. Returns their total."""
+        learned, powers, modes = self.learned_powers, self.powers, self.modes
+        measured = expected = 0.0
+        for tile in range(len(powers)):
+            for mode in range(powers.shape[1]):
+                energy = spread(0.0)
+                for group in range(len(modes)):
+                    energy += power(load(modes, (group, tile, mode)))
+                learned[tile, mode] = total(energy) / looks - noise
+                measured, expected = measured + learned[tile, mode], expected + powers[tile, mode]
+        channel_power = max(measured, noise) / expected
+        for tile in range(len(powers)):
+            for mode in range(powers.shape[1]):
+                learned[tile, mode] = (channel_power * powers[tile, mode] + max(learned[tile, mode], 0)) / 2
+        return channel_power
 
 
-class DelayModel:
+class DelayModel(Shared):
     """Finds the delay window of a slot, and keeps a basis for each width."""
 
     def __init__(self, frame: Frame) -> None:
@@ -59,44 +123,31 @@ class DelayModel:
         while self._widths[-1] < span:
             self._widths.append(max(self._widths[-1] + self._widths[0] * 2, self._widths[-1] * 1.2))
         self._bases: dict[int, DelayBasis] = {}
-        self._shifts: dict[int, NDArray[np.complex64]] = {}
+        self._advance = frame.window_advance
+        self.share()
 
-    def find_window(self, transform: Transform, raw_channel: LaneArray) -> tuple[float, float, float]:
-        """The first and last delay in samples, and the noise variance, of a channel measured at DM-RS."""
-        _measure_profile(transform, raw_channel, self._taper, self._profile)
-        advance, looks = self._frame.window_advance, self._dmrs_symbols
+    @kernel
+    def find_window(self, grid: SlotGrid, raw_channel: LaneArray) -> tuple[float, float, float]:
+        """The first and last delay in samples, and the noise variance, from DM-RS. Fills `raw_channel`."""
+        grid.demodulate()
+        measure_raw_channel(grid.received, grid.layout.pilots, grid.is_dmrs, raw_channel)
+        _measure_profile(grid.transform, raw_channel, self._taper, self._profile)
+        advance, looks = self._advance, self._dmrs_symbols
+        margin = 1 + 2.5 / looks**0.5 + 3.5 / looks
         first, last, noise = _span_above_noise(
-            self._profile,
-            self._earliest + advance,
-            self._latest + advance,
-            1 + 2.5 / looks**0.5 + 3.5 / looks,
+            self._profile, self._earliest + advance, self._latest + advance, margin
         )
         # The taper widens every path by about one resolution cell on each side.
         blur = min(self._resolution, (last - first) / 2)
         return first - advance + blur, last - advance - blur, noise
 
-    def basis(self, first: float, last: float) -> tuple[DelayBasis, NDArray[np.complex64]]:
-        """A basis wide enough for that window, and the turn of each subcarrier that centres it there."""
+    def basis(self, first: float, last: float) -> DelayBasis:
+        """One that is wide enough for that window, and centred on it."""
         index = min(bisect_left(self._widths, last - first), len(self._widths) - 1)
         if index not in self._bases:
-            self._bases[index] = self._build_basis(self._widths[index])
-        half_samples = round(first + last)
-        if half_samples not in self._shifts:
-            turns = self._frame.bins * (half_samples / 2 / self._frame.fft_size)
-            self._shifts[half_samples] = np.exp(-2j * np.pi * turns).astype(np.complex64)
-        return self._bases[index], self._shifts[half_samples]
-
-    def _build_basis(self, width: float) -> DelayBasis:
-        sizes = [int(end - start) for start, end in pairwise(self._tile_edges)]
-        by_size = {size: _tile_modes(self._comb[:size], width / self._frame.fft_size) for size in set(sizes)}
-        count = min(max(int(np.sum(powers > _WEAKEST_MODE)) for _, powers in by_size.values()), *(
-            len(powers) for _, powers in by_size.values()))  # fmt: skip
-        return DelayBasis(
-            np.concatenate([by_size[size][0][:, :count] for size in sizes]).astype(np.float32, order="C"),
-            np.array([by_size[size][1][:count] for size in sizes], np.float32),
-            self._tile_edges,
-            float(self._comb.mean()),
-        )
+            self._bases[index] = DelayBasis(self._frame, self._tile_edges, self._widths[index])
+        self._bases[index].centre_on((first + last) / 2)
+        return self._bases[index]
 
 
 def _tile_modes(comb: NDArray[np.bool_], cycles: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -145,30 +196,3 @@ def _span_above_noise(
         if profile[n % len(profile)] > threshold:
             first, last = min(first, n), max(last, n)
     return first, last, noise
-
-
-@kernel
-def to_modes(basis: DelayBasis, shift: NDArray[np.complex64], values: LaneArray, modes: LaneArray) -> None:
-    """Project each symbol of `values` on the basis. `modes` has the shape (groups, tiles, modes)."""
-    functions, powers, edges, _ = basis
-    for group in range(len(values)):
-        for tile in range(len(powers)):
-            for mode in range(powers.shape[1]):
-                store(modes, (group, tile, mode), 0j)
-            for k in range(edges[tile], edges[tile + 1]):
-                value, row = load(values, (group, k)) * conj(shift[k]), functions[k]
-                for mode in range(len(row)):
-                    store(modes, (group, tile, mode), load(modes, (group, tile, mode)) + value * row[mode])
-
-
-@inline
-def from_modes(basis: DelayBasis, shift: NDArray[np.complex64], modes: LaneArray, values: LaneArray) -> None:
-    """Sum the basis functions, weighted by `modes`."""
-    functions, powers, edges, _ = basis
-    for group in range(len(values)):
-        for tile in range(len(powers)):
-            for k in range(edges[tile], edges[tile + 1]):
-                value, row = spread(0j), functions[k]
-                for mode in range(len(row)):
-                    value += load(modes, (group, tile, mode)) * row[mode]
-                store(values, (group, k), value * shift[k])

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels import inline, kernel
+from ..kernels import Shared, inline, kernel
 from ..kernels.fft import fft
 from ..kernels.lanes import (
     WIDTH,
@@ -25,19 +25,19 @@ from .ofdm import Transform, clear_subcarriers, get_subcarrier, put_subcarrier
 _LMMSE_ROUNDS = 3
 
 
-class Detector:
+class Detector(Shared):
     """Holds a belief, a mean and a variance, about each resource element. A pilot's variance is zero."""
 
     def __init__(self, grid: SlotGrid) -> None:
         self.grid = grid
         shape, bits = (grid.groups, grid.subcarriers), grid.frame.bits_per_symbol
         self.mean, self.variance = complex_lanes(*shape), real_lanes(*shape)
-        self.observed, self.noise = grid.received, grid.noise
-        """Each element with its neighbours' interference removed, and the variance of what is left."""
         self.llr, self.prior_llr = real_lanes(*shape, bits), real_lanes(*shape, bits)
-        self._levels = axis_levels(bits)
         self._cleaned, self._cleaned_noise = complex_lanes(*shape), real_lanes(*shape)
+        self._is_cleaned = False
         self._interference = complex_lanes(grid.frame.fft_size)
+        self.share()
+        self._levels = axis_levels(bits)  # not shared, or each constellation would compile every step anew
 
     def bit_positions(self) -> NDArray[np.int32]:
         """Where each coded bit lies in the flattened `llr`."""
@@ -49,72 +49,67 @@ class Detector:
     def constellation(self) -> NDArray[np.complex64]:
         """Each data element over its channel."""
         frame = self.grid.frame
-        observed, channel = (
-            from_lanes(lanes, frame.symbols) for lanes in (self.observed, self.grid.response[0])
-        )
+        observed = from_lanes(self._cleaned if self._is_cleaned else self.grid.received, frame.symbols)
+        channel = from_lanes(self.grid.response[0], frame.symbols)
         equalised = observed * channel.conj() / (abs(channel) ** 2 + 1e-12)
         return np.asarray(equalised[frame.kinds == Element.DATA], np.complex64)
 
+    @inline
+    def observed(self) -> tuple[LaneArray, LaneArray]:
+        """Each element with its neighbours' interference removed, and the variance of what is left."""
+        if self._is_cleaned:
+            return self._cleaned, self._cleaned_noise
+        return self.grid.received, self.grid.noise
+
+    @kernel
     def equalise(self) -> None:
         """LMMSE by message passing: estimate each element, remove what it leaks, and repeat."""
-        self.observed, self.noise = self.grid.received, self.grid.noise
+        self._is_cleaned = False
         self.estimate_linearly()
         for _ in range(_LMMSE_ROUNDS if self.grid.terms > 1 else 0):
             self.cancel_interference()
             self.estimate_linearly()
 
+    @kernel
     def estimate_linearly(self) -> None:
         """Update the beliefs, knowing only that data have unit power."""
-        grid = self.grid
-        _estimate_linearly(
-            self.observed, self.noise, grid.response, grid.is_data, grid.pilots, self.mean, self.variance
-        )
+        grid, (observed, noise) = self.grid, self.observed()
+        response, is_data, pilots = grid.response, grid.is_data, grid.layout.pilots
+        mean, variance = self.mean, self.variance
+        for group in range(len(observed)):
+            for k in range(observed.shape[1]):
+                at, channel = (group, k), load(response, (0, group, k))
+                scale = load(is_data, at) / (power(channel) + load(noise, at))
+                store(mean, at, conj(channel) * load(observed, at) * scale + load(pilots, at))
+                store(variance, at, load(noise, at) * scale)
 
+    @kernel
     def cancel_interference(self) -> None:
-        """Update `observed` and `noise`, given the beliefs."""
+        """Update what is observed, given the beliefs."""
         grid = self.grid
-        if grid.terms == 1:
-            self.observed, self.noise = grid.received, grid.noise
-            return
-        self.observed, self.noise = self._cleaned, self._cleaned_noise
-        response = grid.response[: grid.terms]
-        _subtract_leakage(
-            grid.transform, response, self.mean, self._interference, grid.received, self.observed
-        )
-        _add_doubt(response, self.variance, grid.noise, self.noise)
+        self._is_cleaned = grid.terms > 1
+        if self._is_cleaned:
+            response = grid.response[: grid.terms]
+            _subtract_leakage(
+                grid.transform, response, self.mean, self._interference, grid.received, self._cleaned
+            )
+            _add_doubt(response, self.variance, grid.noise, self._cleaned_noise)
 
     def demap(self, use_prior: bool = False) -> None:
         """Update `llr`, which leaves out each bit's own prior."""
-        self._weigh(use_prior, want_bits=True)
+        self._weigh(self._levels, use_prior, True)
 
     def estimate_from_decoder(self) -> None:
         """Update the beliefs, knowing the constellation and `prior_llr`."""
-        self._weigh(use_prior=True, want_bits=False)
+        self._weigh(self._levels, True, False)
 
-    def _weigh(self, use_prior: bool, want_bits: bool) -> None:
-        grid = self.grid
+    @kernel
+    def _weigh(self, levels: tuple[float, ...], use_prior: bool, want_bits: bool) -> None:
+        grid, (observed, noise) = self.grid, self.observed()
         weigh_symbols(
-            self.observed, self.noise, grid.response, grid.is_data, grid.pilots, self._levels,
+            observed, noise, grid.response, grid.is_data, grid.layout.pilots, levels,
             self.prior_llr, use_prior, want_bits, self.llr, self.mean, self.variance,
         )  # fmt: skip
-
-
-@kernel
-def _estimate_linearly(
-    observed: LaneArray,
-    noise: LaneArray,
-    response: LaneArray,
-    is_data: LaneArray,
-    pilots: LaneArray,
-    mean: LaneArray,
-    variance: LaneArray,
-) -> None:
-    for group in range(len(observed)):
-        for k in range(observed.shape[1]):
-            at, channel = (group, k), load(response, (0, group, k))
-            scale = load(is_data, at) / (power(channel) + load(noise, at))
-            store(mean, at, conj(channel) * load(observed, at) * scale + load(pilots, at))
-            store(variance, at, load(noise, at) * scale)
 
 
 @kernel

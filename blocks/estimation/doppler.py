@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from ..kernels import inline, kernel
+from ..kernels import Shared, inline, kernel
 from ..kernels.elementary import log, phasor
 from ..kernels.lanes import (
     WIDTH,
@@ -29,6 +29,7 @@ from ..kernels.lanes import (
     store,
 )
 from ..link import Element, Frame
+from .delay import DelayBasis
 from .grid import MAX_TERMS, TERM_POWERS, to_lanes
 
 _SLOWEST_CYCLES_PER_SLOT = 0.01
@@ -76,7 +77,7 @@ class _Scratch(NamedTuple):
     cost: LaneArray
 
 
-class DopplerModel:
+class DopplerModel(Shared):
     """Finds the Doppler spread of a slot, and keeps a basis for each."""
 
     def __init__(self, frame: Frame, doppler_hz: float | None = None) -> None:
@@ -105,12 +106,12 @@ class DopplerModel:
             real_lanes(count), real_lanes(count), real_lanes(1),
         )  # fmt: skip
         self._bases: dict[int, TimeBasis] = {}
+        self.share()
 
-    def find_spread(
-        self, modes: LaneArray, mode_powers: NDArray[np.float32], noise: float, phases: LaneArray
-    ) -> int:
+    @inline
+    def find_spread(self, delay: DelayBasis, noise: float, phases: LaneArray) -> int:
         """The index of the likeliest candidate. `phases` (groups, WIDTH) gets each DM-RS symbol's phase."""
-        return _search(self._spreads, self._scratch, modes, mode_powers, noise, phases)
+        return _search(self._spreads, self._scratch, delay.modes, delay.learned_powers, noise, phases)
 
     def basis(self, candidate: int) -> TimeBasis:
         if candidate not in self._bases:

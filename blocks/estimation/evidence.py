@@ -160,11 +160,18 @@ def measure_knots(
 
 
 @kernel
-def hold_out(received: LaneArray, response: LaneArray, score: LaneArray, phase_error: LaneArray) -> None:
+def hold_out(
+    received: LaneArray,
+    response: LaneArray,
+    score: LaneArray,
+    phase_error: LaneArray,
+    symbol_power: LaneArray,
+) -> None:
     """Undo each element's own pull on the fitted phase, so that it does not go on to confirm itself."""
     for group in range(len(received)):
+        leak = load(phase_error, group) * load(symbol_power, group)
         for k in range(received.shape[1]):
-            pull = load(score, (group, k)) * (power(load(response, (0, group, k))) * load(phase_error, group))
+            pull = load(score, (group, k)) * (power(load(response, (0, group, k))) * leak)
             store(received, (group, k), load(received, (group, k)) + pull)
 
 

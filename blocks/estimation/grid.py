@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels import Shared, kernel
 from ..kernels.lanes import WIDTH, LaneArray, complex_lanes, real_lanes
 from ..link import Element, Frame, Slot
 from .interface import Estimate, ReceivedSlot
@@ -43,7 +44,16 @@ def from_lanes(lanes: LaneArray, symbols: int) -> NDArray[Any]:
     return np.array(values.transpose(0, 2, 1).reshape(-1, lanes.shape[1])[:symbols])
 
 
-class SlotGrid:
+class _Layout(Shared):
+    """What differs between the slots of a frame."""
+
+    def __init__(self, received: ReceivedSlot) -> None:
+        self.window_starts, self.rotation = received.window_starts, received.slot.rotation.copy()
+        self.pilots = to_lanes(received.slot.pilots)
+        self.share()
+
+
+class SlotGrid(Shared):
     """Arrays for one slot of a frame, made once and used for every slot."""
 
     def __init__(self, frame: Frame) -> None:
@@ -52,7 +62,7 @@ class SlotGrid:
         self.is_data = to_lanes(frame.kinds == Element.DATA)
         self.is_known = to_lanes(np.isin(frame.kinds, (Element.DMRS, Element.PTRS, Element.EMPTY)))
         self.groups, self.subcarriers = self.is_data.shape[:2]
-        self.pilots = complex_lanes(self.groups, self.subcarriers)
+        self.is_dmrs = to_lanes(frame.kinds == Element.DMRS)
         self.windows = complex_lanes(self.groups, frame.fft_size)
         self.phase = real_lanes(self.groups, frame.fft_size)
         self.received = complex_lanes(self.groups, self.subcarriers)
@@ -62,17 +72,25 @@ class SlotGrid:
         """How many terms of `response` are in use."""
         self.noise = real_lanes(self.groups, self.subcarriers)
         """The variance of the noise, and of what the estimate gets wrong."""
-        self._layouts: dict[Slot, tuple[NDArray[np.int64], LaneArray]] = {}
+        self._layouts: dict[Slot, _Layout] = {}
+        self.layout = _Layout(ReceivedSlot(frame, frame.slot(0), np.empty(0, np.complex64)))
+        self.share()
 
     def load(self, received: ReceivedSlot) -> None:
         """Begin a new slot."""
-        slot = received.slot
-        if slot not in self._layouts:
-            self._layouts[slot] = received.window_starts, to_lanes(slot.pilots)
-        starts, self.pilots = self._layouts[slot]
-        cut_windows(received.samples, starts, slot.rotation, self.windows)
+        if len(received.samples) < received.slot.length:
+            raise ValueError(f"a slot has {received.slot.length} samples, not {len(received.samples)}")
+        if received.slot not in self._layouts:
+            self._layouts[received.slot] = _Layout(received)
+        self.layout = self._layouts[received.slot]
+        self._cut(received.samples)
+
+    @kernel
+    def _cut(self, samples: NDArray[np.complex64]) -> None:
+        cut_windows(samples, self.layout.window_starts, self.layout.rotation, self.windows)
         self.phase.fill(0)
 
+    @kernel
     def demodulate(self) -> None:
         """Bring `received` up to date with `phase`."""
         demodulate(self.transform, self.windows, self.phase, self.received)

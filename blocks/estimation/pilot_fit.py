@@ -12,8 +12,7 @@ from scipy import fft
 from ..link import Element, Frame
 from .bases import Basis
 from .delay import DelayModel
-from .evidence import measure_raw_channel
-from .grid import MAX_TERMS, TERM_POWERS, SlotGrid, to_lanes
+from .grid import MAX_TERMS, TERM_POWERS, SlotGrid
 from .interface import ReceivedSlot
 
 Complex = NDArray[np.complex64]
@@ -107,22 +106,20 @@ def legendre_terms(fft_size: int) -> NDArray[np.float64]:
 
 
 @lru_cache(maxsize=32)
-def _workspace(frame: Frame, thread: int) -> tuple[SlotGrid, DelayModel, NDArray[np.float32]]:
-    return SlotGrid(frame), DelayModel(frame), to_lanes(frame.kinds == Element.DMRS)
+def _workspace(frame: Frame, thread: int) -> tuple[SlotGrid, DelayModel]:
+    return SlotGrid(frame), DelayModel(frame)
 
 
 def _find_taps(received: ReceivedSlot) -> Complex:
     """Across the delay window that DM-RS shows, each with unit mean power."""
-    frame, (grid, delays, is_dmrs) = received.frame, _workspace(received.frame, threading.get_ident())
+    frame, (grid, delays) = received.frame, _workspace(received.frame, threading.get_ident())
     grid.load(received)
-    grid.demodulate()
-    measure_raw_channel(grid.received, grid.pilots, is_dmrs, grid.response[0])
-    first, last, noise = delays.find_window(grid.transform, grid.response[0])
+    first, last, noise = delays.find_window(grid, grid.response[0])
     if frame.whole_sample_delays:
         turns = np.outer(np.arange(round(first), round(last) + 1), frame.bins) / frame.fft_size
         return np.exp(-2j * np.pi * turns).astype(np.complex64)
-    basis, shift = delays.basis(first, last)
-    modes = basis.functions.T[: max(np.sum(basis.powers[0] > noise / 10), 1)] * shift
-    tile = np.searchsorted(basis.tile_edges, np.arange(len(shift)), "right") - 1
+    basis = delays.basis(first, last)
+    modes = basis.functions.T[: max(np.sum(basis.powers[0] > noise / 10), 1)] * basis.shift
+    tile = np.searchsorted(basis.tile_edges, np.arange(len(frame.bins)), "right") - 1
     taps = np.concatenate([modes * (tile == index) for index in range(len(basis.powers))])
-    return np.asarray(taps * np.sqrt(len(shift) * basis.dmrs_share), np.complex64)
+    return np.asarray(taps * np.sqrt(len(frame.bins) * basis.dmrs_share), np.complex64)

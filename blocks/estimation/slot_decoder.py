@@ -14,6 +14,9 @@ from .joint_fit import JointFit
 from .truth import Genie, Truth
 from .with_priors import TurboBem, WithPriors
 
+_IDLE_PASSES, _PROGRESS = 4, 0.98
+"""A block is given up after this many passes that leave more than this share of the failing checks."""
+
 
 class Decoded(NamedTuple):
     payload: bytes | None
@@ -79,12 +82,15 @@ class SlotDecoder:
 
     def _go_round(self, estimator: TurboBem, joint: JointFit) -> Decoded:
         rv, decoder = min(self._decoders.items(), key=lambda item: item[1].unsatisfied)
-        passes = 1
-        while passes < estimator.passes:
+        passes, idle, fewest = 1, 0, decoder.unsatisfied
+        while passes < estimator.passes and idle < _IDLE_PASSES:
             passes += 1
             decoder.feedback(self._prior_llr)
             estimator.refine(joint)
             self._detector.demap(use_prior=True)
             if (payload := decoder.decode(self._llr, resume=True)) is not None:
                 return Decoded(payload, rv, passes)
+            fewest, idle = (
+                (decoder.unsatisfied, 0) if decoder.unsatisfied < _PROGRESS * fewest else (fewest, idle + 1)
+            )
         return Decoded(None, None, passes)

@@ -54,7 +54,8 @@ class MapBem(WithPriors):
 class TurboBem(MapBem):
     """`map-bem`, and where a block fails, further passes with the decoder's soft symbols as pilots."""
 
-    passes: int = 10
+    passes: int = 16
+    """At most. They end sooner where the decoder stops getting closer."""
 
     def refine(self, joint: JointFit) -> None:
         """One more pass, once the detector holds the decoder's opinion of every bit."""

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..runtime import Buffer
 from ..seeds import Draw, generator
+from .noise import gaussian, random_walk
 from .settings import ChannelSettings
 from .spectra import Spectrum, find_spectrum
 
@@ -48,8 +49,10 @@ class Wiener(Oscillator):
             return None
         rng = generator(self._seed, self._draw, buffer.sequence)
         start = 2 * math.pi * rng.random() if self._independent else self._last
-        walk = rng.standard_normal(len(buffer.arrays["samples"]), np.float32).cumsum()
-        phase = start + math.sqrt(wiener_step_variance(bandwidth_hz, buffer.rate_hz)) * walk
+        steps = gaussian(
+            rng, len(buffer.arrays["samples"]), wiener_step_variance(bandwidth_hz, buffer.rate_hz)
+        )
+        phase = random_walk(start, steps)
         self._last = math.remainder(phase[-1], 2 * math.pi)
         return phase
 

@@ -11,7 +11,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,7 +26,9 @@ _PACKAGE = __name__.partition(".")[0]
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the machine code on disk."""
     usual = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(Path(usual or _user_cache()) / _stamp(function.__module__))
+    numba.config.CACHE_DIR = str(
+        Path(usual or _user_cache()) / _stamp(Path(function.__code__.co_filename).parent)
+    )
     try:
         return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     finally:
@@ -44,12 +45,10 @@ def _user_cache() -> Path:
 
 
 @cache
-def _stamp(module: str) -> str:
-    """Numba notices a change in a kernel's own file only. This covers the files of what it calls."""
-    imported = [value.py_func for value in vars(sys.modules[module]).values() if is_jitted(value)]
-    files = {Path(function.__code__.co_filename) for function in imported if function.__module__ != module}
-    files |= set(Path(__file__).parent.glob("*.py"))
-    return f"{zlib.crc32(b''.join(file.read_bytes() for file in sorted(files))):08x}"
+def _stamp(folder: Path) -> str:
+    """Numba notices a change in a kernel's own file only. This covers what it calls: its package and this one."""
+    files = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
+    return f"{zlib.crc32(b''.join(file.read_bytes() for file in files)):08x}"
 
 
 class _Notice(event.Listener):  # type: ignore[misc]

@@ -1,9 +1,8 @@
 """The latest of what a flowgraph has published, for any view to draw."""
 
-import time
 from collections import Counter, deque
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 from numpy.typing import NDArray
 from pydantic import TypeAdapter
@@ -17,23 +16,18 @@ _MOST_BLOCKS = 300
 _SNAPSHOT_AXES = {"constellation": 1, "response": 2, "phase": 2, "phase_time_us": 2}
 
 
-class Moment(NamedTuple):
-    time_s: float
-    summary: Summary
-
-
 class Board:
     def __init__(self, viewer: Viewer) -> None:
         self.viewer = viewer
         self.summary, self.title, self.ended = Summary(), "bemrx", False
-        self.history: deque[Moment] = deque(maxlen=HISTORY_POINTS)
+        self.history: deque[Summary] = deque(maxlen=HISTORY_POINTS)
         self.snapshot: dict[str, NDArray[Any]] = {}
         self.loads: dict[str, float] = {}
         self.channel: dict[str, float] = {}
         """The settings that can be changed, in a simulation."""
         self.updates: Counter[str] = Counter()
         """By topic, so that a view draws only what is new."""
-        self._began, self._summaries = time.monotonic(), TypeAdapter(Summary)
+        self._summaries = TypeAdapter(Summary)
 
     def refresh(self, timeout_s: float = 0.0) -> None:
         while buffer := self.viewer.receive(timeout_s):
@@ -48,7 +42,7 @@ class Board:
             case "summary":
                 self.summary = self._summaries.validate_python(tags)
                 self.title, self.ended = str(tags["title"]), bool(tags.get("ended"))
-                self.history.append(Moment(time.monotonic() - self._began, self.summary))
+                self.history.append(self.summary)
             case "snapshot" if all(arrays[name].ndim == axes for name, axes in _SNAPSHOT_AXES.items()):
                 self.snapshot = arrays
             case "load" if tags["block"] in self.loads or len(self.loads) < _MOST_BLOCKS:

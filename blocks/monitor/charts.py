@@ -52,11 +52,11 @@ class Bler(Chart):
         self._place_legend()
 
     def draw(self, board: Board) -> None:
-        moments = [(time_s, summary) for time_s, summary in board.history if summary.blocks]
-        rates = [(s.recent_bler, *s.recent_interval, s.compared_bler) for _, s in moments]
+        moments = [summary for summary in board.history if summary.blocks]
+        rates = [(s.recent_bler, *s.recent_interval, s.compared_bler) for s in moments]
         columns = np.maximum(np.array(rates, np.float32).reshape(-1, 4).T, _LOWEST_BLER)
         names = "recent", "low", "high", "compared"
-        self.source.data = {"time": np.array([time_s for time_s, _ in moments])} | dict(
+        self.source.data = {"time": np.array([s.elapsed_s for s in moments])} | dict(
             zip(names, columns, strict=True)
         )
         for item, name in zip(
@@ -79,7 +79,7 @@ class Snr(Chart):
         self.plot.line("time", "snr", source=self.source, color=GREEN, width=2)
 
     def draw(self, board: Board) -> None:
-        rows = [(time_s, summary.recent_snr_db) for time_s, summary in board.history]
+        rows = [(summary.elapsed_s, summary.recent_snr_db) for summary in board.history]
         self.source.data = dict(zip(("time", "snr"), np.array(rows, np.float32).T, strict=True))
 
 
@@ -134,7 +134,7 @@ class Response(Chart):
             x_range=DataRange1d(range_padding=0),
             y_range=(0, 1),
         )
-        colours = LinearColorMapper("Viridis256", low=-20, high=8)
+        colours = LinearColorMapper(palette="Viridis256", low=-20, high=8)
         image = self.plot.image("gain", 0, 0, "symbols", 1, source=self.source, color_mapper=colours)
         self.plot.add_layout(image.construct_color_bar(width=10, padding=4), "right")
 

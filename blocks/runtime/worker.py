@@ -1,5 +1,6 @@
 """What one block's process does, from its start to its report."""
 
+import gc
 import os
 import shutil
 import signal
@@ -67,6 +68,7 @@ def work(job: Job, run: Run, report: Connection) -> None:
         inlet = Inlet(context, job.inputs, run.depth, run.stopped) if job.inputs else None
         try:
             stage.start()
+            gc.freeze()  # or each full collection would walk, and so copy, all that the launcher loaded
             report.send((STARTED, None))
             with suppress(StoppedError):
                 _flow(job, run, stage, inlet, outlet)

@@ -1,0 +1,78 @@
+"""The command line of tools/benchmark."""
+
+import json
+import os
+import re
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from statistics import geometric_mean
+from typing import Annotated, Any
+
+from typer import Option
+
+from bemrx import InputError
+from bemrx.errors import check_range
+from bemrx.flowgraphs.cli import run_script
+
+from .chain import chain
+from .commands import commands
+from .ldpc import find_srsran, ldpc
+from .measure import Row, run_command
+from .soak import soak
+from .stages import scaling, stages
+
+USUAL = "ldpc,stages,scaling,chain,commands"
+
+
+def benchmark(
+    only: Annotated[str, Option(metavar="A,B", help=f"Of {USUAL} and soak.")] = USUAL,
+    srsran: Annotated[
+        Path | None, Option(metavar="PATH", help="Its ldpc_decoder_benchmark, or its build.")
+    ] = None,
+    seconds: Annotated[float, Option(metavar="S", help="About how long each measurement takes.")] = 2,
+    soak_seconds: Annotated[float, Option(metavar="S")] = 600,
+    as_json: Annotated[bool, Option("--json", help="Print the figures as JSON on standard output.")] = False,
+) -> None:
+    """Measure speed, latency and memory, at 30 km/h and B = 450 Hz. Run it on an idle Linux machine."""
+    check_range("--seconds", seconds, 0.1, 600)
+    peer = find_srsran(srsran) if srsran else None
+    parts: dict[str, Callable[[], Iterable[Row]]] = {
+        "ldpc": lambda: ldpc(peer),
+        "stages": lambda: stages(seconds),
+        "scaling": lambda: scaling(seconds),
+        "chain": lambda: chain(seconds),
+        "commands": lambda: commands(seconds),
+        "soak": lambda: soak(soak_seconds),
+    }
+    if unknown := set(only.split(",")) - parts.keys():
+        raise InputError(f"--only knows no {min(unknown)!r}. Choose from {', '.join(parts)}.")
+    processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()) or [os.uname().machine]
+    results: dict[str, Any] = {"processor": processor[0], "cores": len(os.sched_getaffinity(0))}
+    print(f"{results['processor']}, {results['cores']} cores", file=sys.stderr)
+    run_command("simulate", "--subframes", 1)  # fills the kernel cache
+    for name in only.split(","):
+        results[name] = list(parts[name]())
+        print(f"\n{name}", *_table(results[name]), sep="\n", file=sys.stderr)
+        if name == "ldpc" and peer:
+            results["ldpc_speedup"] = geometric_mean(row["ratio"] for row in results[name])
+            print(f"geometric mean of the ratios: {results['ldpc_speedup']:.2f}", file=sys.stderr)
+    if as_json:
+        print(json.dumps(results))
+
+
+def _table(rows: list[Row]) -> list[str]:
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    cells = [columns, *([_cell(row.get(name)) for name in columns] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["  ".join(map(str.ljust, line, widths)).rstrip() for line in cells]
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.0f}" if value >= 100 else f"{value:.3g}"
+    return "" if value is None else str(value)
+
+
+if __name__ == "__main__":
+    run_script(benchmark)
