@@ -12,6 +12,7 @@ from .runtime import Block, Buffer
 from .sync.front_end import FrontEnd
 from .sync.history import History
 from .sync.lock import Cut, Lock
+from .sync.probe import Probe
 from .sync.timeline import Timeline
 
 _DEFAULT_CFO_SUBCARRIERS = 5.5
@@ -59,7 +60,11 @@ class Synchronizer(Block):
         self._damage: deque[tuple[int, int]] = deque(maxlen=100_000)
 
     def start(self) -> None:
-        Timeline(self._link.frame(), 0, 0.0).cut(History(0), 1)
+        """Loads the kernels."""
+        frame = self._link.frame()
+        silence = Timeline(frame, 0, 0.0).cut(History(0), frame.slots_per_subframe)
+        FrontEnd(frame, frame.sample_rate_hz, 0.0, 0).flush()
+        Probe(frame).read(silence, frame.active_slots[0], 1)
 
     def process(self, buffer: Buffer) -> Iterator[Buffer]:
         samples = np.ascontiguousarray(buffer.arrays["samples"], np.complex64)

@@ -11,6 +11,7 @@ from ..kernels.lanes import (
     Lanes,
     complex_lanes,
     conj,
+    from_lanes,
     load,
     power,
     real_lanes,
@@ -19,7 +20,7 @@ from ..kernels.lanes import (
 )
 from ..link import Element
 from .demapper import axis_levels, weigh_symbols
-from .grid import TERM_POWERS, SlotGrid, from_lanes
+from .grid import TERM_POWERS, SlotGrid
 from .ofdm import Transform, clear_subcarriers, get_subcarrier, put_subcarrier
 
 _LMMSE_ROUNDS = 3

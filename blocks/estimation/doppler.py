@@ -27,10 +27,11 @@ from ..kernels.lanes import (
     real_lanes,
     spread,
     store,
+    to_lanes,
 )
 from ..link import Element, Frame
 from .delay import DelayBasis
-from .grid import MAX_TERMS, TERM_POWERS, to_lanes
+from .grid import MAX_TERMS, TERM_POWERS
 
 _SLOWEST_CYCLES_PER_SLOT = 0.01
 _FASTEST_CYCLES_PER_SYMBOL = 0.25

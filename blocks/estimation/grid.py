@@ -3,13 +3,11 @@
 Symbol m lives in lane m % 16 of group m // 16, so one vector instruction serves a whole NR slot.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels import Shared, kernel
-from ..kernels.lanes import WIDTH, LaneArray, complex_lanes, real_lanes
+from ..kernels.lanes import complex_lanes, from_lanes, real_lanes, to_lanes
 from ..link import Element, Frame, Slot
 from .interface import Estimate, ReceivedSlot
 from .ofdm import cut_windows, demodulate, plan_transform
@@ -21,27 +19,6 @@ NEGLIGIBLE_ICI = 0.03
 """Interference below this share of the noise is counted as noise, not cancelled."""
 NOISE_FLOOR = 1e-5
 """The least noise, against the signal, that float32 soft bits can work with."""
-
-
-def to_lanes(values: NDArray[Any]) -> LaneArray:
-    """(symbols, n) becomes (groups, n, WIDTH), or (groups, n, 2, WIDTH) if it is complex."""
-    groups, columns = -(-len(values) // WIDTH), values.shape[1]
-    padded = np.zeros((groups * WIDTH, columns), values.dtype)
-    padded[: len(values)] = values
-    by_lane = padded.reshape(groups, WIDTH, columns).transpose(0, 2, 1)
-    if np.iscomplexobj(values):
-        lanes = complex_lanes(groups, columns)
-        lanes[:, :, 0], lanes[:, :, 1] = by_lane.real, by_lane.imag
-    else:
-        lanes = real_lanes(groups, columns)
-        lanes[:] = by_lane
-    return lanes
-
-
-def from_lanes(lanes: LaneArray, symbols: int) -> NDArray[Any]:
-    """The inverse of `to_lanes`, as a copy."""
-    values = lanes[:, :, 0] + 1j * lanes[:, :, 1] if lanes.ndim == 4 else lanes
-    return np.array(values.transpose(0, 2, 1).reshape(-1, lanes.shape[1])[:symbols])
 
 
 class _Layout(Shared):
@@ -82,7 +59,7 @@ class SlotGrid(Shared):
             raise ValueError(f"a slot has {received.slot.length} samples, not {len(received.samples)}")
         if received.slot not in self._layouts:
             self._layouts[received.slot] = _Layout(received)
-        self.layout = self._layouts[received.slot]
+        self.exchange("layout", self._layouts[received.slot])
         self._cut(received.samples)
 
     @kernel

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..kernels import Shared, kernel
-from ..kernels.lanes import WIDTH, complex_lanes, load, real_lanes, spread, store, total
+from ..kernels.lanes import WIDTH, complex_lanes, load, real_lanes, spread, store, to_lanes, total
 from ..link import Element
 from . import evidence
 from .channel_fit import ChannelBem
 from .delay import DelayBasis, DelayModel
 from .detector import Detector
 from .doppler import DopplerModel
-from .grid import NEGLIGIBLE_ICI, NOISE_FLOOR, to_lanes
+from .grid import NEGLIGIBLE_ICI, NOISE_FLOOR
 from .phase_fit import fit_phase, place_knots, unwrap_symbols
 
 _KNOTS_PER_SYMBOL = 16
@@ -88,7 +88,8 @@ class JointFit(Shared):
         doppler = self._find_spread(delay, raw_noise + 1e-12)
         if (delay, doppler) not in self._bems:
             self._bems[delay, doppler] = ChannelBem(delay, self._dopplers.basis(doppler))
-        self._bem, self._found = self._bems[delay, doppler], (first, last, doppler)
+        self.exchange("_bem", self._bems[delay, doppler])
+        self._found = first, last, doppler
         self._weigh_dmrs()
         self._step_channel()
         self._predict_noise()

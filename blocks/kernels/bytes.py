@@ -82,6 +82,10 @@ def _count_negative(builder: Any, value: Any) -> Any:
     return builder.ctpop(builder.bitcast(builder.icmp_signed("<", value, _ZEROS), ir.IntType(WIDTH)))
 
 
+def _sign_bits(builder: Any, value: Any) -> Any:
+    return builder.bitreverse(builder.bitcast(builder.icmp_signed("<", value, _ZEROS), ir.IntType(WIDTH)))
+
+
 spread = _operation(lambda _, value: value, 1)
 add, subtract = _llvm("sadd.sat"), _llvm("ssub.sat")
 magnitude = _operation(lambda builder, value: _negate_where(builder, value, value), 1)
@@ -97,6 +101,8 @@ where_equal = _operation(
     lambda builder, a, b, yes, no: builder.select(builder.icmp_signed("==", a, b), yes, no), 4
 )
 count_negative = _operation(_count_negative, 1, types.int64)
+sign_bits = _operation(_sign_bits, 1, types.int64)
+"""With the first lane highest."""
 
 
 def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:

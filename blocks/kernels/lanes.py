@@ -42,6 +42,30 @@ def complex_lanes(*shape: int) -> LaneArray:
     return real_lanes(*shape, 2)
 
 
+def to_lanes(values: NDArray[Any]) -> LaneArray:
+    """Row m goes to lane m % 16 of group m // 16.
+
+    (rows, n) becomes (groups, n, WIDTH), or (groups, n, 2, WIDTH) if it is complex.
+    """
+    groups, columns = -(-len(values) // WIDTH), values.shape[1]
+    padded = np.zeros((groups * WIDTH, columns), values.dtype)
+    padded[: len(values)] = values
+    by_lane = padded.reshape(groups, WIDTH, columns).transpose(0, 2, 1)
+    if np.iscomplexobj(values):
+        lanes = complex_lanes(groups, columns)
+        lanes[:, :, 0], lanes[:, :, 1] = by_lane.real, by_lane.imag
+    else:
+        lanes = real_lanes(groups, columns)
+        lanes[:] = by_lane
+    return lanes
+
+
+def from_lanes(lanes: LaneArray, rows: int) -> NDArray[Any]:
+    """The inverse of `to_lanes`, as a copy."""
+    values = lanes[:, :, 0] + 1j * lanes[:, :, 1] if lanes.ndim == 4 else lanes
+    return np.array(values.transpose(0, 2, 1).reshape(-1, lanes.shape[1])[:rows])
+
+
 class _LanesType(types.Type):  # type: ignore[misc]
     def __init__(self, parts: int) -> None:
         self.parts = parts

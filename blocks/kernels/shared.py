@@ -7,7 +7,7 @@ address, however much it holds. Numba's own jitclass would do, but cannot be cac
 import itertools
 import zlib
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
@@ -22,7 +22,8 @@ _WORD = ir.IntType(64)
 
 class Shared:
     """End `__init__` with `share()`. Kernels then see each attribute that is a number, a C-ordered array,
-    another such object, or a tuple of those. Both sides may set numbers; Python may also exchange objects.
+    another such object, or a tuple of those. Both sides may set the numbers. All else changes in place,
+    or by `exchange`.
     """
 
     def __init_subclass__(cls) -> None:
@@ -38,30 +39,34 @@ class Shared:
         views = {types.int64: memory.data, types.float64: memory.view(np.float64).data}
         own["_numbers"] = {name: (views[kind], places[name]) for name, kind in kinds.items() if kind in views}
         for name in own["_numbers"]:
-            del own[name]
+            setattr(type(self), name, _Number(name))
         own.update(_memory=memory.data, _address=memory.ctypes.data)
         own["_numba_type_"] = _SharedType(type(self), kinds, places)
+        own["_held"] = [own[name] for name in kinds]  # alive, whatever becomes of the attributes
 
-    if not TYPE_CHECKING:
+    def exchange(self, name: str, other: "Shared") -> None:
+        """Set an attribute that holds another such object."""
+        own, kind = vars(self), vars(self)["_numba_type_"]
+        if vars(other)["_numba_type_"] is not kind.kinds[name]:
+            raise TypeError(f"{name} cannot be exchanged for an object of another build")
+        own[name], own["_memory"][kind.places[name]] = other, vars(other)["_address"]
 
-        def __getattr__(self, name: str) -> Any:
-            try:
-                view, place = vars(self)["_numbers"][name]
-            except KeyError:
-                raise AttributeError(f"{type(self).__name__} has no attribute {name!r}") from None
-            return view[place]
 
-        def __setattr__(self, name: str, value: Any) -> None:
-            own = vars(self)
-            if name in own.get("_numbers", ()):
-                view, place = own["_numbers"][name]
-                view[place] = value
-                return
-            if (kind := own.get("_numba_type_")) and name in kind.kinds:
-                if getattr(value, "_numba_type_", None) is not kind.kinds[name]:
-                    raise TypeError(f"kernels hold on to {name}, so change it in place")
-                own["_memory"][kind.places[name]] = value._address
-            own[name] = value
+class _Number:
+    """An attribute that moves into the shared memory with `share()`."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __get__(self, holder: Shared, owner: type | None = None) -> Any:
+        if holder is None:
+            return self
+        view, place = vars(holder).get("_numbers", {}).get(self._name) or (vars(holder), self._name)
+        return view[place]
+
+    def __set__(self, holder: Shared, value: float) -> None:
+        view, place = vars(holder).get("_numbers", {}).get(self._name) or (vars(holder), self._name)
+        view[place] = value
 
 
 class _SharedType(types.Type):  # type: ignore[misc]

@@ -74,7 +74,7 @@ class Frame:
     def symbols(self) -> int:
         return len(self.kinds)
 
-    @property
+    @cached_property
     def slots_per_subframe(self) -> int:
         return len(self.prefixes)
 
@@ -109,18 +109,27 @@ class Frame:
     def slot(self, number: int) -> Slot:
         number %= self.slots_per_period
         if number not in self._slots:
-            subframe, index = divmod(number, self.slots_per_subframe)
+            index = number % self.slots_per_subframe
             lengths = self.prefixes + self.fft_size
             self._slots[number] = Slot(
                 number,
                 number in self.active_slots,
-                subframe * self.subframe_samples + int(lengths[:index].sum()),
+                self.slot_start(number),
                 int(lengths[index].sum()),
                 np.cumsum(lengths[index]) - self.fft_size,
                 self.rotations[index],
                 self.pilots_of(number),
             )
         return self._slots[number]
+
+    def slot_start(self, index: int) -> int:
+        """In samples, of a slot that is counted on through the wraps of its number."""
+        subframe, within = divmod(index, len(self._slot_starts))
+        return subframe * self.subframe_samples + self._slot_starts[within]
+
+    @cached_property
+    def _slot_starts(self) -> list[int]:
+        return [0, *np.cumsum((self.prefixes + self.fft_size).sum(axis=1))[:-1].tolist()]
 
     def modulate(self, slot: Slot, grid: NDArray[np.complex64]) -> NDArray[np.complex64]:
         """The samples of a slot, by a unitary inverse FFT of `grid` (symbols, subcarriers)."""

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels import kernel
 from ..link import Frame
 
 Samples = NDArray[np.complex64]
@@ -29,7 +30,7 @@ class FrontEnd:
         self._pending = np.empty(0, np.complex64)
         self._taken, self._shifted = first_sample, 0
         self._gain: float | None = None
-        self._statistics = np.empty((3, 0))
+        self._statistics, self._pieces = np.zeros((3, _REMEMBERED_PIECES), np.float32), 0
         self._resampler = None
         if not math.isclose(rate_hz, frame.sample_rate_hz, rel_tol=1e-9):
             import soxr
@@ -65,28 +66,32 @@ class FrontEnd:
         return block if is_faster else self._shift(block, self._frame.sample_rate_hz)
 
     def _mend(self, block: Samples) -> Samples:
+        """Also adds the block to the statistics."""
         first, self._taken = self._taken, self._taken + len(block)
-        with np.errstate(all="ignore"):
-            if self._gain is None and len(levels := abs(block[np.isfinite(block) & (block != 0)])):
-                level = min(max(float(np.median(levels)), 1e-37), 1e37)
-                self._gain = 1.0 if 1e-6 < level < 1e6 else 1 / level
-            block = block if self._gain in (None, 1) else block * np.float32(self._gain)
-            if np.vdot(block, block).real < _ABSURD**2:
-                return block
-            is_bad = ~(abs(block) < _ABSURD)
-        edges = first + np.flatnonzero(np.diff(is_bad, prepend=False, append=False))
-        self.bad_spans += zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True)
-        return np.where(is_bad, np.complex64(0), block)
+        if self._gain is None and len(finite := block[np.isfinite(block) & (block != 0)]):
+            level = min(max(float(np.median(abs(finite.astype(np.complex128)))), 1e-37), 1e37)
+            self._gain = 1.0 if 1e-6 < level < 1e6 else 1 / level
+        if self._gain not in (None, 1):
+            with np.errstate(all="ignore"):
+                block = block * np.float32(self._gain)
+        if (
+            not _measure_pieces(block.view(np.float32), self._piece, self._statistics, self._pieces)
+            < _ABSURD**2
+        ):
+            with np.errstate(all="ignore"):
+                is_bad = ~(abs(block) < _ABSURD)
+            edges = first + np.flatnonzero(np.diff(is_bad, prepend=False, append=False))
+            self.bad_spans += zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True)
+            block = np.where(is_bad, np.complex64(0), block)
+            _measure_pieces(block.view(np.float32), self._piece, self._statistics, self._pieces)
+        self._pieces += len(block) // self._piece
+        return block
 
     def _remove_dc(self, block: Samples) -> Samples:
-        """Only where it stands out, since the subcarrier at 0 Hz has a mean of its own. Medians ignore bursts."""
-        pieces = block[: len(block) - len(block) % self._piece].reshape(-1, self._piece)
-        sums = pieces @ np.ones(self._piece, np.complex64)
-        latest = np.array([sums.real, sums.imag, np.vecdot(pieces, pieces).real]) / self._piece
-        self._statistics = np.hstack([self._statistics, latest])[:, -_REMEMBERED_PIECES:]
-        if not (count := self._statistics.shape[1]):
+        """Only where it stands out: the subcarrier at 0 Hz has a mean of its own. Medians ignore bursts."""
+        if not (count := min(self._pieces, _REMEMBERED_PIECES)):
             return block
-        real, imag, power = np.sort(self._statistics)[:, count // 2].tolist()
+        real, imag, power = np.sort(self._statistics[:, :count])[:, count // 2].tolist()
         dc_power = real**2 + imag**2
         threshold = max(_HARMLESS_DC, 10 / (count * _SYMBOLS_PER_PIECE)) / len(self._frame.bins)
         return block - complex(real, imag) if dc_power > threshold * (power - dc_power) else block
@@ -99,3 +104,22 @@ class FrontEnd:
         angles, turn = (-2 * np.pi * (turns - np.rint(turns))).astype(np.float32), np.empty_like(block)
         turn.real, turn.imag = np.cos(angles), np.sin(angles)
         return block * turn
+
+
+@kernel
+def _measure_pieces(
+    parts: NDArray[np.float32], size: int, statistics: NDArray[np.float32], count: int
+) -> float:
+    """The mean I, Q and power of each whole piece, into a ring that has had `count`. Returns all the energy."""
+    whole = 0.0
+    for first in range(0, len(parts), 2 * size):
+        piece = parts[first : first + 2 * size]
+        real = imag = energy = np.float32(0)
+        for n in range(len(piece) // 2):
+            real, imag = real + piece[2 * n], imag + piece[2 * n + 1]
+            energy += piece[2 * n] * piece[2 * n] + piece[2 * n + 1] * piece[2 * n + 1]
+        if len(piece) == 2 * size:
+            at, count = count % statistics.shape[1], count + 1
+            statistics[0, at], statistics[1, at], statistics[2, at] = real / size, imag / size, energy / size
+        whole += float(energy)
+    return whole

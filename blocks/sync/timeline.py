@@ -32,7 +32,7 @@ class Timeline:
 
     def nominal_samples(self, index: int) -> int:
         """From this slot to that one."""
-        return _start(self.frame, index) - _start(self.frame, self.index)
+        return self.frame.slot_start(index) - self.frame.slot_start(self.index)
 
     def position_of(self, index: int) -> float:
         return self.position + self.nominal_samples(index) * (1 + self.stretch)
@@ -71,11 +71,6 @@ class Timeline:
 def margin(frame: Frame) -> int:
     """How many samples beyond its slots a cut may read."""
     return _TAPS + _SEGMENT + frame.subframe_samples // 2000
-
-
-def _start(frame: Frame, index: int) -> int:
-    subframe, slot = divmod(index, frame.slots_per_subframe)
-    return subframe * frame.subframe_samples + frame.slot(slot).start
 
 
 @cache

@@ -7,8 +7,7 @@ from bemrx import Link
 from bemrx.estimation.channel_fit import ChannelBem, fit_channel
 from bemrx.estimation.delay import DelayModel
 from bemrx.estimation.doppler import DopplerModel
-from bemrx.estimation.grid import from_lanes, to_lanes
-from bemrx.kernels.lanes import complex_lanes, real_lanes
+from bemrx.kernels.lanes import complex_lanes, from_lanes, real_lanes, to_lanes
 from bemrx.link import Element
 
 FRAME = Link.load("nr-60khz-12prb").frame()

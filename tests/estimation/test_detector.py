@@ -5,7 +5,8 @@ from numpy.polynomial import legendre
 
 from bemrx import Estimate, Link, ReceivedSlot
 from bemrx.estimation.detector import Detector
-from bemrx.estimation.grid import SlotGrid, from_lanes
+from bemrx.estimation.grid import SlotGrid
+from bemrx.kernels.lanes import from_lanes
 from bemrx.link import Element
 
 

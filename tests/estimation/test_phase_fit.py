@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from bemrx import Link
-from bemrx.estimation.grid import from_lanes, to_lanes
 from bemrx.estimation.phase_fit import fit_phase, place_knots, unwrap_symbols
-from bemrx.kernels.lanes import WIDTH, real_lanes
+from bemrx.kernels.lanes import WIDTH, from_lanes, real_lanes, to_lanes
 
 FRAME = Link.load("paper").frame()
 

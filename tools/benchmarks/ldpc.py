@@ -10,9 +10,8 @@ from statistics import median
 import numpy as np
 
 from bemrx import InputError
-from bemrx.kernels.bytes import aligned_bytes
 from bemrx.nr.ldpc import PUNCTURED_COLUMNS, ldpc_code
-from bemrx.nr.ldpc_decoder import decide, iterate, plan_layers, renew_inputs
+from bemrx.nr.ldpc_decoder import LdpcDecoder
 
 from .measure import Row
 
@@ -47,22 +46,18 @@ def ldpc(srsran: Path | None) -> Iterator[Row]:
 def _our_speed(base_graph: int, columns: int) -> float:
     """From int8 soft bits in the codeword's order to packed bytes, as srsRAN times it."""
     code, rng = ldpc_code(base_graph, _LIFTING), np.random.default_rng(0)
-    layers = plan_layers(code, range(columns + PUNCTURED_COLUMNS - code.information_columns))
+    decoder = LdpcDecoder(code, range(columns + PUNCTURED_COLUMNS - code.information_columns))
     sent = rng.integers(0, 2, code.information_columns * _LIFTING, np.uint8)
-    soft = 10 - 20 * code.encode(sent).view(np.int8)
+    soft = 10 - 20 * code.encode(sent, columns + PUNCTURED_COLUMNS - code.information_columns).view(np.int8)
     soft[: PUNCTURED_COLUMNS * _LIFTING] = 0
-    order, decided, times = layers.stored_order.ravel(), np.zeros(len(sent) // 8, np.uint8), []
-    (beliefs,), (messages,) = layers.allocate(1)
-    inputs, old_inputs = aligned_bytes(2, len(order))
+    decided, times = np.zeros(len(sent) // 8, np.uint8), []
     for _ in range(_REPETITIONS):
         began = time.perf_counter()
-        for memory in (beliefs, messages, old_inputs):
-            memory.fill(0)
-        soft.take(order, out=inputs, mode="clip")
-        renew_inputs(layers, inputs, old_inputs, beliefs)
+        decoder.word[:] = soft
+        decoder.begin(0)
         for _ in range(_ITERATIONS):
-            iterate(layers, beliefs, messages)
-        decide(layers, beliefs, decided)
+            decoder.iterate(0)
+        decoder.decide(0, decided)
         times.append(time.perf_counter() - began)
     if not np.array_equal(decided, np.packbits(sent)):
         raise RuntimeError("the decoder that was timed did not return the message")

@@ -1,0 +1,115 @@
+"""The sums over samples that the probe needs: DM-RS against its delays, and prefixes against their symbols."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels import Shared, inline, kernel
+from ..kernels.fft import fft, plan_fft
+from ..kernels.lanes import WIDTH, complex_lanes, load, power, real_lanes, spread, store, to_lanes
+from ..link import Element, Frame
+
+
+class Plan(Shared):
+    """Where the DM-RS and the prefixes of some consecutive slots lie, and what was sent."""
+
+    def __init__(self, frame: Frame, first_slot: int, slots: int, lag: int) -> None:
+        symbols, count = np.flatnonzero((frame.kinds == Element.DMRS).any(axis=1)), len(frame.bins)
+        listed = [frame.slot(first_slot + offset) for offset in range(slots)]
+        self.offsets = offsets = [offset for offset, slot in enumerate(listed) if slot.active]
+        starts = np.array([slot.start - listed[0].start + slot.symbol_starts for slot in listed])[offsets]
+        sent = np.array([(slot.pilots * slot.rotation[:, None])[symbols] for slot in listed])[offsets]
+        advance = np.exp(2j * np.pi * frame.bins * frame.window_advance / frame.fft_size)
+        taper = np.sin(np.pi * (np.arange(count) + 0.5) / count)
+        references = (sent * (frame.kinds[symbols] == Element.DMRS)).conj() * advance * taper
+        self.references = to_lanes(references.reshape(-1, count) / frame.fft_size)
+        self.window_starts = starts[:, symbols].ravel() - frame.window_advance
+        # The middle of a prefix is the part that neither echoes nor an early start disturb.
+        self.prefix_starts = (
+            starts[:, (frame.kinds != Element.UNUSED).any(axis=1)].ravel() - frame.prefix * 5 // 8
+        )
+        self.prefix_samples = frame.prefix * 5 // 8 - frame.prefix // 8
+        times = (np.array(offsets, int)[:, None] * frame.symbols + symbols).ravel()
+        self.pairs = np.flatnonzero(np.diff(times) == lag)
+        """The DM-RS symbols whose next one comes `lag` symbols later."""
+        self.share()
+
+
+class Correlator(Shared):
+    """`weights` (delays, moments) make a slot's `moments` of its power against delay. The second marks the paths."""
+
+    def __init__(self, frame: Frame, weights: NDArray[np.float32], sub_bands: int) -> None:
+        self._to_bins, self._to_delays = plan_fft(frame.fft_size), plan_fft(len(weights))
+        self._bins, self._weights = frame.bins % frame.fft_size, weights
+        self._inside = np.flatnonzero(weights[:, 1])
+        self._per_slot = int((frame.kinds == Element.DMRS).any(axis=1).sum())
+        windows = self._per_slot * frame.slots_per_subframe
+        self._channel = complex_lanes(-(-windows // WIDTH), len(frame.bins))
+        self._paths = complex_lanes(len(self._channel), len(self._inside))
+        self._sums = real_lanes(1)
+        self.moments = np.zeros((frame.slots_per_subframe, weights.shape[1]))
+        self.band_turns = np.zeros((windows, sub_bands), np.complex128)
+        """For each pair of DM-RS symbols, the correlation within each sub-band."""
+        self.share()
+
+    @kernel
+    def correlate(self, samples: NDArray[np.complex64], plan: Plan) -> tuple[complex, float, complex]:
+        """Returns the prefixes' correlation and energy, and the correlation of the paths within pairs."""
+        self.moments.fill(0)
+        for group in range(len(plan.references)):
+            self._measure_channel(samples, plan, group)
+            self._measure_paths(group, len(plan.window_starts))
+        pair, (_, bands) = 0j, self.band_turns.shape
+        for index, window in enumerate(plan.pairs):
+            pair += _turn(self._paths, window, 0, len(self._inside))
+            for band in range(bands):
+                width = len(self._bins) // bands
+                self.band_turns[index, band] = _turn(self._channel, window, band * width, (band + 1) * width)
+        prefix, energy, size = np.complex64(0), np.float32(0), len(self._to_bins.twiddles)
+        for start in plan.prefix_starts:
+            early, late = samples[start:], samples[start + size :]
+            for n in range(plan.prefix_samples):
+                a, b = early[n], late[n]
+                prefix += a.conjugate() * b
+                energy += a.real * a.real + a.imag * a.imag + b.real * b.real + b.imag * b.imag
+        return complex(prefix), float(energy) / 2, pair
+
+    @inline
+    def _measure_channel(self, samples: NDArray[np.complex64], plan: Plan, group: int) -> None:
+        memory, bins, channel, references = self._to_bins.memory, self._bins, self._channel, plan.references
+        starts = plan.window_starts[group * WIDTH :][:WIDTH]
+        if len(starts) < WIDTH:
+            memory[0].fill(0)
+        for lane, start in enumerate(starts):
+            window = samples[start:]
+            for n in range(memory.shape[1]):
+                memory[0, n, 0, lane], memory[0, n, 1, lane] = window[n].real, window[n].imag
+        half = fft(self._to_bins)
+        for k in range(len(bins)):
+            store(channel, (group, k), load(memory, (half, bins[k])) * load(references, (group, k)))
+
+    @inline
+    def _measure_paths(self, group: int, windows: int) -> None:
+        memory, channel, weights = self._to_delays.memory, self._channel, self._weights
+        memory[0].fill(0)
+        for k in range(channel.shape[1]):
+            store(memory, (0, len(weights) - k if k else 0), load(channel, (group, k)) * (1 / len(weights)))
+        half = fft(self._to_delays)
+        for index, delay in enumerate(self._inside):
+            store(self._paths, (group, index), load(memory, (half, delay)))
+        for moment in range(weights.shape[1]):
+            summed = spread(0.0)
+            for delay in range(len(weights)):
+                summed += power(load(memory, (half, delay))) * weights[delay, moment]
+            store(self._sums, 0, summed)
+            for window in range(group * WIDTH, min((group + 1) * WIDTH, windows)):
+                self.moments[window // self._per_slot, moment] += self._sums[0, window % WIDTH]
+
+
+@inline
+def _turn(values: NDArray[np.float32], window: int, first: int, end: int) -> complex:
+    """The correlation of one lane with the next."""
+    (group, lane), (next_group, next_lane), turn = divmod(window, WIDTH), divmod(window + 1, WIDTH), 0j
+    for k in range(first, end):
+        earlier = complex(values[group, k, 0, lane], -values[group, k, 1, lane])
+        turn += earlier * complex(values[next_group, k, 0, next_lane], values[next_group, k, 1, next_lane])
+    return turn
