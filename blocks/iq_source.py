@@ -31,7 +31,7 @@ class IqSource(Block):
         self.recording = (
             source if isinstance(source, Recording) else open_recording(source, ReadOptions(**options))
         )
-        self.live = self.recording.live
+        self.live, self.waits = self.recording.live, not self.recording.repeatable
 
     def generate(self) -> Iterator[Buffer]:
         for sequence, chunk in enumerate(self.recording.chunks()):

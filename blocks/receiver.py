@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ class Receiver(Block):
     """
 
     def __init__(self, link: Link, estimator: str | Estimator | Genie = "turbo-bem") -> None:
-        self._link = link
+        self._frame_at = lru_cache(maxsize=4)(link.frame)
         chosen = make_estimator(estimator) if isinstance(estimator, str) else estimator
         self._name = chosen.name
         self._estimators = {self._name: chosen}
@@ -46,7 +47,7 @@ class Receiver(Block):
 
     def start(self) -> None:
         """A slot of noise goes through every pass, so that no kernel has to be loaded in mid-stream."""
-        frame = self._link.frame()
+        frame = self._frame_at()
         noise = (
             np.random.default_rng(0).standard_normal(2 * frame.slot(0).length, np.float32).view(np.complex64)
         )
@@ -102,7 +103,7 @@ class Receiver(Block):
         return delay_s - self._least_delay_s
 
     def _decode_subframe(self, buffer: Buffer, in_a_hurry: bool) -> dict[str, Any]:
-        frame = self._link.frame(buffer.rate_hz)
+        frame = self._frame_at(buffer.rate_hz)
         results: dict[str, Any] = {"blocks": [], "shed": None}
         if self._compared:
             results["compare"] = {"estimator": self._compared, "ok": []}

@@ -1,5 +1,6 @@
 """The `bemrx` command, and the exit statuses that it shares with the scripts."""
 
+import gc
 import os
 import signal
 import sys
@@ -63,6 +64,8 @@ def _run(app: typer.Typer) -> NoReturn:
         sys.exit(130)
     except (BlockError, NoSignalError, OSError, MemoryError) as error:
         _fail(error, 1)
+    finally:
+        gc.freeze()  # or leaving would take a last look at all of Numba
     sys.exit(0)
 
 

@@ -1,5 +1,6 @@
 """What the commands do around a flowgraph: open its input, show it, and report how it went."""
 
+import gc
 import json
 import sys
 from collections.abc import Iterable
@@ -8,6 +9,7 @@ from pathlib import Path
 from bemrx import Flowgraph, InputError, Interrupted, Link, Summary, Synchronizer
 from bemrx.flowgraphs.options import SyncOptions
 from bemrx.iq import Recording
+from bemrx.kernels.jit import preload
 from bemrx.monitor.terminal import print_summary
 from bemrx.monitor.web import LivePage
 from bemrx.outputs import check_writable
@@ -26,6 +28,8 @@ def viewable_graph(web: str | None, telemetry: str | None, access: Access) -> tu
 
 
 def run_and_report(graph: Flowgraph, title: str, inline: bool, as_json: bool) -> Summary:
+    preload()
+    gc.freeze()
     try:
         summary: Summary = graph.run(inline)
     except Interrupted as interruption:

@@ -43,8 +43,8 @@ class ChannelBem(Shared):
         """One Newton step of the coefficients, given each element's log-likelihood gradient and curvature.
 
         The direction takes the weights to be even across a tile, which is exact for DM-RS in white noise;
-        its length is exact for any weights. Fills every term of `response`, and `error` with each symbol's
-        posterior variance.
+        its length is exact for any weights. Brings `response` up to date, fills `error` with each symbol's
+        posterior variance, and overwrites `gradient`.
         """
         self.delay.project(gradient)
         self._summed_covariance.fill(0)
@@ -55,16 +55,22 @@ class ChannelBem(Shared):
                 more_slope, more_curvature = self._find_direction(tile, first)
                 slope, curvature = slope + more_slope, curvature + more_curvature
         self._predict_error(error)
-        self._synthesise(self._direction, 0, response[0])
+        change = gradient  # no longer needed
+        self._synthesise(self._direction, 0, change)
         data_curvature = spread(0.0)
         for group in range(len(weight)):
             for k in range(weight.shape[1]):
-                data_curvature += load(weight, (group, k)) * power(load(response, (0, group, k)))
+                data_curvature += load(weight, (group, k)) * power(load(change, (group, k)))
         length = np.float32(slope / max(curvature + total(data_curvature), 1e-30))
         coefficients, direction = self.coefficients.flat, self._direction.flat
         for index in range(self.coefficients.size):
             coefficients[index] += length * direction[index]
-        for term in range(len(response)):
+        for group in range(len(weight)):
+            for k in range(weight.shape[1]):
+                store(
+                    response, (0, group, k), load(response, (0, group, k)) + load(change, (group, k)) * length
+                )
+        for term in range(1, len(response)):
             self._synthesise(self.coefficients, term, response[term])
 
     @inline

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels import Shared, kernel
+from ..kernels import Shared, inline, kernel
 from ..kernels.lanes import WIDTH, complex_lanes, load, real_lanes, spread, store, to_lanes, total
 from ..link import Element
 from . import evidence
@@ -94,6 +94,7 @@ class JointFit(Shared):
         self._step_channel()
         self._predict_noise()
 
+    @kernel
     def fit_symbol_phases(self) -> None:
         """One phase a symbol, from all its pilots. What the phase does within a symbol counts as noise."""
         self._measure_symbols()
@@ -101,6 +102,7 @@ class JointFit(Shared):
         self.detector.equalise()
         self._learn_noise()
 
+    @kernel
     def fit_sample_phases(self) -> None:
         """The phase within each symbol, from the detector's beliefs."""
         self._measure_segments()
@@ -136,6 +138,7 @@ class JointFit(Shared):
     def _weigh_dmrs(self) -> None:
         self.noise_variance, self._drift = self._raw_noise * self._dmrs_power, 0.0
         self._bem.coefficients.fill(0)
+        self.grid.response[0].fill(0)
         self._leak.fill(0)
         evidence.weigh_raw_channel(
             self._raw, self._phases, self.grid.is_dmrs, self._raw_noise, self._weight, self._gradient
@@ -157,7 +160,7 @@ class JointFit(Shared):
         grid.terms = 1 + (slope > negligible) + (bend > negligible)
         self._bem.step(self._weight, self._gradient, grid.response[: grid.terms], self._channel_error)
 
-    @kernel
+    @inline
     def _measure_symbols(self) -> None:
         grid, knots = self.grid, self._symbol_knots
         evidence.correlate_pilots(
@@ -165,7 +168,7 @@ class JointFit(Shared):
         )
         unwrap_symbols(self._correlation, knots)
 
-    @kernel
+    @inline
     def _measure_segments(self) -> None:
         grid, detector = self.grid, self.detector
         observed, noise = detector.observed()

@@ -7,6 +7,8 @@ from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
 from ..kernels import kernel
+from ..kernels.elementary import phasor
+from ..kernels.lanes import WIDTH, LaneArray, load, spread, total
 from ..link import Frame
 from ..seeds import Draw, generator
 from .profiles import find_profile
@@ -71,14 +73,16 @@ class Fading:
 
     def gains(self, samples: NDArray[np.float64]) -> NDArray[np.complex64]:
         """Of each path at those times, with unit mean power: shape (times, paths)."""
-        start = (self._phases + self._doppler * samples[0] * self._cosines) % (2 * np.pi)
+        start = self._phases + self._doppler * samples[0] * self._cosines
+        start -= 2 * np.pi * np.rint(start / (2 * np.pi))
         elapsed = (self._doppler * (samples - samples[0])).astype(np.float32)
-        angles = start.astype(np.float32) + elapsed[:, None, None] * self._cosines.astype(np.float32)
-        each = np.full(_RAYS, _RAYS**-0.5, np.float32)
-        gains = np.cos(angles) @ each + 1j * (np.sin(angles) @ each)
+        by_vector = len(start), _RAYS // WIDTH, WIDTH
+        gains = _sum_rays(
+            *(rays.astype(np.float32).reshape(by_vector) for rays in (start, self._cosines)), elapsed
+        )
         if self._profile.line_of_sight:
-            gains[:, 0] *= each[0]
-        return np.asarray(gains, np.complex64)
+            gains[:, 0] *= _RAYS**-0.5
+        return gains
 
     def response(self, first_slot: int, first_sample: int) -> NDArray[np.complex64]:
         """Of a subframe, as three Legendre terms over each FFT window: shape (slots, 3, symbols, subcarriers)."""
@@ -105,6 +109,18 @@ def _delay_filters(frame: Frame, delays: NDArray[np.float64]) -> tuple[NDArray[n
     offsets = np.arange(-reach, math.ceil(delays.max()) + reach) - delays[:, None]
     window = np.i0(beta * np.sqrt(np.maximum(1 - (offsets / reach) ** 2, 0))) / np.i0(beta)
     return np.sinc(offsets) * window * (abs(offsets) < reach), reach
+
+
+@kernel
+def _sum_rays(phases: LaneArray, cosines: LaneArray, elapsed: NDArray[np.float32]) -> NDArray[np.complex64]:
+    gains = np.empty((len(elapsed), len(phases)), np.complex64)
+    for time, turned in enumerate(elapsed):
+        for path in range(len(phases)):
+            rays = spread(0j)
+            for part in range(phases.shape[1]):
+                rays += phasor(load(phases, (path, part)) + load(cosines, (path, part)) * turned)
+            gains[time, path] = total(rays * _RAYS**-0.5)
+    return gains
 
 
 @kernel

@@ -40,6 +40,8 @@ class Shared:
         own["_numbers"] = {name: (views[kind], places[name]) for name, kind in kinds.items() if kind in views}
         for name in own["_numbers"]:
             setattr(type(self), name, _Number(name))
+        methods = [name for name, member in vars(type(self)).items() if is_jitted(member)]
+        own.update({name: getattr(self, name) for name in methods})  # Numba binds slowly, so only once
         own.update(_memory=memory.data, _address=memory.ctypes.data)
         own["_numba_type_"] = _SharedType(type(self), kinds, places)
         own["_held"] = [own[name] for name in kinds]  # alive, whatever becomes of the attributes

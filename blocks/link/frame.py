@@ -51,7 +51,7 @@ class Frame:
     rotations: NDArray[np.complex64]
     """Of the same shape."""
     bins: NDArray[np.int64]
-    """The signed FFT bin of each subcarrier, ascending."""
+    """The signed FFT bin of each subcarrier, ascending by one."""
     kinds: NDArray[np.uint8]
     """Shape (symbols, subcarriers): an `Element` each."""
     pilots_of: Callable[[int], NDArray[np.complex64]]
@@ -134,7 +134,10 @@ class Frame:
     def modulate(self, slot: Slot, grid: NDArray[np.complex64]) -> NDArray[np.complex64]:
         """The samples of a slot, by a unitary inverse FFT of `grid` (symbols, subcarriers)."""
         spectrum = np.zeros((self.symbols, self.fft_size), np.complex64)
-        spectrum[:, self.bins] = grid * slot.rotation[:, None]
+        turned, first = grid * slot.rotation[:, None], int(self.bins[0]) % self.fft_size
+        unwrapped = min(self.fft_size - first, len(self.bins))
+        spectrum[:, first : first + unwrapped] = turned[:, :unwrapped]
+        spectrum[:, : len(self.bins) - unwrapped] = turned[:, unwrapped:]
         order = self._sample_order[slot.number % self.slots_per_subframe]
         return np.asarray(np.fft.ifft(spectrum, norm="ortho").take(order), np.complex64)
 

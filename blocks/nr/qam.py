@@ -5,6 +5,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+_WEIGHTS = np.array([128, 64, 32, 16, 8, 4, 2, 1], np.float32)
+
 
 @cache
 def constellation(bits_per_symbol: int) -> NDArray[np.complex64]:
@@ -18,7 +20,6 @@ def constellation(bits_per_symbol: int) -> NDArray[np.complex64]:
 
 
 def modulate(bits: NDArray[np.uint8], bits_per_symbol: int) -> NDArray[np.complex64]:
-    index = np.zeros(len(bits) // bits_per_symbol, np.uint8)
-    for position in range(bits_per_symbol):
-        index += index + bits[position::bits_per_symbol]
-    return constellation(bits_per_symbol).take(index)
+    # A product of floats is the quickest way that NumPy has to pack a few bits.
+    index = bits.astype(np.float32).reshape(-1, bits_per_symbol) @ _WEIGHTS[-bits_per_symbol:]
+    return constellation(bits_per_symbol).take(index.astype(np.intp))

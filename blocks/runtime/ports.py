@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
 import zmq
 
 from . import wire
@@ -19,6 +20,7 @@ QUEUED_LIVE_MESSAGES = 128
 _POLL_MS = 100
 # Waking a process costs about as much as decoding a small slot, so fast streams share messages.
 _BATCH_BUFFERS, _BATCH_BYTES, _BATCH_S = 32, 2**20, 0.02
+_ALIGNMENT = 8
 _NOTHING = "nothing"
 """Keeps a worker's turn when it has no output."""
 
@@ -45,12 +47,9 @@ class Inlet:
     def _receive(self, socket: zmq.Socket[Any]) -> list[Buffer]:
         while not self._stopped():
             try:
-                frames = [socket.recv(copy=False)]
+                return wire.decode(_unbundle(socket.recv(copy=False).buffer))
             except zmq.Again:
                 continue
-            while frames[-1].more:
-                frames.append(socket.recv(copy=False))
-            return wire.decode([frame.buffer for frame in frames])
         raise StoppedError
 
 
@@ -62,7 +61,7 @@ class Outlet:
     ) -> None:
         self._sockets, self._stopped = [context.socket(zmq.PUSH) for _ in addresses], stopped
         for socket, address in zip(self._sockets, addresses, strict=True):
-            socket.sndhwm, socket.sndtimeo = depth, _POLL_MS
+            socket.sndhwm, socket.sndtimeo, socket.sndbuf = depth, _POLL_MS, 2 * _BATCH_BYTES
             socket.bind(address)
         self._held: list[Buffer] = []
         self._held_bytes, self._held_since, self._turn = 0, 0.0, 0
@@ -100,20 +99,36 @@ class Outlet:
         for buffer in buffers:
             if "due" in buffer.tags:
                 buffer.tags = buffer.tags | {"queued": time.monotonic()}
-        socket, (first, *others) = self._sockets[self._turn], wire.encode(buffers or [Buffer(_NOTHING, 0)])
+        socket, bundle = self._sockets[self._turn], _bundle(wire.encode(buffers or [Buffer(_NOTHING, 0)]))
         while True:
             if self._stopped():
                 raise StoppedError
             try:
-                socket.send(first, zmq.SNDMORE if others else 0)
+                socket.send(bundle, copy=False)
             except zmq.Again:
                 continue
             break
-        if others:
-            socket.send_multipart(others, copy=False)
         self._turn = (self._turn + 1) % len(self._sockets)
 
     def end(self) -> None:
         self.flush()
         for _ in self._sockets:
             self.send([Buffer(wire.END, 0)])
+
+
+def _bundle(frames: Sequence[Any]) -> bytearray:
+    """Many frames as one, after their count and sizes. Each frame would cost system calls on both sides."""
+    sizes = [len(frame) if isinstance(frame, bytes) else frame.nbytes for frame in frames]
+    pieces = [np.array([len(sizes), *sizes], np.int64).tobytes()]
+    for frame, size in zip(frames, sizes, strict=True):
+        pieces += [frame, bytes(-size % _ALIGNMENT)]
+    return bytearray().join(pieces)
+
+
+def _unbundle(bundle: memoryview) -> list[memoryview]:
+    start = 8 * (1 + bundle[:8].cast("q")[0])
+    frames = []
+    for size in bundle[8:start].cast("q"):
+        frames.append(bundle[start : start + size])
+        start += size + -size % _ALIGNMENT
+    return frames

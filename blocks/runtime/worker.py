@@ -61,6 +61,8 @@ def work(job: Job, run: Run, report: Connection) -> None:
     _show_name(job.name)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for a BLAS that is yet to be loaded
     threadpool_limits(1)
+    with suppress(OSError, AttributeError):  # on Linux, an arriving message then interrupts nobody's work
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     context: zmq.Context[Any] = zmq.Context()
     outlet = Outlet(context, job.outputs, run.depth, run.stopped)
     try:
