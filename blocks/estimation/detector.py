@@ -24,6 +24,7 @@ from .grid import TERM_POWERS, SlotGrid
 from .ofdm import Transform, clear_subcarriers, get_subcarrier, put_subcarrier
 
 _LMMSE_ROUNDS = 3
+"""More would gain nothing, and in strong interference the messages begin to echo."""
 
 
 class Detector(Shared):
@@ -65,9 +66,12 @@ class Detector(Shared):
     @kernel
     def equalise(self) -> None:
         """LMMSE by message passing: estimate each element, remove what it leaks, and repeat."""
-        self._is_cleaned = False
-        self.estimate_linearly()
-        for _ in range(_LMMSE_ROUNDS if self.grid.terms > 1 else 0):
+        grid, mean, variance = self.grid, self.mean, self.variance
+        for group in range(len(mean)):
+            for k in range(mean.shape[1]):
+                store(mean, (group, k), load(grid.layout.pilots, (group, k)))
+                store(variance, (group, k), load(grid.is_data, (group, k)))
+        for _ in range(_LMMSE_ROUNDS if grid.terms > 1 else 1):
             self.cancel_interference()
             self.estimate_linearly()
 

@@ -87,7 +87,9 @@ class DopplerModel(Shared):
         self._times = frame.slot(0).symbol_starts / frame.sample_rate_hz
         slot_hz = frame.sample_rate_hz / (symbol_samples * frame.symbols)
         fastest_hz = _FASTEST_CYCLES_PER_SYMBOL * frame.sample_rate_hz / symbol_samples
-        self.candidates_hz = np.geomspace(_SLOWEST_CYCLES_PER_SLOT * slot_hz, fastest_hz, WIDTH)
+        # The nearer a spread is to what DM-RS can sample, the better it has to be known.
+        slowest_hz = _SLOWEST_CYCLES_PER_SLOT * slot_hz
+        self.candidates_hz = slowest_hz + (fastest_hz - slowest_hz) * np.linspace(0, 1, WIDTH) ** 2.5
         penalty = np.log(self.candidates_hz / (_TYPICAL_CYCLES_PER_SLOT * slot_hz)) ** 2 / 8
         if doppler_hz is not None:
             self.candidates_hz[:] = doppler_hz
@@ -110,9 +112,9 @@ class DopplerModel(Shared):
         self.share()
 
     @inline
-    def find_spread(self, delay: DelayBasis, noise: float, phases: LaneArray) -> int:
-        """The index of the likeliest candidate. `phases` (groups, WIDTH) gets each DM-RS symbol's phase."""
-        return _search(self._spreads, self._scratch, delay.modes, delay.learned_powers, noise, phases)
+    def find_spread(self, delay: DelayBasis, noise: float, least: int, phases: LaneArray) -> int:
+        """The index of the likeliest candidate from `least` on. `phases` gets each DM-RS symbol's phase."""
+        return _search(self._spreads, self._scratch, delay.modes, delay.learned_powers, noise, least, phases)
 
     def basis(self, candidate: int) -> TimeBasis:
         if candidate not in self._bases:
@@ -247,6 +249,7 @@ def _search(
     modes: LaneArray,
     mode_powers: NDArray[np.float32],
     noise: float,
+    least: int,
     best_phases: LaneArray,
 ) -> int:
     symbols, count = spreads.symbols, len(spreads.symbols)
@@ -259,7 +262,7 @@ def _search(
             chained_wander += (
                 chained[row] * spreads.roughness[row, column] * chained[column] / max(count - 2, 1)
             )
-    best, best_cost = 0, np.inf
+    best, best_cost = least, np.inf
     for start, share in _SEARCHES:
         for d in range(count):
             store(scratch.phases, d, start * chained[d])
@@ -267,7 +270,7 @@ def _search(
         for _ in range(_NEWTON_STEPS):
             cost = _newton_step(scratch, spreads.roughness, max(share * chained_wander, _LEAST_WANDER))
         store(scratch.weights, 0, cost)
-        for lane in range(WIDTH):
+        for lane in range(least, WIDTH):
             if scratch.weights[0, lane] < best_cost:
                 best, best_cost = lane, scratch.weights[0, lane]
                 for d, symbol in enumerate(symbols):

@@ -21,6 +21,7 @@ _ANY_WANDER = np.geomspace(2e-5, 2.0, WIDTH, dtype=np.float32)[None]
 """In rad² a symbol: from no phase noise to more than any link can bear."""
 _NEARBY_WANDER = np.geomspace(1 / 16, 16, WIDTH + 1, dtype=np.float32)[None, :-1].copy()
 _LEAST_WHITE_SHARE = 0.05
+_WIDER_DOPPLERS, _SHANNON_MARGIN = (1, 3), 2.5
 _JAKES_PEAK_OVER_FLAT = math.sqrt(2 / 3)
 """A Jakes spectrum has the same rms width as a flat one at this share of its edge."""
 
@@ -79,13 +80,16 @@ class JointFit(Shared):
             (abs(pilots) ** 2 * probes / probes.sum()).sum(axis=1, keepdims=True)
         )[:, 0].copy()
 
-    def start(self) -> None:
-        """Learn the delay window and the Doppler spread from DM-RS, and fit the channel to it."""
+    def start(self, least_doppler: int = 0) -> None:
+        """Learn the delay window and the Doppler spread from DM-RS, and fit the channel to it.
+
+        `least_doppler` rules out the candidate spreads below it.
+        """
         first, last, raw_noise = self._delays.find_window(self.grid, self._raw)
         if self._assumed.delay_window_ns is not None:
             first, last = (ns * 1e-9 * self.grid.frame.sample_rate_hz for ns in self._assumed.delay_window_ns)
         delay = self._delays.basis(first, last)
-        doppler = self._find_spread(delay, raw_noise + 1e-12)
+        doppler = self._find_spread(delay, raw_noise + 1e-12, least_doppler)
         if (delay, doppler) not in self._bems:
             self._bems[delay, doppler] = ChannelBem(delay, self._dopplers.basis(doppler))
         self.exchange("_bem", self._bems[delay, doppler])
@@ -117,6 +121,17 @@ class JointFit(Shared):
         self.detector.cancel_interference()
         self._learn_noise()
 
+    def wider_dopplers(self) -> list[int]:
+        """Values of `least_doppler` that are worth another start, where the slot is strong enough to decode.
+
+        A few DM-RS symbols can make a fast channel pass for a slower one under more phase noise.
+        """
+        code, found = self.grid.frame.transport, self._found[2]
+        shannon_snr = 2 ** (code.size_bits / code.coded_bits * code.bits_per_symbol) - 1
+        is_strong = self._power > _SHANNON_MARGIN * shannon_snr * self._raw_noise * self._dmrs_power
+        is_open = is_strong and self._assumed.doppler_hz is None
+        return [found + more for more in _WIDER_DOPPLERS if is_open and found + more < WIDTH]
+
     def learned(self) -> dict[str, float | list[float]]:
         """What the slot showed of the link."""
         (first, last, doppler), ns_per_sample = self._found, 1e9 / self.grid.frame.sample_rate_hz
@@ -128,11 +143,11 @@ class JointFit(Shared):
         }
 
     @kernel
-    def _find_spread(self, delay: DelayBasis, raw_noise: float) -> int:
+    def _find_spread(self, delay: DelayBasis, raw_noise: float, least: int) -> int:
         delay.project(self._raw)
         self._power = delay.learn_powers(self._looks, raw_noise)
         self._raw_noise = max(raw_noise, NOISE_FLOOR * self._power)
-        return self._dopplers.find_spread(delay, self._raw_noise, self._phases)
+        return self._dopplers.find_spread(delay, self._raw_noise, least, self._phases)
 
     @kernel
     def _weigh_dmrs(self) -> None:

@@ -12,7 +12,7 @@ from .interface import Estimate, Estimator, ReceivedSlot
 from .pilot_fit import Complex, Fit, Pilots
 
 STARTS = ("chained", "ones")
-_CHANNEL_ORDER = 3
+_CHANNEL_ORDER = 4
 _HIGHEST_CHANNEL_ORDER, _HIGHEST_PHASE_ORDER = 40, 200
 
 
@@ -75,7 +75,7 @@ class SeparateBem(_LeastSquares):
     def alternate(self, pilots: Pilots) -> tuple[Fit, Fit]:
         """The channel and the phase noise."""
         dmrs_symbols = _symbols_with(pilots.frame, Element.DMRS)
-        channel_basis = self._basis(pilots.frame, self.channel_order, min(_CHANNEL_ORDER, dmrs_symbols - 1))
+        channel_basis = self._basis(pilots.frame, self.channel_order, min(_CHANNEL_ORDER, dmrs_symbols // 2, dmrs_symbols - 1))
         phase_basis, delayed = self.phase_basis(pilots.frame), pilots.through(pilots.taps[None])
         channel = self._first_channel(pilots, delayed, channel_basis)
         for _ in range(self.max_iterations):
@@ -86,9 +86,10 @@ class SeparateBem(_LeastSquares):
         return channel, phase_noise
 
     def phase_basis(self, frame: Frame) -> Basis:
-        """By default one function for each symbol with pilots, and one more for a DM-RS symbol among PT-RS."""
+        """By default a function for each symbol with pilots, and where DM-RS is full, one more for that."""
         dmrs_symbols, ptrs_symbols = (_symbols_with(frame, kind) for kind in (Element.DMRS, Element.PTRS))
-        functions = dmrs_symbols + ptrs_symbols + min(dmrs_symbols, ptrs_symbols // 2)
+        full_symbols = int((frame.kinds == Element.DMRS).all(axis=1).sum())
+        functions = dmrs_symbols + ptrs_symbols + min(full_symbols, ptrs_symbols // 2)
         return self._basis(frame, self.phase_order, min(functions - 1, _HIGHEST_PHASE_ORDER))
 
     def _first_channel(self, pilots: Pilots, delayed: Complex, basis: Basis) -> Fit:

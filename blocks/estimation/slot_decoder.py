@@ -46,15 +46,18 @@ class SlotDecoder:
     def decode(self, received: ReceivedSlot, truth: Truth | None = None, in_a_hurry: bool = False) -> Decoded:
         """`truth` reaches only `Genie`. In a hurry there is one pass."""
         self._estimate(received, truth)
-        self._detector.demap()
-        for rv, decoder in self._decoders.items():
-            if (payload := decoder.decode(self._llr)) is not None:
-                return Decoded(payload, rv, 1)
-        if not (isinstance(self._estimator, TurboBem) and self._joint):
-            return Decoded(None, None, 1)
+        decoded, estimator, joint = self._decode_afresh(passes=1), self._estimator, self._joint
+        if decoded.payload is not None or not (isinstance(estimator, TurboBem) and joint):
+            return decoded
         if in_a_hurry:
-            return Decoded(None, None, 1, cut_short=self._estimator.passes > 1)
-        return self._go_round(self._estimator, self._joint)
+            return decoded._replace(cut_short=estimator.passes > 1)
+        decoded = self._go_round(estimator, joint, decoded)
+        for least_doppler in joint.wider_dopplers():
+            if decoded.payload is None and decoded.passes < estimator.passes:
+                self._grid.load(received)
+                estimator.fit(joint, least_doppler)
+                decoded = self._go_round(estimator, joint, self._decode_afresh(decoded.passes + 1))
+        return decoded
 
     def estimate(self) -> Estimate:
         """The channel and phase with which the last slot was decoded."""
@@ -80,17 +83,22 @@ class SlotDecoder:
         self._grid.adopt(self._given)
         self._detector.equalise()
 
-    def _go_round(self, estimator: TurboBem, joint: JointFit) -> Decoded:
+    def _decode_afresh(self, passes: int) -> Decoded:
+        self._detector.demap()
+        for rv, decoder in self._decoders.items():
+            if (payload := decoder.decode(self._llr)) is not None:
+                return Decoded(payload, rv, passes)
+        return Decoded(None, None, passes)
+
+    def _go_round(self, estimator: TurboBem, joint: JointFit, decoded: Decoded) -> Decoded:
         rv, decoder = min(self._decoders.items(), key=lambda item: item[1].unsatisfied)
-        passes, idle, fewest = 1, 0, decoder.unsatisfied
-        while passes < estimator.passes and idle < _IDLE_PASSES:
-            passes += 1
+        idle, fewest = 0, decoder.unsatisfied
+        while decoded.payload is None and decoded.passes < estimator.passes and idle < _IDLE_PASSES:
             decoder.feedback(self._prior_llr)
             estimator.refine(joint)
             self._detector.demap(use_prior=True)
-            if (payload := decoder.decode(self._llr, resume=True)) is not None:
-                return Decoded(payload, rv, passes)
-            fewest, idle = (
-                (decoder.unsatisfied, 0) if decoder.unsatisfied < _PROGRESS * fewest else (fewest, idle + 1)
-            )
-        return Decoded(None, None, passes)
+            payload = decoder.decode(self._llr, resume=True)
+            decoded = Decoded(payload, None if payload is None else rv, decoded.passes + 1)
+            is_closer = decoder.unsatisfied < _PROGRESS * fewest
+            idle, fewest = (0, decoder.unsatisfied) if is_closer else (idle + 1, fewest)
+        return decoded

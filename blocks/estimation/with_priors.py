@@ -40,8 +40,8 @@ class Cpe(WithPriors):
 class MapBem(WithPriors):
     """The channel BEM and a phase BEM under their priors, with a weight for each resource element."""
 
-    def fit(self, joint: JointFit) -> None:
-        joint.start()
+    def fit(self, joint: JointFit, least_doppler: int = 0) -> None:
+        joint.start(least_doppler)
         joint.fit_symbol_phases()
         for _ in range(2):
             joint.detector.estimate_linearly()
@@ -54,7 +54,7 @@ class MapBem(WithPriors):
 class TurboBem(MapBem):
     """`map-bem`, and where a block fails, further passes with the decoder's soft symbols as pilots."""
 
-    passes: int = 16
+    passes: int = 32
     """At most. They end sooner where the decoder stops getting closer."""
 
     def refine(self, joint: JointFit) -> None:
