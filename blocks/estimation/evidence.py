@@ -194,8 +194,29 @@ def measure_misfit(
 
 
 @kernel
+def update_distrust(
+    observed: LaneArray,
+    noise: LaneArray,
+    response: LaneArray,
+    mean: LaneArray,
+    variance: LaneArray,
+    is_data: LaneArray,
+    distrust: LaneArray,
+) -> None:
+    """One step of expectation-maximisation for a factor, of at least one, on each symbol's noise."""
+    for group in range(len(observed)):
+        misfit = count = spread(1e-3)
+        for k in range(observed.shape[1]):
+            at, channel = (group, k), load(response, (0, group, k))
+            residual = power(load(observed, at) - channel * load(mean, at)) + power(channel) * load(variance, at)
+            misfit += load(is_data, at) * residual / load(noise, at)
+            count += load(is_data, at)
+        store(distrust, group, maximum(load(distrust, group) * misfit / count, 1.0))
+
+
+@kernel
 def predict_noise(
-    response: LaneArray, leak: LaneArray, channel_error: LaneArray, white: float, noise: LaneArray
+    response: LaneArray, leak: LaneArray, channel_error: LaneArray, white: float, distrust: LaneArray, noise: LaneArray
 ) -> None:
     """Each element's variance: white noise, the channel's error, and the signal that phase errors spill."""
     count = noise.shape[1]
@@ -210,4 +231,4 @@ def predict_noise(
         )
         for k in range(count):
             nearby = load(leak, group) * _NEARBY_SHARE * power(load(response, (0, group, k)))
-            store(noise, (group, k), even + nearby)
+            store(noise, (group, k), (even + nearby) * load(distrust, group))

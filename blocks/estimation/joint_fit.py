@@ -56,7 +56,7 @@ class JointFit(Shared):
         self._phases, self._information, self._channel_error, self._leak = (
             real_lanes(grid.groups) for _ in range(4)
         )
-        self._wanders = real_lanes(1)
+        self._wanders, self._distrust = real_lanes(1), real_lanes(grid.groups)
         self._assumed_noise = math.nan if assumed.snr_db is None else 10 ** (-assumed.snr_db / 10)
         self._assumed_wander = (
             math.nan if assumed.pn_bandwidth_hz is None else assumed.pn_bandwidth_hz * self._wander_per_hz
@@ -121,15 +121,30 @@ class JointFit(Shared):
         self.detector.cancel_interference()
         self._learn_noise()
 
+    @kernel
+    def distrust_misfits(self) -> None:
+        """Raise the noise of a symbol whose data fit no constellation point: its phase slipped, or it was hit."""
+        grid, detector = self.grid, self.detector
+        observed, noise = detector.observed()
+        evidence.update_distrust(
+            observed, noise, grid.response, detector.mean, detector.variance, grid.is_data, self._distrust
+        )
+        self._predict_noise()
+        detector.cancel_interference()
+
+    @property
+    def is_strong(self) -> bool:
+        """Whether the slot lies so far above the noise that only a poor fit explains a failure."""
+        code = self.grid.frame.transport
+        shannon_snr = 2 ** (code.size_bits / code.coded_bits * code.bits_per_symbol) - 1
+        return bool(self._power > _SHANNON_MARGIN * shannon_snr * self._raw_noise * self._dmrs_power)
+
     def wider_dopplers(self) -> list[int]:
-        """Values of `least_doppler` that are worth another start, where the slot is strong enough to decode.
+        """Values of `least_doppler` that are worth another start.
 
         A few DM-RS symbols can make a fast channel pass for a slower one under more phase noise.
         """
-        code, found = self.grid.frame.transport, self._found[2]
-        shannon_snr = 2 ** (code.size_bits / code.coded_bits * code.bits_per_symbol) - 1
-        is_strong = self._power > _SHANNON_MARGIN * shannon_snr * self._raw_noise * self._dmrs_power
-        is_open = is_strong and self._assumed.doppler_hz is None
+        found, is_open = self._found[2], self.is_strong and self._assumed.doppler_hz is None
         return [found + more for more in _WIDER_DOPPLERS if is_open and found + more < WIDTH]
 
     def learned(self) -> dict[str, float | list[float]]:
@@ -155,6 +170,7 @@ class JointFit(Shared):
         self._bem.coefficients.fill(0)
         self.grid.response[0].fill(0)
         self._leak.fill(0)
+        self._distrust.fill(1)
         evidence.weigh_raw_channel(
             self._raw, self._phases, self.grid.is_dmrs, self._raw_noise, self._weight, self._gradient
         )
@@ -242,5 +258,5 @@ class JointFit(Shared):
     def _predict_noise(self) -> None:
         grid = self.grid
         evidence.predict_noise(
-            grid.response, self._leak, self._channel_error, self.noise_variance, grid.noise
+            grid.response, self._leak, self._channel_error, self.noise_variance, self._distrust, grid.noise
         )

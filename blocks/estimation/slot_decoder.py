@@ -91,6 +91,9 @@ class SlotDecoder:
         return Decoded(None, None, passes)
 
     def _go_round(self, estimator: TurboBem, joint: JointFit, decoded: Decoded) -> Decoded:
+        if decoded.payload is None and decoded.passes < estimator.passes and joint.is_strong:
+            estimator.recalibrate(joint)
+            decoded = self._decode_afresh(decoded.passes + 1)
         rv, decoder = min(self._decoders.items(), key=lambda item: item[1].unsatisfied)
         idle, fewest = 0, decoder.unsatisfied
         while decoded.payload is None and decoded.passes < estimator.passes and idle < _IDLE_PASSES:

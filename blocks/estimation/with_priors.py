@@ -57,9 +57,18 @@ class TurboBem(MapBem):
     passes: int = 32
     """At most. They end sooner where the decoder stops getting closer."""
 
+    def recalibrate(self, joint: JointFit) -> None:
+        """A pass that leans on the constellation alone. Soft bits that were too sure derail the decoder."""
+        joint.detector.prior_llr.fill(0)
+        for _ in range(2):
+            joint.detector.estimate_from_decoder()
+            joint.distrust_misfits()
+        self.refine(joint)
+
     def refine(self, joint: JointFit) -> None:
         """One more pass, once the detector holds the decoder's opinion of every bit."""
         joint.detector.estimate_from_decoder()
         joint.fit_sample_phases()
         joint.detector.estimate_from_decoder()
+        joint.distrust_misfits()
         joint.fit_channel(use_data=True)
