@@ -92,13 +92,13 @@ class LinkCheck:
             yield "There is only noise or silence. Check the radio's frequency and gain, and --format."
             return
         if findings.samples / findings.rate_hz < 0.99 * frame.slot_duration_s:
-            yield f"The capture is shorter than one slot of {1e3 * frame.slot_duration_s:.3g} ms. Record more."
+            yield f"The capture is shorter than a slot of {1e3 * frame.slot_duration_s:.3g} ms. Record more."
             return
         yield "There is a signal, but the link's DM-RS does not correlate with it."
         if findings.fft_size and findings.spacing_hz != frame.spacing_hz:
             yield (
-                f"Its prefixes do not fit the link's spacing of {frame.spacing_hz / 1e3:g} kHz. Check scs_khz, or "
-                f"--rate: that spacing would need {findings.fft_size * frame.spacing_hz:.10g} Hz."
+                f"Its prefixes do not fit the link's spacing of {frame.spacing_hz / 1e3:g} kHz. "
+                f"Check scs_khz, or --rate, which would be {findings.fft_size * frame.spacing_hz:.10g} Hz."
             )
             return
         low_hz, high_hz = frame.bins[[0, -1]] * frame.spacing_hz + self._offset_hz
@@ -106,8 +106,8 @@ class LinkCheck:
         if band and (low_hz < band[0] - slack_hz or high_hz > band[1] + slack_hz):
             offset_hz = self._offset_hz + (sum(band) - low_hz - high_hz) / 2
             yield (
-                f"The link expects it from {low_hz / 1e6:+.3f} to {high_hz / 1e6:+.3f} MHz. Check prbs, prb_start "
-                f"and prb_count, or centre it with --offset {round(offset_hz, -3):.0f}."
+                f"The link expects it from {low_hz / 1e6:+.3f} to {high_hz / 1e6:+.3f} MHz. "
+                f"Check prbs, prb_start and prb_count, or try --offset {round(offset_hz, -3):.0f}."
             )
         yield "Check dmrs.n_id, n_scid, symbols, type and reference_prb, and pdsch.slots; then --max-cfo."
 
@@ -154,7 +154,7 @@ class LinkCheck:
                     yield f"{verb} {table}.{key} = {json.dumps(value)}", Receiver(link, "map-bem"), self._kept
 
     def _carrier_trials(self, frame: Frame) -> Iterator[tuple[str, Receiver, list[Buffer]]]:
-        """A wrong carrier turns each symbol a step further than the last, which repeats at the symbol rate."""
+        """A wrong carrier turns each symbol a step further. That repeats at the symbol rate."""
         symbol_hz = frame.sample_rate_hz / (frame.fft_size + frame.prefix)
         receiver, lag = Receiver(self._link, "map-bem"), Probe(frame).pair_lag_samples
         steps_hz = np.linspace(-symbol_hz / 2, symbol_hz / 2, _TURNS, endpoint=False).tolist()
@@ -164,8 +164,8 @@ class LinkCheck:
         for step_hz in steps_hz:
             advice = (
                 "The symbol phases point to another carrier frequency: about "
-                f"{(self._link.frequency_hz or 0) + step_hz:.0f} Hz, give or take multiples of {symbol_hz:.0f} Hz. "
-                "Set carrier.frequency_hz to the transmitter's"
+                f"{(self._link.frequency_hz or 0) + step_hz:.0f} Hz, give or take multiples of "
+                f"{symbol_hz:.0f} Hz. Set carrier.frequency_hz to the transmitter's"
             )
             yield advice, receiver, [_turn_symbols(frame, self._kept[0], step_hz)]
 

@@ -95,7 +95,7 @@ class Receiver(Block):
             self.publish("snapshot", *self.snapshot())
 
     def _lateness_s(self, buffer: Buffer) -> float:
-        """The wait in this block's own queue, against the shortest so far: the clock may be another host's."""
+        """The wait in this block's queue, against the shortest so far: the clock may be another host's."""
         if "due" not in buffer.tags:
             return 0.0
         delay_s: float = time.monotonic() - buffer.tags.get("queued", buffer.tags["due"])

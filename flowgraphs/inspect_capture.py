@@ -43,7 +43,7 @@ def inspect(
     check_range("--seconds", seconds, 1e-6, 1e9)
     recording = open_recording(source, reading)
     link = link_of(recording, link_name)
-    check = link and LinkCheck(link, synchronizer_for(link, recording, sync), sync["offset_hz"])
+    check = LinkCheck(link, synchronizer_for(link, recording, sync), sync["offset_hz"]) if link else None
     if picture:
         protect([picture], overwrite, [link_name, *recording.files])
         check_figure_path(picture, overwrite)

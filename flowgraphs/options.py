@@ -153,7 +153,7 @@ def access_options(
 
 
 def with_groups(**groups: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Each named parameter of a command gives way to its group's options, and gets what the group makes of them."""
+    """Each named parameter of a command becomes its group's options, and gets what the group returns."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         members = {name: inspect.signature(group).parameters for name, group in groups.items()}

@@ -14,6 +14,7 @@ from bemrx.estimation.catalog import ESTIMATORS
 from bemrx.estimation.least_squares import SeparateBem, fit_phase_noise
 from bemrx.estimation.pilot_fit import Pilots, legendre_terms
 from bemrx.estimation.truth import Truth
+from bemrx.estimation.with_priors import MapBem
 from bemrx.figures import COLOURS, check_figure_path, new_figure
 from bemrx.flowgraphs import options
 from bemrx.flowgraphs.cli import run_script
@@ -22,11 +23,21 @@ from bemrx.sweep.csv_file import read_rows
 from bemrx.sweep.curves import draw_curves
 from bemrx.sweep.points import Setup, grid
 from bemrx.sweep.pools import dask_pool, local_pool
+from bemrx.sweep.report import describe_thresholds
 from bemrx.sweep.table import Key, Table
 from bemrx.text import printable
 from bemrx.trials import run_sweep
 
+LEAST_SQUARES = ("single-bem", "separate-bem")
+"""They are some thirty times slower than the rest, and get the second rule of each pair."""
+QUICK_RULES = StoppingRule(2000, 100), StoppingRule(300, 50)
+FULL_RULES = StoppingRule(20_000, 200, 3000), StoppingRule(2000, 150)
 PHASE_SNR_DB = 30
+PHASE_TITLES = {
+    "cpe": "CPE, given the channel",
+    "bem": "BEM by least squares, given the channel",
+    "map_bem": "map-bem, given nothing",
+}
 
 
 class Phases(NamedTuple):
@@ -35,19 +46,22 @@ class Phases(NamedTuple):
     true: NDArray[np.float32]
     cpe: NDArray[np.float32]
     bem: NDArray[np.float32]
+    map_bem: NDArray[np.float32]
 
 
 def fit_phases(received: ReceivedSlot, truth: Truth) -> Phases:
-    """As in the paper: one step of Algorithm 1, from the true channel."""
+    """The paper's two get the true channel, as there: BEM is one step of Algorithm 1. Ours gets nothing."""
     pilots, frame = Pilots(received), received.frame
     terms = pilots.through(truth.response.swapaxes(0, 1))
-    faded = np.sum(terms * legendre_terms(frame.fft_size).T, axis=1, dtype=np.complex64)
+    faded = np.einsum("mpn,np->mn", terms, legendre_terms(frame.fft_size).astype(np.float32))
     bem = fit_phase_noise(pilots, faded, SeparateBem().phase_basis(frame)).gains[:, 0]
     seen = np.flatnonzero(pilots.sent.any(axis=1))
     common = np.unwrap(np.angle(np.vecdot(truth.response[0] * pilots.sent, pilots.grid))[seen])
     cpe = np.exp(1j * np.interp(np.arange(frame.symbols), seen, common))[:, None]
+    ours = MapBem().estimate(received)
+    blind = np.exp(1j * (truth.phase + (np.asarray(ours.phase) - truth.phase_as_seen_by(ours))))
     return Phases(
-        truth.phase, *(truth.phase + np.angle(gain / np.exp(1j * truth.phase)) for gain in (cpe, bem))
+        truth.phase, *(truth.phase + np.angle(gain / np.exp(1j * truth.phase)) for gain in (cpe, bem, blind))
     )
 
 
@@ -66,9 +80,9 @@ def draw_phases(link: Link, path: Path, frames: int, seed: int) -> None:
     frame = link.frame()
     times_us = (frame.slot(0).symbol_starts[:, None] + np.arange(frame.fft_size)) / frame.sample_rate_hz * 1e6
     runs = {spacing: simulate_phases(link.with_ptrs(spacing), frames, seed) for spacing in (1, 2)}
-    with new_figure(path, 7.2, 4.6) as figure:
-        plots = figure.subplots(2, sharex=True, sharey=True)
-        for plot, method in zip(plots, ("cpe", "bem"), strict=True):
+    with new_figure(path, 7.2, 6.2) as figure:
+        plots = figure.subplots(3, sharex=True, sharey=True)
+        for plot, (method, title) in zip(plots, PHASE_TITLES.items(), strict=True):
             true = runs[1][0].true
             plot.plot(times_us.ravel(), (true - true[0, 0]).ravel(), color="0.6", lw=0.6, label="true")
             for colour, (spacing, phases) in zip(COLOURS, runs.items(), strict=False):
@@ -77,9 +91,9 @@ def draw_phases(link: Link, path: Path, frames: int, seed: int) -> None:
                 lines = plot.plot(times_us.T, (getattr(phases[0], method) - true[0, 0]).T, color=colour)
                 lines[0].set_label(label)
                 print(f"{method} at d_t = {spacing}: phase MSE {mse:.4f} rad²", file=sys.stderr)
-            plot.set(ylabel="Phase (rad)", title=method.upper())
+            plot.set(ylabel="Phase (rad)", title=title)
             plot.legend(ncols=3)
-        plots[-1].set_xlabel(f"Time (µs). Known channel, {PHASE_SNR_DB} dB; MSE over {frames} frames")
+        plots[-1].set_xlabel(f"Time (µs). {PHASE_SNR_DB} dB, 30 km/h; MSE over {frames} frames")
 
 
 def paper_figures(
@@ -105,14 +119,19 @@ def paper_figures(
         check_figure_path(path, overwrite)
 
     link = Link.load("paper")
-    axes = {"speed_kmh": [3.0, 30.0], "snr_db": np.arange(12.0, 27.0, 2 if quick else 1).tolist()}
+    axes = {"speed_kmh": [3.0, 30.0], "snr_db": np.arange(12.0, 25.0, 2 if quick else 1).tolist()}
     keys = [Key(point, name) for point in grid(link, **axes) for name in ESTIMATORS]
     keys += [Key(point, "genie") for point in grid(link, pn_bandwidth_hz=[0.0], **axes)]
-    rule = StoppingRule(600, 50) if quick else StoppingRule(10_000, 100, 1000)
-    table = Table(table_path, Setup(link, seed), rule, resume=True)
-    run_sweep(table, keys, dask_pool(scheduler) if scheduler else local_pool(workers))
+    counts = {}
+    for is_slow, rule in enumerate(QUICK_RULES if quick else FULL_RULES):
+        table = Table(table_path, Setup(link, seed), rule, resume=True)
+        part = [key for key in keys if (key.estimator in LEAST_SQUARES) == is_slow]
+        counts |= run_sweep(table, part, dask_pool(scheduler) if scheduler else local_pool(workers))
 
-    draw_curves(read_rows(table_path), bler_path)
+    print(*describe_thresholds(counts), sep="\n", file=sys.stderr)
+    draw_curves(
+        sorted(read_rows(table_path), key=lambda row: row["estimator"] not in LEAST_SQUARES), bler_path
+    )
     draw_phases(link, phase_path, 100 if quick else 1000, seed)
     print(printable(f"Wrote {phase_path}, {bler_path} and {table_path}."), file=sys.stderr)
 

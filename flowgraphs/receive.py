@@ -58,7 +58,9 @@ def receive(
     link = need_link(link_of(recording, link_name), recording)
     synchronizer = synchronizer_for(link, recording, sync)
     receiver = Parallel(Receiver(link, make_estimator(estimator, tuning)), workers)
-    annotations = annotate and AnnotationWriter(annotate, recording, link.frame().slot_duration_s, overwrite)
+    annotations = (
+        AnnotationWriter(annotate, recording, link.frame().slot_duration_s, overwrite) if annotate else None
+    )
     protect([annotations.path if annotations else None, blocks], overwrite, [link_name, *recording.files])
 
     title = f"{recording.name} as {link.name}"

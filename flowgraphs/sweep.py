@@ -38,7 +38,7 @@ def axis_options(
     ptrs_frequency_density: Annotated[str | None, Option(metavar="N")] = None,
 ) -> dict[str, list[Any]]:
     densities = {"ptrs_time_density": ptrs_time_density, "ptrs_frequency_density": ptrs_frequency_density}
-    return {
+    axes: dict[str, list[Any]] = {
         "snr_db": parse_numbers("--snr", snr),
         "speed_kmh": parse_numbers("--speed", speed),
         "pn_bandwidth_hz": parse_numbers("--pn-bandwidth", pn_bandwidth),
@@ -47,7 +47,10 @@ def axis_options(
         "cfo_hz": parse_numbers("--cfo", cfo),
         "oscillator": parse_names("--oscillator", oscillator),
         "pn_at": parse_names("--pn-at", pn_at),
-    } | {name: parse_numbers(f"--{name.replace('_', '-')}", text) for name, text in densities.items() if text}
+    }
+    return axes | {
+        name: parse_numbers(f"--{name.replace('_', '-')}", text) for name, text in densities.items() if text
+    }
 
 
 @options.with_groups(axes=axis_options, tuning=options.estimator_options)

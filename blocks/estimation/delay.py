@@ -36,7 +36,7 @@ class DelayBasis(Shared):
         )
         """Shape (subcarriers, modes), for a window centred on zero."""
         self.powers = np.array([by_size[size][1][:count] for size in sizes], np.float32)
-        """Shape (tiles, modes): each coefficient's variance where paths of unit power fill the window evenly."""
+        """Shape (tiles, modes): each one's variance where paths of unit power fill the window evenly."""
         self.learned_powers = self.powers.copy()
         self.shift = np.ones(len(comb), np.complex64)
         """The turn of each subcarrier that moves the window to its place."""
@@ -183,7 +183,7 @@ def _span_above_noise(
         for n in range(len(profile)):
             below += profile[n] if profile[n] <= ceiling else np.float32(0)
             count += np.float32(profile[n] <= ceiling)
-        previous, noise = noise, below / max(count, 1)
+        previous, noise = noise, float(below) / max(float(count), 1.0)
         if noise > 0.98 * previous:
             break
     peak = earliest

@@ -208,7 +208,9 @@ def update_distrust(
         misfit = count = spread(1e-3)
         for k in range(observed.shape[1]):
             at, channel = (group, k), load(response, (0, group, k))
-            residual = power(load(observed, at) - channel * load(mean, at)) + power(channel) * load(variance, at)
+            residual = power(load(observed, at) - channel * load(mean, at)) + power(channel) * load(
+                variance, at
+            )
             misfit += load(is_data, at) * residual / load(noise, at)
             count += load(is_data, at)
         store(distrust, group, maximum(load(distrust, group) * misfit / count, 1.0))
@@ -216,7 +218,12 @@ def update_distrust(
 
 @kernel
 def predict_noise(
-    response: LaneArray, leak: LaneArray, channel_error: LaneArray, white: float, distrust: LaneArray, noise: LaneArray
+    response: LaneArray,
+    leak: LaneArray,
+    channel_error: LaneArray,
+    white: float,
+    distrust: LaneArray,
+    noise: LaneArray,
 ) -> None:
     """Each element's variance: white noise, the channel's error, and the signal that phase errors spill."""
     count = noise.shape[1]

@@ -26,7 +26,7 @@ class ReceivedSlot:
 
     def windows(self) -> NDArray[np.complex64]:
         """The FFT windows, shape (symbols, fft_size)."""
-        return self.samples[self.window_starts[:, None] + np.arange(self.frame.fft_size)]
+        return self.samples.take(np.add.outer(self.window_starts, np.arange(self.frame.fft_size)))
 
     def grid(self, phase: NDArray[np.floating] | None = None) -> NDArray[np.complex64]:
         """The allocated resource elements, shape (symbols, subcarriers), after removing `phase`.

@@ -123,7 +123,7 @@ class JointFit(Shared):
 
     @kernel
     def distrust_misfits(self) -> None:
-        """Raise the noise of a symbol whose data fit no constellation point: its phase slipped, or it was hit."""
+        """Raise the noise of a symbol whose data fit no constellation point, as after a phase slip."""
         grid, detector = self.grid, self.detector
         observed, noise = detector.observed()
         evidence.update_distrust(

@@ -84,15 +84,14 @@ class Pilots:
         return Fit(coefficients, basis.evaluate(coefficients), noise_variance, error)
 
     def chained_phase(self) -> NDArray[np.float64]:
-        """Carried from each DM-RS symbol to the next, and straight between them: shape (symbols, fft_size)."""
+        """Carried from each DM-RS symbol to the next, and straight between: shape (symbols, fft_size)."""
         frame, is_dmrs = self.frame, self.frame.kinds == Element.DMRS
         symbols = np.flatnonzero(is_dmrs.any(axis=1))
         by_tap = (self.grid * self.sent.conj() * is_dmrs)[symbols] @ self.taps.conj().T
         phases = np.cumsum([0, *np.angle(np.vecdot(by_tap[:-1], by_tap[1:]))])
         starts = frame.slot(0).symbol_starts
-        return np.interp(
-            starts[:, None] + np.arange(frame.fft_size), starts[symbols] + frame.fft_size / 2, phases
-        )
+        times = starts[:, None] + np.arange(frame.fft_size)
+        return np.asarray(np.interp(times, starts[symbols] + frame.fft_size / 2, phases))
 
     def response(self, tap_gains: Complex) -> Complex:
         """From each tap's gain at each sample to the Legendre terms of an `Estimate`."""
@@ -117,7 +116,7 @@ def _find_taps(received: ReceivedSlot) -> Complex:
     first, last, noise = delays.find_window(grid, grid.response[0])
     if frame.whole_sample_delays:
         turns = np.outer(np.arange(round(first), round(last) + 1), frame.bins) / frame.fft_size
-        return np.exp(-2j * np.pi * turns).astype(np.complex64)
+        return np.asarray(np.exp(-2j * np.pi * turns), np.complex64)
     basis = delays.basis(first, last)
     modes = basis.functions.T[: max(np.sum(basis.powers[0] > noise / 10), 1)] * basis.shift
     tile = np.searchsorted(basis.tile_edges, np.arange(len(frame.bins)), "right") - 1

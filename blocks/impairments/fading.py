@@ -77,15 +77,14 @@ class Fading:
         start -= 2 * np.pi * np.rint(start / (2 * np.pi))
         elapsed = (self._doppler * (samples - samples[0])).astype(np.float32)
         by_vector = len(start), _RAYS // WIDTH, WIDTH
-        gains = _sum_rays(
-            *(rays.astype(np.float32).reshape(by_vector) for rays in (start, self._cosines)), elapsed
-        )
+        phases, cosines = (rays.astype(np.float32).reshape(by_vector) for rays in (start, self._cosines))
+        gains = _sum_rays(phases, cosines, elapsed)
         if self._profile.line_of_sight:
             gains[:, 0] *= _RAYS**-0.5
         return gains
 
     def response(self, first_slot: int, first_sample: int) -> NDArray[np.complex64]:
-        """Of a subframe, as three Legendre terms over each FFT window: shape (slots, 3, symbols, subcarriers)."""
+        """Of a subframe, as Legendre terms over each window: shape (slots, 3, symbols, subcarriers)."""
         frame = self._frame
         slots = [frame.slot(first_slot + index) for index in range(frame.slots_per_subframe)]
         windows = np.array([slot.start - slots[0].start + slot.symbol_starts for slot in slots])

@@ -33,9 +33,7 @@ class Profile:
         return _LINE_OF_SIGHT_DOPPLER if len(self.powers_db) > 1 else 0.0
 
     def delays_s(self, delay_spread_ns: float) -> NDArray[np.float64]:
-        return 1e-9 * (
-            np.array(self.delays_ns) if self.delays_ns else np.array(self.delays) * delay_spread_ns
-        )
+        return np.multiply(self.delays_ns or [delay * delay_spread_ns for delay in self.delays or ()], 1e-9)
 
 
 def find_profile(name: str) -> Profile:

@@ -60,7 +60,7 @@ class Survey:
 
     @property
     def frequencies_hz(self) -> NDArray[np.float64]:
-        return (np.arange(_FFT) - _FFT // 2) * (self.rate_hz / _FFT)
+        return np.linspace(-self.rate_hz / 2, self.rate_hz / 2, _FFT, endpoint=False)
 
     @property
     def spectrum(self) -> NDArray[np.float64]:

@@ -108,7 +108,8 @@ def _decompressed(archive: Storage) -> Iterator[Stream]:
         if head.startswith(b"\x1f\x8b"):
             yield gzip.GzipFile(fileobj=file)
         elif head.startswith(b"\xfd7zXZ"):
-            yield lzma.LZMAFile(file)
+            with lzma.LZMAFile(file) as unpacked:
+                yield unpacked
         elif head.startswith(b"BZh") and head[257:262] != b"ustar":
             yield bz2.BZ2File(file)
         else:

@@ -47,4 +47,4 @@ class DamageMeter:
         sizes = sign * values[high]
         before = np.where(high < 2, self._previous[high % 2], values[high - 2])
         flat = (values[high] == before) & (sizes == np.maximum.accumulate(sizes))
-        return high[flat | (sizes >= self._full_scale[side])]
+        return np.extract(flat | (sizes >= self._full_scale[side]), high)

@@ -126,5 +126,5 @@ def _store(_context: Any, array: Any, offset: Any, value: Any) -> Any:
     return types.void(array, offset, _BYTES), lower
 
 
-load: Callable[[NDArray[np.int8], int], Bytes] = intrinsic(_load)
+load: Callable[[NDArray[np.int8], Any], Bytes] = intrinsic(_load)
 store: Callable[[NDArray[np.int8], int, Bytes], None] = intrinsic(_store)

@@ -52,7 +52,7 @@ def _user_cache() -> Path:
 
 @cache
 def _stamp(folder: Path) -> str:
-    """Numba notices a change in a kernel's own file only. This covers what it calls: its package and this one."""
+    """Numba notices a change in a kernel's own file only. This covers its package and this one."""
     files = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
     return f"{zlib.crc32(b''.join(file.read_bytes() for file in files)):08x}"
 

@@ -42,7 +42,7 @@ class Slot:
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """A link at one sample rate. Its subcarriers are the allocated ones, and data fill them symbol by symbol."""
+    """A link at one sample rate. Data fill its subcarriers, the allocated ones, symbol by symbol."""
 
     spacing_hz: float
     fft_size: int

@@ -65,7 +65,7 @@ class NrLink(Table):
 
     carrier: Carrier
     pdsch: Pdsch
-    dmrs: Dmrs = Field(default_factory=Dmrs)
+    dmrs: Dmrs = Field(default_factory=lambda: Dmrs.model_validate({}))
     ptrs: Ptrs | None = None
 
     @property
@@ -158,7 +158,7 @@ class NrLink(Table):
             columns = pilots.ptrs_subcarriers(
                 prbs, ptrs.frequency_density, dmrs.type, ptrs.re_offset, self.pdsch.rnti
             )
-            kinds[np.ix_(rows, columns)] = Element.PTRS
+            kinds[np.ix_(np.array(rows, int), columns)] = Element.PTRS
         return kinds
 
     def _pilots(self, kinds: NDArray[np.uint8], slot: int) -> NDArray[np.complex64]:
@@ -198,7 +198,7 @@ class NrLink(Table):
             raise ValueError("dmrs.additional_position must be 0 or 1 with length = 2")
         if not set(self._dmrs_symbols) <= set(symbols):
             raise ValueError(
-                f"dmrs.symbols {self._dmrs_symbols} must lie in the PDSCH's symbols {symbols[0]} to {symbols[-1]}"
+                f"dmrs.symbols {self._dmrs_symbols} must lie in the PDSCH, from {symbols[0]} to {symbols[-1]}"
             )
         if dmrs.cdm_groups_without_data > dmrs.type + 1:
             raise ValueError("dmrs.cdm_groups_without_data = 3 needs type = 2")

@@ -21,7 +21,7 @@ def wilson(errors: float, trials: float) -> tuple[float, float]:
 def bursty_interval(batches: Sequence[Sequence[int]]) -> tuple[float, float]:
     """For (errors, trials) of consecutive batches, where errors may come in bursts.
 
-    The batches' scatter, and its correlation from one to the next, say how many independent trials they are worth.
+    Their scatter, and its correlation from one to the next, say how many independent trials they are worth.
     """
     errors, trials = (sum(batch[side] for batch in batches) for side in (0, 1))
     inflation = 1.0

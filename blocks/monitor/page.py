@@ -92,7 +92,7 @@ class Page:
         self._title.text = f"<h2>{_plain(board.title)}{' (ended)' * board.ended}</h2>"
 
     def _follow(self) -> None:
-        """Move a control only when the flowgraph reports a change, so that it never fights the user's hand."""
+        """A control moves only when the flowgraph reports a change, so it never fights the user's hand."""
         board, summary = self._board, self._board.summary
         names = [name for name in ESTIMATORS if name != "genie" or board.channel]
         self._controls["estimator"].options = list(dict.fromkeys([*names, summary.estimator or names[0]]))

@@ -55,7 +55,7 @@ async def _serve(board: Board, listener: socket.socket, token: str | None) -> No
         await asyncio.sleep(_REFRESH_S)
 
 
-class _Guarded(BokehTornado):
+class _Guarded(BokehTornado):  # type: ignore[misc]
     token: str | None = None
 
     def find_handler(self, request: HTTPServerRequest, **options: Any) -> Any:

@@ -96,7 +96,10 @@ class Tally:
         compare = tags.get("compare")
         names = tags.get("estimator", ""), compare and compare["estimator"]
         if names != (self._recent.estimator, self._compared and self._compared.estimator):
-            self._recent, self._compared = _Recent(names[0]), _Recent(names[1]) if compare else None
+            self._recent, self._compared = (
+                _Recent(names[0]),
+                _Recent(compare["estimator"]) if compare else None,
+            )
         self._recent.add(errors, len(blocks))
         if compare and self._compared:
             self._compared.add(compare["ok"].count(False), len(compare["ok"]))

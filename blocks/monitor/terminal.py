@@ -27,6 +27,7 @@ _TREND_POINTS, _TREND_DECADES = 36, 3
 def live_view(summary: Callable[[], Summary], title: str, footer: str = "") -> Iterator[None]:
     """Draws from a thread of its own, so that a slow terminal never holds up a block."""
     console, done = Console(stderr=True), threading.Event()
+    show: Callable[[Summary], None]
     with ExitStack() as stack:
         if console.is_terminal and not console.is_dumb_terminal and not console.is_jupyter:
             live = stack.enter_context(

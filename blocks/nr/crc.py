@@ -33,7 +33,7 @@ def _crc(bits: int, polynomial: int) -> Crc:
     table = np.arange(256, dtype=np.uint32) << 24
     for _ in range(8):
         table = (table << 1) ^ (table >> 31) * np.uint32(polynomial << 32 - bits)
-    return Crc(bits // 8, table)
+    return Crc(bits // 8, table.astype(np.uint32))
 
 
 CRC16, CRC24A, CRC24B = _crc(16, 0x1021), _crc(24, 0x864CFB), _crc(24, 0x800063)

@@ -4,7 +4,7 @@ import math
 from fractions import Fraction
 
 # Tables 5.1.3.1-1 to -3: for each modulation order, the code rates times 1024 in the order of the index.
-_RATES = {
+_RATES: dict[int, dict[int, tuple[float, ...]]] = {
     1: {
         2: (120, 157, 193, 251, 308, 379, 449, 526, 602, 679),
         4: (340, 378, 434, 490, 553, 616, 658),

@@ -28,4 +28,4 @@ def prefixes(scs_khz: int, fft_size: int, extended: bool) -> NDArray[np.int64]:
 
 def phase_compensation(frequency_hz: float, times_s: NDArray[np.float64]) -> NDArray[np.complex64]:
     """The factor of a symbol whose useful part starts that long after the start of its subframe."""
-    return np.exp(-2j * np.pi * (frequency_hz * times_s % 1)).astype(np.complex64)
+    return np.asarray(np.exp(-2j * np.pi * (frequency_hz * times_s % 1)), np.complex64)

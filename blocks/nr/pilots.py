@@ -13,7 +13,7 @@ DMRS_BOOST_DB = {1: 0.0, 2: 3.0, 3: 4.77}
 
 # Tables 7.4.1.1.2-3 and -4, mapping type A. By DM-RS length: from which end of the allocation a row holds,
 # and the symbols that each additional position adds.
-_ADDITIONAL = {
+_ADDITIONAL: dict[int, dict[int, tuple[tuple[int, ...], ...]]] = {
     1: {
         13: ((), (11,), (7, 11), (5, 8, 11)),
         12: ((), (9,), (6, 9), (5, 8, 11)),

@@ -23,7 +23,7 @@ _MOST_COMPLAINTS = 20
 
 
 class NetworkSource(Block):
-    """Connects to a `NetworkSink`. What is malformed, or `check` raises ValueError on, is refused and counted."""
+    """Connects to a `NetworkSink`. It refuses and counts what is malformed or fails `check`."""
 
     def __init__(
         self, address: str | int, access: Access | None = None, check: Callable[[Buffer], None] | None = None

@@ -78,7 +78,7 @@ def _decode_buffer(packed: memoryview | bytes, frames: Iterator[memoryview | byt
             f"its version is {str(header.get('version'))[:20]!r}, and this bemrx reads {VERSION}"
         )
     for field, kind in _FIELDS.items():
-        if not isinstance(header.get(field), kind):  # type: ignore[arg-type]
+        if not isinstance(header.get(field), kind):
             raise MalformedError(f"its {field} is missing or of the wrong type")
     arrays = dict(_decode_array(described, next(frames, None)) for described in header["arrays"])
     return Buffer(

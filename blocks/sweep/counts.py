@@ -47,7 +47,7 @@ class Counts:
         return self.block_errors / self.blocks if self.blocks else None
 
     def interval(self, blocks_per_subframe: float) -> tuple[float, float]:
-        """Wilson's, widened by as much as the blocks of a subframe, which share their fading, fail together."""
+        """Wilson's, widened as far as the blocks of a subframe, which share their fading, fail together."""
         errors, blocks, inflation = self.block_errors, self.blocks, 1.0
         if 0 < errors < blocks:
             scatter = errors + 2 * self.error_pairs - blocks_per_subframe * errors**2 / blocks

@@ -138,7 +138,7 @@ def _draw_curve(plot: "Axes", rows: Sequence[Row], x: str, y: str, look: dict[st
     (line,) = plot.plot(places, np.where(seen, values, np.nan), **look)  # type: ignore[arg-type]
     if y == "bler":
         low, high = np.array([_interval(row) for row in rows]).T
-        plot.fill_between(places, low, high, list(seen), color=look["color"], alpha=0.18, lw=0)
+        plot.fill_between(places, low, high, list(seen), color=look["color"], alpha=0.12, lw=0)
         # No error has no place on a logarithmic axis, so its upper bound stands for it.
         plot.plot(places[~seen], high[~seen], "v", color=look["color"], markerfacecolor="none")
     return line

@@ -1,4 +1,6 @@
-"""The sums over samples that the probe needs: DM-RS against its delays, and prefixes against their symbols."""
+"""The probe's sums over samples: DM-RS against its delays, and prefixes against their symbols."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,7 +37,7 @@ class Plan(Shared):
 
 
 class Correlator(Shared):
-    """`weights` (delays, moments) make a slot's `moments` of its power against delay. The second marks the paths."""
+    """`weights` (delays, moments) make a slot's `moments` of power. Their column 1 marks the paths."""
 
     def __init__(self, frame: Frame, weights: NDArray[np.float32], sub_bands: int) -> None:
         self._to_bins, self._to_delays = plan_fft(frame.fft_size), plan_fft(len(weights))
@@ -94,8 +96,8 @@ class Correlator(Shared):
         for k in range(channel.shape[1]):
             store(memory, (0, len(weights) - k if k else 0), load(channel, (group, k)) * (1 / len(weights)))
         half = fft(self._to_delays)
-        for index, delay in enumerate(self._inside):
-            store(self._paths, (group, index), load(memory, (half, delay)))
+        for index in range(len(self._inside)):
+            store(self._paths, (group, index), load(memory, (half, self._inside[index])))
         for moment in range(weights.shape[1]):
             summed = spread(0.0)
             for delay in range(len(weights)):
@@ -106,7 +108,7 @@ class Correlator(Shared):
 
 
 @inline
-def _turn(values: NDArray[np.float32], window: int, first: int, end: int) -> complex:
+def _turn(values: NDArray[np.float32], window: Any, first: int, end: int) -> complex:
     """The correlation of one lane with the next."""
     (group, lane), (next_group, next_lane), turn = divmod(window, WIDTH), divmod(window + 1, WIDTH), 0j
     for k in range(first, end):

@@ -110,7 +110,7 @@ class FrontEnd:
 def _measure_pieces(
     parts: NDArray[np.float32], size: int, statistics: NDArray[np.float32], count: int
 ) -> float:
-    """The mean I, Q and power of each whole piece, into a ring that has had `count`. Returns all the energy."""
+    """The mean I, Q and power of each whole piece, into a ring that has had `count`. Returns the energy."""
     whole = 0.0
     for first in range(0, len(parts), 2 * size):
         piece = parts[first : first + 2 * size]

@@ -59,7 +59,7 @@ class Search:
 
         @cache
         def prepared(swapped: bool) -> tuple[NDArray[np.complex64], int, NDArray[np.float32]]:
-            spectra = np.fft.fft((segments.conj() if swapped else segments) / peak)
+            spectra = np.asarray(np.fft.fft((segments.conj() if swapped else segments) / peak), np.complex64)
             band = self._strongest_band(spectra)
             return spectra, band, self._local_precision(spectra.take(self._bins(band), axis=1, mode="wrap"))
 

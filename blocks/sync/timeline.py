@@ -15,7 +15,7 @@ from .history import History
 
 _TAPS, _FRACTIONS, _SEGMENT = 24, 512, 32
 _HARMLESS_TURN = 0.05
-"""In radians: what a clock error may do to the outermost subcarrier in a slot before it is interpolated away."""
+"""In radians: a clock error that turns the outermost subcarrier more in a slot is interpolated away."""
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,8 @@ def test_soft_bits_and_symbols_are_the_exact_posteriors(bits_per_symbol):
     for want_bits in (True, False):
         weigh_symbols(
             as_lanes(observed), noise.astype(np.float32), as_lanes(channel)[None], np.ones(shape, np.float32),
-            as_lanes(0 * channel), axis_levels(bits_per_symbol), prior_llr, True, want_bits, llr, mean, variance,
+            as_lanes(0 * channel), axis_levels(bits_per_symbol), prior_llr, True, want_bits,
+            llr, mean, variance,
         )  # fmt: skip
 
     np.testing.assert_allclose(llr, np.stack(posterior, axis=-2) - prior_llr, atol=5e-3)

@@ -20,11 +20,10 @@ def commands(seconds: float) -> Iterator[Row]:
     for name in LINKS:
         with tempfile.TemporaryDirectory() as folder:
             long, short, one = (
-                _record(Path(folder), name, length) for length in (3 * seconds, 0.3 * seconds, 0)
+                _record(Path(folder), name, length) for length in (2 * seconds, 0.2 * seconds, 0)
             )
             runs: dict[str, tuple[int, tuple[Any, ...]]] = {
                 "one core": (1, (long,)),
-                "one core, synchronising": (1, (long, *_SEARCH)),
                 "two cores, synchronising, 2 workers": (2, (long, *_SEARCH, "--workers", 2)),
                 "two cores, synchronising": (2, (long, *_SEARCH)),
                 "the same, inline": (2, (long, *_SEARCH, "--inline")),
@@ -43,7 +42,7 @@ def commands(seconds: float) -> Iterator[Row]:
             "--snr",
             LINKS[name],
             "--subframes",
-            _subframes(name, 2 * seconds),
+            _subframes(name, seconds),
         )
         pairs = [(run_command(*simulate), run_command(*simulate, "--inline")) for _ in range(_REPEATS)]
         for side, label in enumerate(("simulate", "simulate: inline")):

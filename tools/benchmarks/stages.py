@@ -57,7 +57,7 @@ def _time_stages(name: str, snr_db: float, estimator: str, seconds: float) -> li
     for block in (source, *blocks.values()):
         block.start()
     deadline, sequence = time.monotonic() + seconds, 0
-    while time.monotonic() < deadline or sequence < 80:
+    while time.monotonic() < deadline or sequence < 24:
         received = through("Channel", [timed("Source", source.subframe, sequence)])
         through("Synchronizer", received)
         through("Sink", through(receiver, received))
