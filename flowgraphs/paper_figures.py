@@ -18,7 +18,7 @@ from bemrx.estimation.with_priors import MapBem
 from bemrx.figures import COLOURS, check_figure_path, new_figure
 from bemrx.flowgraphs import options
 from bemrx.flowgraphs.cli import run_script
-from bemrx.sweep.counts import StoppingRule
+from bemrx.sweep.counts import Counts, StoppingRule
 from bemrx.sweep.csv_file import read_rows
 from bemrx.sweep.curves import draw_curves
 from bemrx.sweep.points import Setup, grid
@@ -122,7 +122,7 @@ def paper_figures(
     axes = {"speed_kmh": [3.0, 30.0], "snr_db": np.arange(12.0, 25.0, 2 if quick else 1).tolist()}
     keys = [Key(point, name) for point in grid(link, **axes) for name in ESTIMATORS]
     keys += [Key(point, "genie") for point in grid(link, pn_bandwidth_hz=[0.0], **axes)]
-    counts = {}
+    counts: dict[Key, Counts] = {}
     for is_slow, rule in enumerate(QUICK_RULES if quick else FULL_RULES):
         table = Table(table_path, Setup(link, seed), rule, resume=True)
         part = [key for key in keys if (key.estimator in LEAST_SQUARES) == is_slow]

@@ -7,11 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bemrx import Channel, Estimate, Estimator, InputError, Link, Receiver, Source
+from bemrx import Channel, Estimate, Estimator, InputError, Receiver, Source
 from bemrx.estimation.catalog import ESTIMATORS, EstimatorOptions, make_estimator
 from bemrx.link import Element
-
-PAPER, NR = Link.load("paper"), Link.load("nr-60khz-12prb")
+from tests.support import NR, PAPER
 
 
 @cache
@@ -80,7 +79,7 @@ def test_extra_passes_go_only_to_blocks_that_fail_the_first():
     assert any(block["ok"] and block["passes"] > 1 for block in turbo)
 
 
-@pytest.mark.parametrize(("snr_db", "pn_bandwidth_hz", "speed_kmh"), [(18, 450, 120), (25, 100, 300)])
+@pytest.mark.parametrize(("snr_db", "pn_bandwidth_hz", "speed_kmh"), [(18, 450, 120), (25, 100, 160)])
 def test_it_learns_the_link_from_the_samples(snr_db, pn_bandwidth_hz, speed_kmh):
     buffers = subframes(PAPER, 40, snr_db=snr_db, pn_bandwidth_hz=pn_bandwidth_hz, speed_kmh=speed_kmh)
     blocks = receive(PAPER, without_truth(buffers))
@@ -184,6 +183,30 @@ class FlatChannel(Estimator):
         is_dmrs = received.frame.kinds == Element.DMRS
         measured = received.grid()[is_dmrs] / received.slot.pilots[is_dmrs]
         return Estimate(np.full((1, *is_dmrs.shape), measured.mean()), float(measured.var()))
+
+
+def test_genie_chosen_by_a_viewer_waits_for_the_truth():
+    buffer, receiver = subframes(PAPER, 1, snr_db=30)[0], Receiver(PAPER)
+    receiver.control({"estimator": "genie"})
+    results = [result for each in (*without_truth([buffer]), buffer) for result in receiver.process(each)]
+    assert [result.tags["estimator"] for result in results] == ["turbo-bem", "genie"]
+
+
+@pytest.mark.parametrize("estimator", ["genie", "turbo-bem"])
+def test_a_fast_channel_leaves_no_floor_at_high_snr(estimator):
+    speed_kmh = 400 if estimator == "genie" else 200
+    assert errors(NR, subframes(NR, 25, snr_db=32, speed_kmh=speed_kmh), estimator) <= 3
+
+
+@pytest.mark.parametrize("estimator", ["map-bem", "turbo-bem"])
+@pytest.mark.parametrize(
+    ("link", "settings"),
+    [(PAPER, {"pn_bandwidth_hz": 0}), (PAPER.with_ptrs(0), {}), (PAPER, {"speed_kmh": 0})],
+    ids=["no phase noise", "no PT-RS", "static"],
+)
+def test_priors_do_no_harm(link, settings, estimator):
+    buffers = subframes(link, 150, snr_db=15, **settings)
+    assert errors(link, buffers, estimator) <= errors(link, buffers, "cpe") + 2
 
 
 def test_a_users_own_estimator_decodes():

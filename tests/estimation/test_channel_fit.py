@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bemrx import Link
-from bemrx.estimation.channel_fit import ChannelBem, fit_channel
+from bemrx.estimation.channel_fit import ChannelBem
 from bemrx.estimation.delay import DelayModel
 from bemrx.estimation.doppler import DopplerModel
 from bemrx.kernels.lanes import complex_lanes, from_lanes, real_lanes, to_lanes
@@ -17,22 +17,20 @@ SHAPE = FRAME.kinds.shape
 @pytest.mark.parametrize(("weights", "steps"), [("dmrs", 1), ("uneven", 25)])
 def test_newton_steps_reach_the_dense_wiener_filter(weights, steps):
     rng = np.random.default_rng(3)
-    delay, shift = DelayModel(FRAME).basis(-1, 7)
+    delay = DelayModel(FRAME).basis(-1, 7)
     time = DopplerModel(FRAME, doppler_hz=1500).basis(0)
-    over_time, across = from_lanes(time.functions[0], FRAME.symbols), delay.functions * shift[:, None]
+    over_time, across = from_lanes(time.functions[0], FRAME.symbols), delay.functions * delay.shift[:, None]
     functions = np.einsum("ki,mq->mkiq", across, over_time).reshape(np.prod(SHAPE), -1)
     prior = np.outer(delay.powers[0], time.powers).ravel()
     weight = 100.0 * (FRAME.kinds == Element.DMRS) if weights == "dmrs" else rng.uniform(20, 100, SHAPE)
     truth = functions @ (rng.normal(size=(prior.size, 2)) @ [1, 1j] * np.sqrt(prior / 2))
     measured = truth.reshape(SHAPE) + rng.normal(size=(*SHAPE, 2)) @ [1, 1j] * 0.07
 
-    coefficients = np.zeros((*delay.powers.shape, len(time.powers)), np.complex128)
-    modes = complex_lanes(1, *delay.powers.shape)
-    bem = ChannelBem(delay, shift, time.functions, time.powers, delay.powers, coefficients, modes)
+    bem = ChannelBem(delay, time)
     response, error = complex_lanes(1, 1, SHAPE[1]), real_lanes(1)
     for _ in range(steps):
         gradient = weight * (measured - from_lanes(response[0], FRAME.symbols))
-        fit_channel(bem, to_lanes(weight), to_lanes(gradient), response, error)
+        bem.step(to_lanes(weight), to_lanes(gradient), response, error)
 
     weighted = functions.conj().T * weight.ravel()
     covariance = np.linalg.inv(weighted @ functions + np.diag(1 / prior))

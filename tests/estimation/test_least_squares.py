@@ -1,0 +1,91 @@
+"""The fast estimators, against the paper's equations with every matrix written out.
+
+The phase noise is common to all paths, and gain and phase multiply after the delay.
+"""
+
+import numpy as np
+import pytest
+
+from bemrx import InputError, Link, ReceivedSlot
+from bemrx.estimation.bases import basis_functions
+from bemrx.estimation.least_squares import SeparateBem, SingleBem
+from bemrx.estimation.pilot_fit import Pilots
+from bemrx.link import Element
+from tests.support import signal_of
+
+LINK = Link.from_toml("""
+[frame]
+subcarriers = 24
+prefix = 8
+symbols = 7
+dmrs_symbols = [0, 2, 4, 6]
+frequency_hz = 30e9
+[ptrs]
+frequency_density = 6
+nulls = 1
+""")
+FRAME = LINK.frame()
+K, SLOT = FRAME.fft_size, FRAME.slot(0)
+RECEIVED = ReceivedSlot(FRAME, SLOT, signal_of(LINK, 1, delay_spread_ns=500, speed_kmh=100)[0])
+IS_PILOT = FRAME.kinds != Element.DATA
+WINDOWS = RECEIVED.window_starts[:, None] + np.arange(K)
+FOURIER = np.exp(-2j * np.pi * np.outer(FRAME.bins, np.arange(K) - FRAME.window_advance) / K) / np.sqrt(K)
+
+
+def delayed_pilots():
+    """T^l F^H s, for the taps that the estimator chose: shape (symbols, taps, K)."""
+    delays = np.rint(-np.angle(Pilots(RECEIVED).taps[:, K // 2 + 1]) * K / (2 * np.pi)).astype(int)
+    assert len(delays) > 1
+    return np.stack([np.roll(SLOT.pilots @ FOURIER.conj(), delay, axis=1) for delay in delays], axis=1)
+
+
+def solve(signals, basis):
+    """Least squares over the pilots of y_m = F sum_p diag(signal_mp) A_m B alpha_p. Returns A_m B alpha_p."""
+    sensing = np.vstack(
+        [
+            np.hstack([FOURIER @ np.diag(signal) @ basis[window] for signal in of_symbol])[is_pilot]
+            for of_symbol, window, is_pilot in zip(signals, WINDOWS, IS_PILOT, strict=True)
+        ]
+    )
+    observed = (RECEIVED.samples[WINDOWS] @ FOURIER.T)[IS_PILOT]
+    coefficients = (np.linalg.pinv(sensing) @ observed).reshape(signals.shape[1], -1)
+    return (basis[WINDOWS] @ coefficients.T).swapaxes(1, 2)
+
+
+@pytest.mark.parametrize("kind", ["dpss", "exponential"])
+def test_the_single_bem(kind):
+    dense = solve(delayed_pilots(), basis_functions(kind, 3, SLOT.length))
+    estimate = SingleBem(kind, 3).estimate(RECEIVED)
+    np.testing.assert_allclose(estimate.response[0], dense.mean(axis=2) @ Pilots(RECEIVED).taps, atol=2e-3)
+
+
+@pytest.mark.parametrize("kind", ["dpss", "exponential"])
+@pytest.mark.parametrize("iterations", [1, 4])
+def test_algorithm_1_from_the_papers_start(kind, iterations):
+    channel_basis, phase_basis = (basis_functions(kind, order, SLOT.length) for order in (2, 6))
+    delayed, rows = delayed_pilots(), channel_basis[WINDOWS.ravel()]
+    channel = (channel_basis @ np.linalg.lstsq(rows, np.ones(len(rows)))[0])[WINDOWS][:, None]
+    for _ in range(iterations):
+        phase_noise = solve(np.sum(channel * delayed, axis=1, keepdims=True), phase_basis)
+        phase_noise /= np.sqrt(np.mean(abs(phase_noise) ** 2))
+        channel = solve(phase_noise * delayed, channel_basis)
+
+    fast = SeparateBem(kind, 2, 6, max_iterations=iterations, tolerance=0, start="ones")
+    for fit, dense in zip(fast.alternate(Pilots(RECEIVED)), (channel, phase_noise), strict=True):
+        np.testing.assert_allclose(fit.gains, dense, atol=3e-3)
+
+
+def test_epsilon_ends_the_iterations():
+    def phase(**options):
+        return SeparateBem(start="ones", **options).estimate(RECEIVED).phase
+
+    assert np.array_equal(phase(max_iterations=9, tolerance=1e6), phase(max_iterations=1))
+    assert not np.array_equal(phase(max_iterations=9, tolerance=0), phase(max_iterations=1))
+
+
+@pytest.mark.parametrize(
+    "option", [{"basis": "wavelet"}, {"phase_order": -1}, {"max_iterations": 0}, {"start": ""}]
+)
+def test_a_bad_option_is_refused(option):
+    with pytest.raises(InputError):
+        SeparateBem(**option)
