@@ -14,7 +14,7 @@ from .phase_fit import Knots
 
 _NEARBY_SHARE = 0.85
 """Of the interference from phase errors, this much comes from elements with about the same gain."""
-_NO_INFORMATION = 1e-3
+_NO_INFORMATION, _LEAST_INFORMATION = 1e-3, 4.0
 
 
 @kernel
@@ -145,6 +145,8 @@ def measure_knots(
         for k in range(score.shape[1]):
             put_subcarrier(transform, k, load(score, (group, k)))
         half = fft(transform.plan)
+        # A symbol with neither pilots nor decoded data has no curvature, and its gradient is only scatter.
+        trust = 2.0 * load(information, group) / (load(information, group) + _LEAST_INFORMATION)
         for segment in range(segments):
             first, end = segment * size // segments, (segment + 1) * size // segments
             gradient = share = present = spread(0.0)
@@ -155,7 +157,7 @@ def measure_knots(
             curvature = load(information, group) * share / energy + _NO_INFORMATION
             store(knots.information, (group, segment), curvature)
             store(
-                knots.measured, (group, segment), present * (1 / (end - first)) + 2.0 * gradient / curvature
+                knots.measured, (group, segment), present * (1 / (end - first)) + trust * gradient / curvature
             )
 
 
