@@ -125,9 +125,8 @@ class Acquisition:
         self, history: History, timeline: Timeline, subframes: int = _CONFIRMING_SUBFRAMES
     ) -> float:
         """In standard deviations, over as many slots from this one on as give the most."""
-        sigmas = [
-            echo.sigmas for _, echo in self._echoes(history, timeline, self._ahead(timeline, subframes))
-        ]
+        readings = [reading for _, reading in self._readings(history, timeline, self._ahead(timeline, subframes))]
+        sigmas = [echo.sigmas - self.probe.side_lobe(reading) for reading in readings for echo in reading.echoes]
         # Without the first, these would be the slots of a signal that begins later.
         if not sigmas or sigmas[0] < min(np.mean(sigmas) / 4 - 1, _CONFIRMED_SIGMAS):
             return 0.0

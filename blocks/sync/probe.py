@@ -13,6 +13,7 @@ from .correlator import Correlator, Plan
 _SUB_BANDS = 12
 _WIDE_BAND = 288
 """Above this many subcarriers, a clock error shows between two DM-RS symbols."""
+_SIDE_LOBE_SIGMAS, _SIDE_LOBE_SHARE = 3.5, 0.15
 _INDEPENDENT_SHARE = 0.65
 """Of the delay bins, after the taper."""
 
@@ -80,6 +81,14 @@ class Probe:
             self._stretch(correlator.band_turns[:pairs]) if correlator.band_turns.shape[1] and pairs else None
         )
         return Reading(echoes, _turn(prefix, prefix_energy, 1.0), _turn(pair, signal, min(pairs, 1)), stretch)
+
+    def side_lobe(self, reading: Reading) -> float:
+        """The sigmas that a wrong slot can reach, since short Gold sequences are not quite orthogonal.
+
+        That takes a strong signal, as the prefixes show.
+        """
+        perfect = (self._comb_share / self._flat[1] - 1) * self._root_looks
+        return min(_SIDE_LOBE_SIGMAS, _SIDE_LOBE_SHARE * perfect) * abs(reading.prefix.correlation)
 
     def _echo(self, offset: int, moments: list[float]) -> Echo:
         total, inside, first, second = moments
