@@ -201,8 +201,13 @@ def test_a_fast_channel_leaves_no_floor_at_high_snr(estimator):
 @pytest.mark.parametrize("estimator", ["map-bem", "turbo-bem"])
 @pytest.mark.parametrize(
     ("link", "settings"),
-    [(PAPER, {"pn_bandwidth_hz": 0}), (PAPER.with_ptrs(0), {}), (PAPER, {"speed_kmh": 0})],
-    ids=["no phase noise", "no PT-RS", "static"],
+    [
+        (PAPER, {"pn_bandwidth_hz": 0}),
+        (PAPER.with_ptrs(0), {}),
+        (PAPER, {"speed_kmh": 0}),
+        (NR.with_ptrs(0), {"pn_bandwidth_hz": 0}),
+    ],
+    ids=["no phase noise", "no PT-RS", "static", "NR with neither"],
 )
 def test_priors_do_no_harm(link, settings, estimator):
     buffers = subframes(link, 150, snr_db=15, **settings)

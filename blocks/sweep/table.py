@@ -16,6 +16,7 @@ from .csv_file import read_rows, write_rows
 from .points import Point, Setup
 
 FORMAT_VERSION = 1
+_CURE = "To start afresh, choose another name or pass --overwrite."
 _PARSERS: dict[Any, Any] = {float | None: lambda cell: float(cell) if cell else None}
 
 
@@ -42,7 +43,11 @@ class Table:
         }
         self._rows: dict[Key, dict[str, Any]] = {}
         self._counts: dict[Key, Counts] = {}
-        for number, row in enumerate(read_rows(path) if resume and path.exists() else (), 2):
+        try:
+            rows = read_rows(path) if resume and path.exists() else []
+        except InputError as error:
+            raise InputError(f"{error} {_CURE}") from None
+        for number, row in enumerate(rows, 2):
             self._adopt(row, printable(f"{path}, row {number}"))
 
     def counts(self, key: Key) -> Counts:
@@ -53,7 +58,7 @@ class Table:
                 printable(
                     f"{self._path} was made with another version of this oscillator table or estimator. "
                 )
-                + "Choose another name, or pass --overwrite."
+                + _CURE
             )
         return self._counts.setdefault(key, Counts())
 
@@ -75,17 +80,16 @@ class Table:
         )
 
     def _adopt(self, row: dict[str, str], where: str) -> None:
-        cure = "To start afresh, choose another name or pass --overwrite."
         for column, value in self._shared.items():
             if row.get(column) != value:
                 theirs = printable(row.get(column, "missing")[:60])
-                raise InputError(f"{where}: its {column} ({theirs}) is not this sweep's. {cure}")
+                raise InputError(f"{where}: its {column} ({theirs}) is not this sweep's. {_CURE}")
         try:
             key, counts = Key(_parsed(Point, row), row["estimator"]), _parsed(Counts, row)
             if not 0 <= counts.block_errors <= counts.blocks or key in self._rows:
                 raise ValueError("its counts are impossible, or it repeats an earlier row")
         except (KeyError, ValueError) as error:
-            raise InputError(printable(f"{where} is damaged: {error}. {cure}")) from None
+            raise InputError(printable(f"{where} is damaged: {error}. {_CURE}")) from None
         self._rows[key], self._counts[key] = row | asdict(key.point) | asdict(counts), counts
 
 

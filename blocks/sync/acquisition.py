@@ -3,7 +3,9 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from itertools import accumulate
+from statistics import fmean
 
 import numpy as np
 
@@ -16,6 +18,9 @@ from .tracker import Tracker
 
 _CONFIRMING_SUBFRAMES = 8
 _CONFIRMED_SIGMAS = 8.0
+_CONFIRMING_SLOTS = 3
+"""For a candidate that is not clear. One slot can match by chance, at the edge of a silence above all."""
+_MOST_CLIMBS, _CLEARLY_HIGHER = 6, 1.15
 _THOROUGH_ATTEMPTS = 4
 """After these, only the loudest part of ever longer stretches is searched, so that noise passes quickly."""
 _LONGEST_HOP = 2**21
@@ -58,9 +63,11 @@ class Acquisition:
             timelines = [_with_what_is_known(timeline, last_known) for timeline in timelines]
             unmoved = last_known.at(last_known.first_index_from(start))
             timelines.insert(int(bool(candidates) and candidates[0].is_clear), unmoved)
+        clear = {(each.timeline.index, each.timeline.position) for each in candidates if each.is_clear}
         for timeline in timelines:
-            if self._strength(history, timeline) > _CONFIRMED_SIGMAS:
-                return self._train(history, timeline)
+            fewest = 1 if (timeline.index, timeline.position) in clear else _CONFIRMING_SLOTS
+            if self._strength(history, timeline, fewest=fewest) > _CONFIRMED_SIGMAS:
+                return self._train(history, self._main_lobe(history, timeline))
         return None
 
     def settle(self, history: History, told: Timeline) -> Tracker | None:
@@ -122,15 +129,42 @@ class Acquisition:
         return timeline.index + subframes * self._frame.slots_per_subframe
 
     def _strength(
-        self, history: History, timeline: Timeline, subframes: int = _CONFIRMING_SUBFRAMES
+        self, history: History, timeline: Timeline, subframes: int = _CONFIRMING_SUBFRAMES, fewest: int = 1
     ) -> float:
         """In standard deviations, over as many slots from this one on as give the most."""
-        readings = [reading for _, reading in self._readings(history, timeline, self._ahead(timeline, subframes))]
-        sigmas = [echo.sigmas - self.probe.side_lobe(reading) for reading in readings for echo in reading.echoes]
+        readings = [
+            reading for _, reading in self._readings(history, timeline, self._ahead(timeline, subframes))
+        ]
+        sigmas = [
+            echo.sigmas - self.probe.side_lobe(reading) for reading in readings for echo in reading.echoes
+        ]
         # Without the first, these would be the slots of a signal that begins later.
         if not sigmas or sigmas[0] < min(np.mean(sigmas) / 4 - 1, _CONFIRMED_SIGMAS):
             return 0.0
-        return max(total / math.sqrt(count) for count, total in enumerate(accumulate(sigmas), 1))
+        sums = [total / math.sqrt(count) for count, total in enumerate(accumulate(sigmas), 1)]
+        return max(sums[min(fewest, len(sums)) - 1 :])
+
+    def _main_lobe(self, history: History, timeline: Timeline) -> Timeline:
+        """DM-RS also matches in part half a symbol or half a subcarrier away. Climb from there to the top."""
+        half_symbol, half_spacing_hz = self._frame.fft_size / 2, self._frame.spacing_hz / 2
+        end = self._ahead(timeline)
+
+        @cache
+        def height(option: Timeline) -> float:
+            sigmas = [echo.sigmas for _, echo in self._echoes(history, option, end)]
+            return fmean(sigmas) if sigmas else 0.0
+
+        for _ in range(_MOST_CLIMBS):
+            neighbours = [
+                replace(timeline, position=timeline.position + side * half_symbol) for side in (-1, 1)
+            ]
+            neighbours += [
+                replace(timeline, cfo_hz=timeline.cfo_hz + side * half_spacing_hz) for side in (-1, 1)
+            ]
+            if height(best := max(neighbours, key=height)) <= _CLEARLY_HIGHER * height(timeline):
+                break
+            timeline = best
+        return timeline
 
     def _train(self, history: History, timeline: Timeline) -> Tracker:
         """Let a tracker converge on the slots ahead, and bring it back."""

@@ -13,7 +13,7 @@ from .correlator import Correlator, Plan
 _SUB_BANDS = 12
 _WIDE_BAND = 288
 """Above this many subcarriers, a clock error shows between two DM-RS symbols."""
-_SIDE_LOBE_SIGMAS, _SIDE_LOBE_SHARE = 3.5, 0.15
+_SIDE_LOBE_SIGMAS, _SIDE_LOBE_SHARE = 4.5, 0.17
 _INDEPENDENT_SHARE = 0.65
 """Of the delay bins, after the taper."""
 

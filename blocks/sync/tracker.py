@@ -8,7 +8,7 @@ from .timeline import Timeline
 
 _MEMORY = 7 / 8
 """Of the carrier's average, from one subframe to the next."""
-_COHERENT = 0.5
+_COHERENT, _VERY_COHERENT = 0.5, 0.7
 _CLOCK_PRIOR, _CLOCK_WANDER, _WORST_CLOCK = 30e-6, 0.03e-6, 200e-6
 _SURE_SIGMAS = 4.0
 
@@ -36,6 +36,10 @@ class Tracker:
         ):
             return 0
         least = min(_SURE_SIGMAS, 0.25 * self.usual_sigmas - 2)
+        if (
+            abs(usual.correlation) > _VERY_COHERENT * usual.weight
+        ):  # then few sigmas are a narrow band, not noise
+            least = max(least, min(_SURE_SIGMAS, 0.4 * self.usual_sigmas))
         return next((echo.offset for echo in reading.echoes if echo.sigmas <= least), slots)
 
     def advance(self, reading: Reading, slots: int) -> None:

@@ -81,7 +81,7 @@ def test_a_damaged_file_gives_a_link_or_a_clear_error(text, place, inserted):
         (NR, "scs_khz = 60", "scs_khz = 120"),
         (NR, "phase_compensation = true", "phase_compensation = false"),
         (NR, "mcs_table = 1", "mcs_table = 2"),
-        (NR, "mcs = 19\nmcs_table = 1", "mcs = 27\nmcs_table = 2"),
+        (NR, "mcs = 19\nmcs_table = 1", "mcs = 25\nmcs_table = 2"),
         (NR, "mcs = 19\nmcs_table = 1\nrv = [0]", "mcs = 3\nmcs_table = 3\nrv = [0, 2, 3, 1]"),
         (NR, "prb_start = 0", "prb_start = 3\nprb_count = 5"),
         (NR, "prb_start = 0", "prb_start = 11"),

@@ -1,0 +1,105 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from sigmf import sigmffile
+
+from bemrx import Link
+from tests.support import BEMRX, NR, NR_RATE, PATIENCE_S, bemrx, blocks_in, changed, signal_of, summary_of
+
+AS_NR = ["--link", "nr-60khz-12prb", "--rate", NR_RATE]
+
+
+def save(samples, name="capture.cf32"):
+    np.asarray(samples, "<c8").tofile(name)
+    return name
+
+
+@pytest.mark.parametrize(("options", "count"), [(["--told"], 12), ([], 17)])
+def test_the_real_recordings(shared, options, count):
+    path = f"{Path(BEMRX[0]).parent}{os.pathsep}{os.environ['PATH']}"
+    check = [sys.executable, shared / "tools/check-recordings", *options]
+    output = subprocess.run(check, capture_output=True, text=True, env=os.environ | {"PATH": path}).stdout
+    assert f"{count} of {count} recordings hold" in output
+
+
+@pytest.mark.parametrize("source", ["-", "pipe"])
+def test_standard_input_and_a_named_pipe(start, source):
+    samples, payloads = signal_of(NR, 8)
+    os.mkfifo("pipe")
+    run = start("receive", source, *AS_NR, "--blocks", "b", stdin=subprocess.PIPE, text=False)
+    if source == "pipe":
+        Path("pipe").write_bytes(samples.tobytes() + b"cut")
+    run.communicate(samples.tobytes() + b"cut" if source == "-" else b"", PATIENCE_S)
+    assert [block["payload"] for block in blocks_in("b")] == [payload.hex() for payload in payloads]
+
+
+def test_annotations_mark_each_slot_and_clipping_is_reported():
+    samples, payloads = signal_of(NR, 8)
+    values = samples.view(np.float32) * 4000
+    values[2 * 8000 : 2 * 11000] *= 100
+    values.clip(-32768, 32767).astype("<i2").tofile("capture.cs16")
+    before = Path("capture.cs16").read_bytes()
+    summary = summary_of("receive", "capture.cs16", *AS_NR, "--annotate", "slots.sigmf-meta")
+    assert (summary["block_errors"], summary["damaged_slots"]) == (1, 1)
+    described = sigmffile.fromfile("slots.sigmf-meta")
+    described.validate()
+    assert [each["bemrx:ok"] for each in described.get_annotations()] == [
+        n != 2 for n in range(len(payloads))
+    ]
+    bemrx("receive", "capture.cs16", *AS_NR, "--blocks", "capture.cs16", "--overwrite", status=2)
+    assert Path("capture.cs16").read_bytes() == before
+
+
+@pytest.mark.parametrize("command", ["receive", "inspect"])
+def test_noise_is_no_signal(command):
+    noise = np.random.default_rng(0).normal(size=(100_000, 2)) @ [1, 1j]
+    assert "No signal" in bemrx(command, save(noise), *AS_NR, status=1).stderr
+
+
+def test_inspect_describes_a_capture():
+    name = save(signal_of(NR, 20, cfo_hz=21e3)[0] * 0.1 + 0.01)
+    found = summary_of("inspect", name, *AS_NR, "--picture", "capture.png")
+    assert (found["samples"], found["spacing_hz"], found["diagnosis"]) == (20 * 15360, 60e3, [])
+    assert found["band_hz"] == pytest.approx([-4.3e6, 4.3e6], abs=0.15e6)
+    assert (found["level_dbfs"], found["dc_db"]) == pytest.approx((-22.5, -17.5), abs=1.5)
+    assert found["reception"]["sync"]["cfo_hz"] == pytest.approx(21e3, abs=1000)
+    assert Path("capture.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "status", "advice"),
+    [
+        ("rnti = 1", "rnti = 3", 0, "DM-RS correlates, but every CRC fails. Check rnti"),
+        ("mcs = 19", "mcs = 17", 0, "Set pdsch.mcs = 19"),
+        ("n_scid = 0", "n_scid = 1", 1, "DM-RS does not correlate"),
+        ("scs_khz = 60", "scs_khz = 30", 1, "Check scs_khz"),
+    ],
+)
+def test_inspect_says_what_to_check(old, new, status, advice):
+    Path("link.toml").write_text(changed(NR, old, new).to_toml())
+    name = save(signal_of(NR, 8)[0])
+    found = summary_of("inspect", name, "--rate", NR_RATE, "--link", "link.toml", status=status)
+    assert advice in " ".join(found["diagnosis"])
+
+
+@pytest.mark.parametrize("case", ["sni5gect/srsran_n78_20mhz_sib1", "sni5gect/singtel_n1_sib1"])
+def test_inspect_notices_a_wrong_carrier_in_a_real_recording(shared, case):
+    link = Link.load(shared / f"recordings/{case}.toml")
+    Path("link.toml").write_text(link.with_frequency(link.frequency_hz + 1_235_000).to_toml())
+    output = bemrx(
+        "inspect", shared / f"recordings/{case}.cf32", "--rate", 23.04e6, "--link", "link.toml"
+    ).stdout
+    assert "another carrier frequency" in output
+
+
+def test_text_from_a_file_stays_text():
+    save(signal_of(NR, 8)[0], "\x1b[31m[red].sigmf-data")
+    header = {"core:datatype": "cf32_le", "core:sample_rate": NR_RATE}
+    Path("\x1b[31m[red].sigmf-meta").write_text(json.dumps({"global": header}))
+    errors = bemrx("receive", "\x1b[31m[red].sigmf-meta", *AS_NR).stderr
+    assert "\x1b" not in errors and r"\x1b[31m[red]" in errors

@@ -1,0 +1,81 @@
+import csv
+import os
+import signal
+from pathlib import Path
+
+import pytest
+
+from tests.support import PATIENCE_S, bemrx, until
+
+SWEEP = "sweep --snr 13:17:2 --speed 3,30 --estimator cpe,turbo-bem --max-blocks 300 --min-errors 40".split()
+
+
+def rows_of(path):
+    with Path(path).open() as file:
+        return list(csv.DictReader(file))
+
+
+def has_begun(path):
+    return Path(path).exists() and any(int(row["blocks"]) for row in rows_of(path))
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    path = tmp_path_factory.mktemp("sweep") / "one.csv"
+    bemrx(*SWEEP, "--workers", 1, "--out", path)
+    return path
+
+
+def test_each_row_stops_at_its_errors_or_its_blocks(finished):
+    rows = rows_of(finished)
+    assert len(rows) == 12
+    for row in rows:
+        assert row["block_errors"] == "40" or row["blocks"] == "300"
+        assert float(row["bler_low"]) <= float(row["bler"]) <= float(row["bler_high"])
+    for cpe, turbo in zip(rows[::2], rows[1::2], strict=True):
+        assert all(float(turbo[column]) < float(cpe[column]) for column in ("bler", "phase_mse"))
+
+
+def test_neither_workers_nor_an_interruption_change_the_table(start, finished):
+    run = start(*SWEEP, "--workers", 3, "--out", "three.csv")
+    until(lambda: has_begun("three.csv"))
+    os.killpg(run.pid, signal.SIGINT)
+    assert run.wait(PATIENCE_S) in (130, 0)
+    bemrx(*SWEEP, "--workers", 2, "--out", "three.csv")
+    assert rows_of("three.csv") == rows_of(finished)
+
+
+def test_a_dask_cluster_gives_the_same_table_although_a_worker_is_killed(start, finished):
+    from distributed import Client, LocalCluster
+
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=2, dashboard_address=None, host="127.0.0.1") as cluster,
+        Client(cluster) as client,
+    ):
+        run = start(*SWEEP, "--scheduler", cluster.scheduler_address, "--out", "dask.csv")
+        busy = until(lambda: [worker for worker, tasks in client.processing().items() if tasks])
+        os.kill(client.run(os.getpid)[busy[0]], signal.SIGKILL)
+        assert run.wait(2 * PATIENCE_S) == 0, run.stderr.read()
+    assert rows_of("dask.csv") == rows_of(finished)
+
+
+def test_a_table_grows_and_keeps_its_rows_but_never_mixes_sweeps():
+    words = "sweep --link nr-60khz-12prb --snr 17 --min-errors 999".split()
+    bemrx(*words, "--ptrs-time-density", "0,2", "--max-blocks", 10, "--out", "grown.csv")
+    bemrx(*words, "--ptrs-time-density", "2", "--max-blocks", 35, "--out", "grown.csv")
+    bemrx(*words, "--ptrs-time-density", "2", "--max-blocks", 35, "--out", "fresh.csv")
+    assert "seed" in bemrx(*words, "--seed", 1, "--out", "grown.csv", status=2).stderr
+    kept, grown = rows_of("grown.csv")
+    assert (kept["ptrs_time_density"], kept["blocks"], [grown]) == ("0", "10", rows_of("fresh.csv"))
+
+
+def test_another_file_is_never_replaced():
+    Path("notes.csv").write_text("my notes")
+    assert "--overwrite" in bemrx("sweep", "--out", "notes.csv", status=2).stderr
+    assert Path("notes.csv").read_text() == "my notes"
+
+
+@pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
+def test_plot(finished, suffix, start):
+    bemrx("plot", finished, "--out", f"figure.{suffix}", "--title", r"$\oops$", "--where", "speed_kmh=30.0")
+    assert Path(f"figure.{suffix}").read_bytes().startswith(start)
