@@ -56,8 +56,10 @@ class LinkCheck:
             findings.diagnosis = list(self._why_not_found(findings))
         elif summary.block_errors == summary.blocks:
             findings.diagnosis = list(self._why_not_decoded(findings, summary.snr_db or 0))
-        elif summary.block_errors > summary.blocks / 2:
-            findings.diagnosis = [*self._snr_shortfall(summary.snr_db or 0), *self._symbol_turn()]
+        else:
+            findings.diagnosis = list(self._symbol_turn())
+            if summary.block_errors > summary.blocks / 2:
+                findings.diagnosis += self._snr_shortfall(summary.snr_db or 0)
         return is_found
 
     def _receive(self, subframes: Iterable[Buffer]) -> None:

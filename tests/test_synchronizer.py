@@ -121,6 +121,19 @@ def test_a_burst_of_nan_costs_only_its_slot():
     assert (good(blocks), summary.damaged_slots) == (payloads[:10] + payloads[11:], 1)
 
 
+@pytest.mark.parametrize(
+    ("n_id", "at", "dropped", "zeros"),
+    [(0, 21646, 71, 0), (0, 41789, 0, 128), (1, 61628, 0, 9000), (0, 69337, 14778, 14778)],
+)
+def test_it_takes_no_side_lobe_for_the_link(n_id, at, dropped, zeros):
+    link = changed(NR, "n_id = 1", f"n_id = {n_id}")
+    samples, payloads = signal_of(link, 14)
+    blocks, _ = receive(
+        link, in_chunks(np.r_[samples[:at], np.zeros(zeros), samples[at + dropped :]], NR_RATE)
+    )
+    assert set(payloads[: at // SLOT] + payloads[(at + dropped) // SLOT + 2 :]) <= set(good(blocks))
+
+
 def test_a_signal_away_from_the_centre_and_a_wider_search():
     samples, payloads = signal_of(NR, 8)
     wide = shifted(resample_poly(samples, 2, 1), 7.9e6, 2 * NR_RATE)

@@ -8,7 +8,7 @@ from ..iq import Recording
 from ..monitor import Summary
 from ..monitor.wording import describe
 from ..text import printable
-from .spacing import Repeats
+from .spacing import find_fft_size, find_spacing_hz
 from .survey import Survey
 
 
@@ -38,8 +38,7 @@ class Findings:
 
     @classmethod
     def of(cls, recording: Recording, survey: Survey) -> Self:
-        repeats = Repeats(survey.excerpt)
-        spacing_hz = repeats.spacing_hz(survey.rate_hz)
+        spacing_hz = find_spacing_hz(survey.excerpt, survey.rate_hz)
         return cls(
             recording.name,
             recording.format,
@@ -55,7 +54,7 @@ class Findings:
             survey.bad_samples,
             survey.occupied_band_hz(),
             spacing_hz,
-            survey.rate_hz / spacing_hz if spacing_hz else repeats.fft_size(),
+            survey.rate_hz / spacing_hz if spacing_hz else find_fft_size(survey.excerpt),
             survey.notes,
         )
 

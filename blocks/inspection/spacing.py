@@ -5,34 +5,45 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-SPACINGS_HZ = (15e3, 30e3, 60e3, 120e3, 240e3)
-_USUAL_FFT_SIZES = (8192, 6144, 4096, 3072, 2048, 1536, 1024, 768, 512, 384, 256, 128)
-_STANDS_OUT = 4.0
-_WEAKEST, _SHORTEST_LAG = 0.01, 24
+_SPACINGS_HZ = (15e3, 30e3, 60e3, 120e3, 240e3)
+_USUAL_FFT_SIZES = (128, 256, 384, 512, 768, 1024, 1536, 2048, 3072, 4096, 6144, 8192)
+_PREFIX_SHARES = (1 / 14, 1 / 4)
+"""On average, against the FFT size: NR's normal prefix, and its extended one or the paper's."""
+_SYMBOLS, _FEWEST_SYMBOLS, _SHORTEST_FFT = 200, 4, 48
+_PHASES, _WINDOW = 120, 6
+_STANDS_OUT, _WEAKEST = 4.0, 0.15
 
 
-class Repeats:
-    """A prefix repeats one FFT size later. DM-RS also repeats after half of it, so the longest lag counts."""
+def find_spacing_hz(samples: NDArray[np.complex128], rate_hz: float) -> float | None:
+    size = _likeliest(samples, (rate_hz / spacing_hz for spacing_hz in _SPACINGS_HZ))
+    return size and round(rate_hz / size)
 
-    def __init__(self, samples: NDArray[np.complex128]) -> None:
-        size = 2 * max(len(samples), 1)
-        centred = samples - samples.mean() if len(samples) else samples
-        correlation = abs(np.fft.ifft(abs(np.fft.fft(centred, size)) ** 2))[: size // 4 + 1]
-        self._correlation = correlation / (correlation[0] or 1)
 
-    def spacing_hz(self, rate_hz: float) -> float | None:
-        lag = self._first_peak(rate_hz / spacing for spacing in SPACINGS_HZ)
-        return lag and round(rate_hz / lag)
+def find_fft_size(samples: NDArray[np.complex128]) -> float | None:
+    """Whatever the rate is said to be."""
+    return _likeliest(samples, _USUAL_FFT_SIZES)
 
-    def fft_size(self) -> float | None:
-        """Whatever the rate is said to be."""
-        return self._first_peak(_USUAL_FFT_SIZES)
 
-    def _first_peak(self, lags: Iterable[float]) -> float | None:
-        for lag in lags:
-            if _SHORTEST_LAG <= lag < 0.8 * len(self._correlation):
-                around = self._correlation[int(0.8 * lag) : int(1.2 * lag)]
-                peak = self._correlation[int(lag) : int(lag) + 2].max()
-                if peak > max(_STANDS_OUT * np.median(around), _WEAKEST, 0.6 * around.max()):
-                    return lag
-        return None
+def _likeliest(samples: NDArray[np.complex128], sizes: Iterable[float]) -> float | None:
+    fitting = [size for size in sizes if _SHORTEST_FFT <= size <= len(samples) / _FEWEST_SYMBOLS]
+    scores = [(_coherence(samples, size, share), size) for size in fitting for share in _PREFIX_SHARES]
+    score, size = max(scores, default=(0, None))
+    return size if score > _WEAKEST else None
+
+
+def _coherence(samples: NDArray[np.complex128], size: float, prefix_share: float) -> float:
+    """Of samples one FFT size apart, at the best place within a symbol. Zero if no place stands out."""
+    period, lag = size * (1 + prefix_share), round(size)
+    stretches = np.array_split(samples, max(len(samples) // round(_SYMBOLS * period), 1))
+    loudest = max(stretches, key=lambda stretch: float(np.var(stretch)))
+    early, late = loudest[:-lag] - loudest.mean(), loudest[lag:] - loudest.mean()
+    place = (np.arange(len(early)) % period * (_PHASES / period)).astype(int)
+
+    def folded(values: NDArray[np.float64]) -> NDArray[np.float64]:
+        sums = np.pad(np.bincount(place, values, _PHASES), (0, _WINDOW - 1), "wrap")
+        return np.asarray(np.convolve(sums, np.ones(_WINDOW), "valid"), np.float64)
+
+    product, energy = early.conj() * late, folded(abs(early) ** 2 + abs(late) ** 2) / 2
+    coherence = np.hypot(folded(product.real), folded(product.imag)) / (energy + 1e-300)
+    is_peak = coherence.max() > min(_STANDS_OUT * np.median(coherence), np.median(coherence) + 0.5)
+    return float(coherence.max() - np.median(coherence)) if is_peak else 0.0

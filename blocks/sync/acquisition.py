@@ -150,9 +150,8 @@ class Acquisition:
         end = self._ahead(timeline)
 
         @cache
-        def height(option: Timeline) -> float:
-            sigmas = [echo.sigmas for _, echo in self._echoes(history, option, end)]
-            return fmean(sigmas) if sigmas else 0.0
+        def sigmas(option: Timeline) -> list[float]:
+            return [echo.sigmas for _, echo in self._echoes(history, option, end)] or [0.0]
 
         for _ in range(_MOST_CLIMBS):
             neighbours = [
@@ -161,7 +160,10 @@ class Acquisition:
             neighbours += [
                 replace(timeline, cfo_hz=timeline.cfo_hz + side * half_spacing_hz) for side in (-1, 1)
             ]
-            if height(best := max(neighbours, key=height)) <= _CLEARLY_HIGHER * height(timeline):
+            best = max(neighbours, key=lambda option: fmean(sigmas(option)))
+            here, there = sigmas(timeline), sigmas(best)
+            # If only the later slots gain, the timing slipped among them.
+            if fmean(there) <= _CLEARLY_HIGHER * fmean(here) or there[0] < here[0] - _CONFIRMED_SIGMAS / 2:
                 break
             timeline = best
         return timeline

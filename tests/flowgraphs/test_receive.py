@@ -8,8 +8,20 @@ import numpy as np
 import pytest
 from sigmf import sigmffile
 
-from bemrx import Link
-from tests.support import BEMRX, NR, NR_RATE, PATIENCE_S, bemrx, blocks_in, changed, signal_of, summary_of
+from bemrx import IqSource, Link
+from bemrx.inspection.spacing import find_spacing_hz
+from tests.support import (
+    BEMRX,
+    NR,
+    NR_RATE,
+    PATIENCE_S,
+    bemrx,
+    blocks_in,
+    changed,
+    samples_of,
+    signal_of,
+    summary_of,
+)
 
 AS_NR = ["--link", "nr-60khz-12prb", "--rate", NR_RATE]
 
@@ -90,7 +102,7 @@ def test_inspect_says_what_to_check(old, new, status, advice):
 @pytest.mark.parametrize("case", ["sni5gect/srsran_n78_20mhz_sib1", "sni5gect/singtel_n1_sib1"])
 def test_inspect_notices_a_wrong_carrier_in_a_real_recording(shared, case):
     link = Link.load(shared / f"recordings/{case}.toml")
-    Path("link.toml").write_text(link.with_frequency(link.frequency_hz + 1_235_000).to_toml())
+    Path("link.toml").write_text(link.with_frequency(link.frequency_hz + 1_247_000).to_toml())
     output = bemrx(
         "inspect", shared / f"recordings/{case}.cf32", "--rate", 23.04e6, "--link", "link.toml"
     ).stdout
@@ -103,3 +115,12 @@ def test_text_from_a_file_stays_text():
     Path("\x1b[31m[red].sigmf-meta").write_text(json.dumps({"global": header}))
     errors = bemrx("receive", "\x1b[31m[red].sigmf-meta", *AS_NR).stderr
     assert "\x1b" not in errors and r"\x1b[31m[red]" in errors
+
+
+def test_the_spacing_of_each_real_recording_is_found(shared):
+    for case in json.loads((shared / "recordings/cases.json").read_text()):
+        given = dict(zip(case["options"][::2], case["options"][1::2], strict=True))
+        options = {"rate_hz": float(given["--rate"]), "variable": given.get("--variable")} if given else {}
+        path, link = (shared / "recordings" / case[key] for key in ("file", "link"))
+        found = find_spacing_hz(samples_of(path, **options), IqSource(path, **options).recording.rate_hz)
+        assert f"scs_khz = {found // 1000}\n" in Link.load(link).to_toml(), case["file"]

@@ -35,7 +35,7 @@ def stored(samples, datatype):
     return values.astype(f"{'>' if datatype.endswith('be') else '<'}{kind}{bits // 8}")
 
 
-def raw(name, datatype, **options):
+def raw(name, datatype, /, **options):
     def write(samples):
         stored(samples, datatype).tofile(name)
         return name, options
@@ -246,7 +246,7 @@ def written(name, write):
         (lambda: raw("x.cf32", "ci16_le")(signal()[0])[0], RATE, "integers read as floats.*--format"),
         (lambda: written("x.cf32", lambda name: Path(name).touch()), RATE, "empty"),
         (lambda: written("x.npy", lambda name: np.save(name, np.ones(999))), RATE, "real-valued.*--format"),
-        (lambda: written("x.npy", lambda name: np.save(name, np.array([print]))), RATE, "pickle"),
+        (lambda: written("x.npy", lambda name: np.save(name, np.array([print]))), RATE, "no numeric array"),
         (
             lambda: written("x.wav", lambda name: wavfile.write(name, 8000, np.ones(999, "i2"))),
             {},

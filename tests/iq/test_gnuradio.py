@@ -24,6 +24,7 @@ from tests.support import (
     signal_of,
     summary_of,
     through,
+    until,
 )
 
 pytestmark = pytest.mark.skipif(not shutil.which("grcc"), reason="GNU Radio is not installed")
@@ -55,8 +56,8 @@ def gnuradio():
 
 def serve(gnuradio, sink):
     """Returns the address, once it is bound. The samples flow when a line arrives."""
-    lines = f"sink = zeromq.{sink}; play('x.cf32', sink); print(sink.last_endpoint(), flush=True); input(); top.run(); input()"
-    process = gnuradio("-c", PRELUDE + lines)
+    lines = f"sink = zeromq.{sink}; play('x.cf32', sink); print(sink.last_endpoint(), flush=True)"
+    process = gnuradio("-c", f"{PRELUDE}{lines}; input(); top.run(); input()")
     return process, process.stdout.readline().strip()
 
 
@@ -116,10 +117,11 @@ def test_every_gap_between_published_messages_is_counted(gnuradio, start):
 def test_the_sink_block_feeds_gnu_radio(gnuradio, socket, source):
     samples, sink = signal_of(NR, 8)[0], GnuRadioSink(0, socket, pass_tags=True)
     sink.start()
-    chain = f"zeromq.{source}(8, 1, '{sink.address}', 100, True), blocks.head(8, {len(samples)}), blocks.file_sink(8, 'y')"
-    process = gnuradio("-c", f"{PRELUDE}top.connect({chain}); top.run()")
+    chain = f"zeromq.{source}(8, 1, '{sink.address}', 100, True), kept"
+    keep = "kept = blocks.file_sink(8, 'y'); kept.set_unbuffered(True)"
+    gnuradio("-c", f"{PRELUDE}{keep}; top.connect({chain}); top.run()")
     through(sink, in_chunks(samples, NR_RATE, 15360))
-    process.wait(PATIENCE_S)
+    until(lambda: Path("y").stat().st_size == samples.nbytes)
     assert np.array_equal(np.fromfile("y", "<c8"), samples)
 
 
@@ -127,7 +129,8 @@ def test_the_sink_block_feeds_gnu_radio(gnuradio, socket, source):
 def test_the_file_meta_sink(gnuradio, detached):
     samples = signal_of(NR, 8)[0]
     samples.tofile("x.cf32")
-    sink = f"blocks.file_meta_sink(8, 'y.dat', {NR_RATE}, 1, blocks.GR_FILE_FLOAT, True, 3000, pmt.make_dict(), {detached})"
+    settings = f"{NR_RATE}, 1, blocks.GR_FILE_FLOAT, True, 3000, pmt.make_dict(), {detached}"
+    sink = f"blocks.file_meta_sink(8, 'y.dat', {settings})"
     gnuradio("-c", f"{PRELUDE}sink = {sink}; play('x.cf32', sink); top.run(); sink.close()").wait(PATIENCE_S)
     assert np.array_equal(samples_of("y.dat"), samples)
 
