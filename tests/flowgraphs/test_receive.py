@@ -102,7 +102,7 @@ def test_inspect_says_what_to_check(old, new, status, advice):
 @pytest.mark.parametrize("case", ["sni5gect/srsran_n78_20mhz_sib1", "sni5gect/singtel_n1_sib1"])
 def test_inspect_notices_a_wrong_carrier_in_a_real_recording(shared, case):
     link = Link.load(shared / f"recordings/{case}.toml")
-    Path("link.toml").write_text(link.with_frequency(link.frequency_hz + 1_247_000).to_toml())
+    Path("link.toml").write_text(link.with_frequency(link.frequency_hz + 1_243_000).to_toml())
     output = bemrx(
         "inspect", shared / f"recordings/{case}.cf32", "--rate", 23.04e6, "--link", "link.toml"
     ).stdout
