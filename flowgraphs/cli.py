@@ -6,7 +6,8 @@ import signal
 import sys
 from collections.abc import Callable
 from importlib import import_module
-from typing import NoReturn
+from importlib.metadata import version
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -44,7 +45,15 @@ def run_script(command: Callable[..., None]) -> NoReturn:
     _run(app)
 
 
-def _bemrx() -> None:
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"bemrx {version('bemrx')}")
+        raise typer.Exit
+
+
+def _bemrx(
+    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")] = False,
+) -> None:
     """An OFDM and 5G NR receiver that estimates phase noise and a fast-changing channel together."""
 
 
