@@ -26,5 +26,12 @@ def check_writable(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> 
         raise InputError(f"{name} exists. Choose another name, or pass --overwrite.")
 
 
+def check_replaceable(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
+    """For a file that is saved again and again. Renaming a draft over a device or a pipe would destroy it."""
+    check_writable(path, overwrite, inputs)
+    if path.exists() and not path.is_file():
+        raise InputError(printable(f"{path} is a device or a pipe, and this output needs a file. Name one."))
+
+
 def _same_file(one: Path, other: Path) -> bool:
     return one.exists() and other.exists() and one.samefile(other)

@@ -52,7 +52,9 @@ def _show_version(asked: bool) -> None:
 
 
 def _bemrx(
-    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")] = False,
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
 ) -> None:
     """An OFDM and 5G NR receiver that estimates phase noise and a fast-changing channel together."""
 

@@ -75,7 +75,10 @@ class Findings:
         if self.surveyed_samples < self.samples:
             lines["Length"] += f"; the first {self.surveyed_samples / self.rate_hz:.3g} s were read"
         if self.level_dbfs is None:
-            return lines | {"Level": "silence"}
+            return lines | {
+                "Level": "silence"
+                + f", and {self.bad_samples:,} samples not numbers" * bool(self.bad_samples)
+            }
         lines["Level"] = f"{self.level_dbfs:.1f} dBFS, peak {self.peak_dbfs:.1f} dBFS"
         lines["Clipping"] = f"{self.clipped_samples:,} samples" if self.clipped_samples else "none"
         if self.bad_samples:

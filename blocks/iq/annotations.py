@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from ..errors import InputError
-from ..outputs import check_writable
+from ..outputs import check_replaceable
 from .datatypes import CF32, SampleType
 from .recording import Dataset, Extent, Recording
 from .sigmf_writer import global_fields, metadata_path
@@ -28,7 +28,7 @@ class AnnotationWriter:
         self, path: str | Path, recording: Recording, slot_duration_s: float, overwrite: bool = False
     ) -> None:
         self.path = metadata_path(path)
-        check_writable(self.path, overwrite, recording.files)
+        check_replaceable(self.path, overwrite, recording.files)
         self._overwrite = overwrite
         self._slot_samples = round(slot_duration_s * recording.rate_hz)
         self._dataset = recording.dataset or Dataset(None, (Extent(0, None),))

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..outputs import check_writable
+from ..outputs import check_replaceable, check_writable
 from ..text import printable
 from .sigmf_files import DATA, META
 from .sigmf_reader import EXTENSION_VERSION
@@ -55,8 +55,8 @@ class SigmfWriter:
     ) -> None:
         self.path = metadata_path(path)
         self.data_path = self.path.with_suffix(DATA)
-        for target in (self.path, self.data_path):
-            check_writable(target, overwrite)
+        check_replaceable(self.path, overwrite)
+        check_writable(self.data_path, overwrite)
         self._overwrite = overwrite
         self._global = global_fields("cf32_le", rate_hz) | {"bemrx:aligned": aligned}
         if link_toml is not None:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError
+from ..outputs import check_replaceable
 from ..text import printable
 from .counts import Counts, StoppingRule
 from .csv_file import read_rows, write_rows
@@ -29,6 +30,7 @@ class Table:
     """Rows that the file already holds are kept, whether or not this run adds to them."""
 
     def __init__(self, path: Path, setup: Setup, rule: StoppingRule, resume: bool) -> None:
+        check_replaceable(path, overwrite=True)
         self._path, self.setup, self.rule = path, setup, rule
         frame = setup.link.frame(setup.rate_hz)
         subframes = {slot // frame.slots_per_subframe for slot in frame.active_slots}

@@ -75,6 +75,13 @@ def test_another_file_is_never_replaced():
     assert Path("notes.csv").read_text() == "my notes"
 
 
+@pytest.mark.parametrize("words", ["sweep --out pipe", "simulate --record pipe.sigmf-meta"])
+def test_a_pipe_or_a_device_is_never_replaced_by_a_file(words):
+    os.mkfifo(name := words.split()[-1])
+    assert "needs a file" in bemrx(*words.split(), "--overwrite", status=2).stderr
+    assert Path(name).is_fifo()
+
+
 @pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
 def test_plot(finished, suffix, start):
     bemrx("plot", finished, "--out", f"figure.{suffix}", "--title", r"$\oops$", "--where", "speed_kmh=30.0")
