@@ -14,7 +14,7 @@ from .measure import BEMRX, Row, family_memory_mb
 _PACE = 0.2
 """The browser shares the machine."""
 _READINGS = 10
-_OFFLINE = [
+OFFLINE = [
     "--disable-gpu",
     "--disable-quic",
     "--disable-background-networking",
@@ -37,7 +37,7 @@ def soak(seconds: float) -> Iterator[Row]:
     ):
         assert run.stderr
         try:
-            page = playwright.chromium.launch(executable_path=chromium, args=_OFFLINE).new_page()
+            page = playwright.chromium.launch(executable_path=chromium, args=OFFLINE).new_page()
             page.goto(run.stderr.readline().split()[-1])
             began = time.monotonic()
             for reading in range(1, _READINGS + 1):
