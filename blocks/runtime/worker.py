@@ -1,5 +1,6 @@
 """What one block's process does, from its start to its report."""
 
+import ctypes
 import gc
 import os
 import shutil
@@ -24,6 +25,7 @@ from .telemetry import Viewers
 
 STARTED, DONE, FAILED = "started", "done", "failed"
 _WATCH_INTERVAL_S = 0.05
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 @dataclass(frozen=True)
@@ -61,8 +63,7 @@ def work(job: Job, run: Run, report: Connection) -> None:
     _show_name(job.name)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for a BLAS that is yet to be loaded
     threadpool_limits(1)
-    with suppress(OSError, AttributeError):  # on Linux, an arriving message then interrupts nobody's work
-        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+    _tune_for_streaming()
     context: zmq.Context[Any] = zmq.Context()
     outlet = Outlet(context, job.outputs, run.depth, run.stopped)
     try:
@@ -122,6 +123,14 @@ def _flush_streams() -> None:
     for stream in (sys.stdout, sys.stderr):
         with suppress(OSError, ValueError, AttributeError):
             stream.flush()
+
+
+def _tune_for_streaming() -> None:
+    """On Linux: an arriving message interrupts nobody's work, and the memory of one is kept for the next."""
+    with suppress(OSError, AttributeError):
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+        for setting in (_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD):
+            ctypes.CDLL(None).mallopt(setting, 2**24)
 
 
 def _show_name(name: str) -> None:

@@ -35,40 +35,21 @@ def commands(seconds: float) -> Iterator[Row]:
                 for _ in range(_REPEATS)
             ]
         yield from (_row(name, f"receive: {label}", [each[label] for each in rounds]) for label in runs)
-        simulate = (
-            "simulate",
-            "--link",
-            name,
-            "--snr",
-            LINKS[name],
-            "--subframes",
-            _subframes(name, seconds),
-        )
+        simulate = _simulate(name, seconds)
         pairs = [(run_command(*simulate), run_command(*simulate, "--inline")) for _ in range(_REPEATS)]
         for side, label in enumerate(("simulate", "simulate: inline")):
             yield _row(name, label, [pair[side] for pair in pairs])
 
 
-def _subframes(name: str, seconds: float) -> int:
+def _simulate(name: str, seconds: float) -> tuple[Any, ...]:
     frame = Link.load(name).frame()
-    return max(round(seconds * frame.sample_rate_hz / frame.subframe_samples), 1)
+    count = max(round(seconds * frame.sample_rate_hz / frame.subframe_samples), 1)
+    return "simulate", "--link", name, "--snr", LINKS[name], "--subframes", count
 
 
 def _record(folder: Path, name: str, seconds: float) -> Path:
-    count = _subframes(name, seconds)
-    path = folder / f"{count}.sigmf-meta"
-    run_command(
-        "simulate",
-        "--link",
-        name,
-        "--snr",
-        LINKS[name],
-        "--subframes",
-        count,
-        "--record",
-        path,
-        "--overwrite",
-    )
+    path = folder / f"{seconds}.sigmf-meta"
+    run_command(*_simulate(name, seconds), "--record", path)
     return path
 
 
