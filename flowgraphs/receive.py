@@ -21,6 +21,9 @@ from bemrx.flowgraphs.launch import (
 )
 from bemrx.iq import AnnotationWriter, ReadOptions, open_recording
 from bemrx.runtime.security import Access
+from bemrx.runtime.stage import usable_cores
+
+USUAL_WORKERS = min(usable_cores(), 2)
 
 
 @options.with_groups(
@@ -36,7 +39,7 @@ def receive(
     *,
     link_name: options.OptionalLink = None,
     estimator: options.EstimatorName = "turbo-bem",
-    workers: options.Workers = 1,
+    workers: options.Workers = USUAL_WORKERS,
     inline: options.Inline = False,
     blocks: options.BlocksFile = None,
     annotate: Annotated[Path | None, Option(metavar="OUT.sigmf-meta", help="Annotate each slot.")] = None,

@@ -1,5 +1,6 @@
 """A block at work: its errors named, its load measured, its viewers served."""
 
+import os
 import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator
@@ -43,6 +44,10 @@ class Parallel:
 
     def __post_init__(self) -> None:
         check_range("The number of workers", self.workers, 1, MOST_WORKERS)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Stage:

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from ..errors import InputError, check_range, missing_extra
 from ..runtime import BlockError
-from ..runtime.stage import MOST_WORKERS
+from ..runtime.stage import MOST_WORKERS, usable_cores
 from ..text import printable
 
 _CONNECT_S = 10
@@ -31,8 +31,7 @@ class Pool(NamedTuple):
 def local_pool(workers: int | None = None) -> Iterator[Pool]:
     """By default a process for each core that this one may use."""
     check_range("The number of workers", workers, 1, MOST_WORKERS)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    count, others = workers or cores or 1, set(multiprocessing.active_children())
+    count, others = workers or usable_cores(), set(multiprocessing.active_children())
     executor = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _serve, (os.getpid(),))
     try:
         executor.submit(int).result()  # fork now, before a progress bar starts its thread

@@ -30,7 +30,7 @@ def benchmark(
     srsran: Annotated[
         Path | None, Option(metavar="PATH", help="Its ldpc_decoder_benchmark, or its build.")
     ] = None,
-    seconds: Annotated[float, Option(metavar="S", help="About how long each measurement takes.")] = 2,
+    seconds: Annotated[float, Option(metavar="S", help="About how long each measurement takes.")] = 1,
     soak_seconds: Annotated[float, Option(metavar="S")] = 600,
     as_json: Annotated[bool, Option("--json", help="Print the figures as JSON on standard output.")] = False,
 ) -> None:

@@ -25,9 +25,9 @@ def commands(seconds: float) -> Iterator[Row]:
             runs: dict[str, tuple[int, tuple[Any, ...]]] = {
                 "one core": (1, (long,)),
                 "two cores, synchronising, 2 workers": (2, (long, *_SEARCH, "--workers", 2)),
-                "two cores, synchronising": (2, (long, *_SEARCH)),
+                "the same, 1 worker": (2, (long, *_SEARCH, "--workers", 1)),
                 "the same, inline": (2, (long, *_SEARCH, "--inline")),
-                "the same, a tenth as long": (2, (short, *_SEARCH)),
+                "the same, a tenth as long": (2, (short, *_SEARCH, "--workers", 1)),
                 "one subframe": (2, (one, *_SEARCH)),
             }
             rounds = [
