@@ -35,11 +35,10 @@ class Receiver(Block):
     def __init__(self, link: Link, estimator: str | Estimator | Genie = "turbo-bem") -> None:
         self._frame_at = lru_cache(maxsize=4)(link.frame)
         chosen = make_estimator(estimator) if isinstance(estimator, str) else estimator
-        self._name = chosen.name
+        self._name = self._first_name = chosen.name
         self._estimators = {self._name: chosen}
         self._compared: str | None = None
         self._requested: dict[str, Any] = {}
-        """By a viewer. `genie` has to wait until the Channel sends the truth along."""
         self._snapshots_due, self._has_seen_truth = 0, False
         self._decoders: dict[tuple[str, float], SlotDecoder] = {}
         self._least_delay_s = math.inf
@@ -56,9 +55,7 @@ class Receiver(Block):
 
     def process(self, buffer: Buffer) -> Iterator[Buffer]:
         late_s, has_truth = self._lateness_s(buffer), "truth.response" in buffer.arrays
-        if has_truth or "genie" not in self._requested.values():
-            self._name = self._requested.pop("estimator", self._name)
-            self._compared = self._requested.pop("compare", self._compared)
+        self._follow_requests(has_truth)
         results: dict[str, Any] = {"samples": len(buffer.arrays["samples"]), "estimator": self._name}
         if late_s > _LATE_FOR_SUBFRAMES_S and results["samples"]:
             results |= {"blocks": [], "shed": "subframe"}
@@ -85,6 +82,11 @@ class Receiver(Block):
         return {"estimator": self._name, "slot": received.slot.number}, take_snapshot(
             decoder, received, truth
         )
+
+    def _follow_requests(self, has_truth: bool) -> None:
+        """A viewer's `genie` is passed over for the subframes that the Channel sent without the truth."""
+        possible = {key: name for key, name in self._requested.items() if has_truth or name != "genie"}
+        self._name, self._compared = possible.get("estimator", self._first_name), possible.get("compare")
 
     def _offer_snapshot(self, has_truth: bool) -> None:
         """A Channel sends the truth with only a few subframes, and those are worth a short wait."""

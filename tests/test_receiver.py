@@ -188,8 +188,8 @@ class FlatChannel(Estimator):
 def test_genie_chosen_by_a_viewer_waits_for_the_truth():
     buffer, receiver = subframes(PAPER, 1, snr_db=30)[0], Receiver(PAPER)
     receiver.control({"estimator": "genie"})
-    results = [result for each in (*without_truth([buffer]), buffer) for result in receiver.process(each)]
-    assert [result.tags["estimator"] for result in results] == ["turbo-bem", "genie"]
+    results = [result for each in (*without_truth([buffer]), buffer) * 2 for result in receiver.process(each)]
+    assert [result.tags["estimator"] for result in results] == ["turbo-bem", "genie"] * 2
 
 
 @pytest.mark.parametrize("estimator", ["genie", "turbo-bem"])

@@ -50,6 +50,7 @@ def test_standard_input_and_a_named_pipe(start, source):
     assert [block["payload"] for block in blocks_in("b")] == [payload.hex() for payload in payloads]
 
 
+@pytest.mark.filterwarnings("ignore:Data source ends")  # an annotation has the mean length of a slot
 def test_annotations_mark_each_slot_and_clipping_is_reported():
     samples, payloads = signal_of(NR, 8)
     values = samples.view(np.float32) * 4000
