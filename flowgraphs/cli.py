@@ -1,9 +1,11 @@
 """The `bemrx` command, and the exit statuses that it shares with the scripts."""
 
 import gc
+import math
 import os
 import signal
 import sys
+import time
 from collections.abc import Callable
 from importlib import import_module
 from importlib.metadata import version
@@ -27,6 +29,7 @@ COMMANDS = {
     "block": "block",
     "keys": "keys",
 }
+_SAME_INTERRUPT_S = 2.0
 
 
 def main() -> NoReturn:
@@ -64,9 +67,18 @@ def _app() -> typer.Typer:
 
 
 def _run(app: typer.Typer) -> NoReturn:
+    last = -math.inf
+
+    def interrupt(*_: object) -> None:
+        """`timeout` and some shells send a signal twice, and the second must not cut the summary short."""
+        nonlocal last
+        if time.monotonic() > last + _SAME_INTERRUPT_S:
+            last = time.monotonic()
+            raise KeyboardInterrupt
+
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number == signal.SIGINT or signal.getsignal(number) == signal.SIG_DFL:
-            signal.signal(number, signal.default_int_handler)
+            signal.signal(number, interrupt)
     try:
         app()
     except InputError as error:

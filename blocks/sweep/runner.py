@@ -58,11 +58,11 @@ def _progress() -> Progress:
 def _deferred_interrupt() -> Iterator[threading.Event]:
     """Ctrl-C in the middle of counting a block would save half of it."""
     interrupted, numbers = threading.Event(), (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-    numbers_held = [number for number in numbers if signal.getsignal(number) is signal.default_int_handler]
-    for number in numbers_held:
+    handlers = {number: handler for number in numbers if callable(handler := signal.getsignal(number))}
+    for number in handlers:
         signal.signal(number, lambda *_: interrupted.set())
     try:
         yield interrupted
     finally:
-        for number in numbers_held:
-            signal.signal(number, signal.default_int_handler)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)

@@ -78,6 +78,7 @@ def test_processes_inline_workers_and_a_replay_give_the_same_blocks(start, optio
 @pytest.mark.parametrize("inline", [[], ["--inline"]])
 def test_ctrl_c_leaves_a_summary_and_a_readable_recording(endless, inline):
     run, _ = endless("--record", "run.sigmf-meta", *inline)
+    run.send_signal(signal.SIGINT)  # twice, as `timeout` does
     os.killpg(run.pid, signal.SIGINT)
     output, errors = run.communicate(timeout=PATIENCE_S)
     assert (run.returncode, "interrupted" in errors, "Traceback" in errors) == (130, True, False)
