@@ -30,6 +30,9 @@ _TURNS = 48
 _LEAST_GAP_DB = 1.0
 """From Shannon's limit to where a code begins to work."""
 
+Trial = tuple[str, Receiver, list[Buffer]]
+"""The advice to give if that receiver decodes those subframes."""
+
 
 class LinkCheck:
     """Receives the first few hundred blocks."""
@@ -129,33 +132,31 @@ class LinkCheck:
         yield from self._snr_shortfall(snr_db)
         yield "Check rnti and n_id, which scramble the data; then the allocation, [ptrs], mcs and overhead."
 
-    def _trials(self, centre_hz: float | None) -> Iterator[tuple[str, Receiver, list[Buffer]]]:
+    def _trials(self, centre_hz: float | None) -> Iterator[Trial]:
         """Links that differ from the given one in one way, likeliest first."""
         tables, frame = tomllib.loads(self._link.to_toml()), self._frame
         if "carrier" not in tables:
             return
-        phases = "The symbol phases point to another carrier frequency. Set"
-        changes: list[tuple[str, str, str, Any]] = [
-            (phases, "carrier", "frequency_hz", centre_hz),
-            (phases, "carrier", "phase_compensation", not tables["carrier"]["phase_compensation"]),
-            ("Set", "pdsch", "rv", [0, 2, 3, 1]),
-            *(("Set", "dmrs", "power_db", level) for level in (0, 3, -3)),
-            *(("Set", "pdsch", "mcs_table", table) for table in (1, 2, 3)),
-            *(
-                ("Set", "pdsch", "mcs", mcs)
-                for mcs in sorted(range(29), key=lambda m: abs(m - tables["pdsch"]["mcs"]))
-            ),
-        ]
-        for index, (verb, table, key, value) in enumerate(changes):
-            if index == 2:
-                yield from self._carrier_trials(frame)
-            if value is not None and value != tables[table].get(key):
+
+        def changed(table: str, key: str, values: Iterable[Any], verb: str = "Set") -> Iterator[Trial]:
+            for value in values:
+                if value is None or value == tables[table].get(key):
+                    continue
                 with suppress(InputError):
                     link = Link.from_toml(write_toml(tables | {table: tables[table] | {key: value}}))
                     link.frame(frame.sample_rate_hz)
                     yield f"{verb} {table}.{key} = {json.dumps(value)}", Receiver(link, "map-bem"), self._kept
 
-    def _carrier_trials(self, frame: Frame) -> Iterator[tuple[str, Receiver, list[Buffer]]]:
+        phases = "The symbol phases point to another carrier frequency. Set"
+        yield from changed("carrier", "frequency_hz", [centre_hz], phases)
+        yield from changed("carrier", "phase_compensation", [True, False], phases)
+        yield from self._carrier_trials(frame)
+        yield from changed("pdsch", "rv", [[0, 2, 3, 1]])
+        yield from changed("dmrs", "power_db", [0, 3, -3])
+        yield from changed("pdsch", "mcs_table", [1, 2, 3])
+        yield from changed("pdsch", "mcs", sorted(range(29), key=lambda m: abs(m - tables["pdsch"]["mcs"])))
+
+    def _carrier_trials(self, frame: Frame) -> Iterator[Trial]:
         """A wrong carrier turns each symbol a step further. That repeats at the symbol rate."""
         symbol_hz = frame.sample_rate_hz / (frame.fft_size + frame.prefix)
         receiver, lag = Receiver(self._link, "map-bem"), Probe(frame).pair_lag_samples
@@ -185,9 +186,8 @@ class LinkCheck:
             )
 
     def _snr_shortfall(self, snr_db: float) -> Iterator[str]:
-        code = self._frame.transport
-        bits = code.size_bits / code.coded_bits * code.bits_per_symbol
-        if snr_db < (needed_db := 10 * math.log10(2**bits - 1) + _LEAST_GAP_DB) + 3:
+        needed_db = 10 * math.log10(self._frame.transport.shannon_snr) + _LEAST_GAP_DB
+        if snr_db < needed_db + 3:
             yield f"The SNR is {snr_db:.1f} dB. This code needs about {needed_db:.0f} dB, and more in fading."
 
 

@@ -1,6 +1,7 @@
 """Text as people save it, and text that is safe to show."""
 
 import codecs
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from .errors import InputError
@@ -40,3 +41,15 @@ def read_text(path: str | Path, most_bytes: int = _LARGEST_TEXT_FILE) -> str:
 def printable(text: str) -> str:
     """With control characters spelled out, so that a terminal shows them and does not obey them."""
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def aligned(rows: list[list[str]]) -> list[str]:
+    """The lines of a table."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def labelled(title: str, lines: Mapping[str, str], notes: Iterable[str]) -> list[str]:
+    """The lines of a report, safe to show."""
+    rows = [title, *(f"  {label:<11} {text}" for label, text in lines.items())]
+    return [*map(printable, rows), *(f"  Note: {printable(note)}" for note in notes)]

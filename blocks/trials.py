@@ -26,8 +26,9 @@ def run_sweep(table: Table, keys: Sequence[Key], pool: AbstractContextManager[Po
     """Fill those rows of the table, going on from what they hold."""
     setup = table.setup
     for point in {key.point for key in keys}:  # refuse what is wrong before any work
-        Channel(setup.link_at(point), seed=setup.seed, **point.impairments)
-        setup.link_at(point).frame(setup.rate_hz)
+        link = setup.link_at(point)
+        Channel(link, seed=setup.seed, **point.impairments)
+        link.frame(setup.rate_hz)
     for name in {key.estimator for key in keys}:
         make_estimator(name, setup.tuning)
     return fill_table(table, keys, pool, run_batch)

@@ -1,7 +1,6 @@
 """What the commands do around a flowgraph: open its input, show it, and report how it went."""
 
 import gc
-import json
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -33,9 +32,9 @@ def run_and_report(graph: Flowgraph, title: str, inline: bool, as_json: bool) ->
     try:
         summary: Summary = graph.run(inline)
     except Interrupted as interruption:
-        _report(interruption.result or Summary(), f"{title}: interrupted", as_json)
+        print_summary(interruption.result or Summary(), f"{title}: interrupted", as_json)
         raise
-    _report(summary, title, as_json)
+    print_summary(summary, title, as_json)
     return summary
 
 
@@ -77,9 +76,3 @@ def protect(outputs: Iterable[Path | None], overwrite: bool, inputs: Iterable[st
     for output in filter(None, outputs):
         check_writable(output, overwrite, taken)
         taken.append(output)
-
-
-def _report(summary: Summary, title: str, as_json: bool) -> None:
-    print_summary(summary, title)
-    if as_json:
-        print(json.dumps(summary.to_dict()), flush=True)

@@ -1,7 +1,6 @@
 #!/usr/bin/env python3
 """A viewer of a flowgraph that is already running."""
 
-import json
 import sys
 import time
 from typing import Annotated
@@ -44,9 +43,7 @@ def monitor(
                 board.refresh(0.1)
     finally:
         board.refresh()
-        print_summary(board.summary, board.title)
-        if as_json:
-            print(json.dumps(board.summary.to_dict()))
+        print_summary(board.summary, board.title, as_json)
 
 
 if __name__ == "__main__":

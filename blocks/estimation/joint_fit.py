@@ -135,8 +135,7 @@ class JointFit(Shared):
     @property
     def is_strong(self) -> bool:
         """Whether the slot lies so far above the noise that only a poor fit explains a failure."""
-        code = self.grid.frame.transport
-        shannon_snr = 2 ** (code.size_bits / code.coded_bits * code.bits_per_symbol) - 1
+        shannon_snr = self.grid.frame.transport.shannon_snr
         return bool(self._power > _SHANNON_MARGIN * shannon_snr * self._raw_noise * self._dmrs_power)
 
     def wider_dopplers(self) -> list[int]:

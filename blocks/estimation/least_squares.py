@@ -75,9 +75,7 @@ class SeparateBem(_LeastSquares):
     def alternate(self, pilots: Pilots) -> tuple[Fit, Fit]:
         """The channel and the phase noise."""
         dmrs_symbols = _symbols_with(pilots.frame, Element.DMRS)
-        channel_basis = self._basis(
-            pilots.frame, self.channel_order, min(_CHANNEL_ORDER, dmrs_symbols // 2, dmrs_symbols - 1)
-        )
+        channel_basis = self._basis(pilots.frame, self.channel_order, min(_CHANNEL_ORDER, dmrs_symbols // 2))
         phase_basis, delayed = self.phase_basis(pilots.frame), pilots.through(pilots.taps[None])
         channel = self._first_channel(pilots, delayed, channel_basis)
         for _ in range(self.max_iterations):

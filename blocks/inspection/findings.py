@@ -7,7 +7,7 @@ from typing import Any, Self
 from ..iq import Recording
 from ..monitor import Summary
 from ..monitor.wording import describe
-from ..text import printable
+from ..text import labelled, printable
 from .spacing import find_fft_size, find_spacing_hz
 from .survey import Survey
 
@@ -62,8 +62,7 @@ class Findings:
         return {"version": 1} | asdict(self)
 
     def lines(self) -> list[str]:
-        rows = [self.name, *(f"  {label:<11} {text}" for label, text in self._labelled().items())]
-        return list(map(printable, [*rows, *(f"  Note: {note}" for note in self.notes), *self.diagnosis]))
+        return [*labelled(self.name, self._labelled(), self.notes), *map(printable, self.diagnosis)]
 
     def _labelled(self) -> dict[str, str]:
         centre = f", centred on {self.frequency_hz / 1e6:.10g} MHz" if self.frequency_hz else ""

@@ -1,5 +1,6 @@
 """The live view on standard error: a panel on a terminal, and plain lines anywhere else."""
 
+import json
 import math
 import sys
 import threading
@@ -14,7 +15,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from ..text import printable
+from ..text import labelled, printable
 from .summary import Summary
 from .wording import describe, rate
 
@@ -53,10 +54,11 @@ def live_view(summary: Callable[[], Summary], title: str, footer: str = "") -> I
             thread.join()
 
 
-def print_summary(summary: Summary, title: str) -> None:
-    lines = describe(summary, live=False)
-    rows = [printable(title), *(f"  {label:<11} {text}" for label, text in lines.items())]
-    print(*rows, *(f"  Note: {printable(note)}" for note in summary.notes), sep="\n", file=sys.stderr)
+def print_summary(summary: Summary, title: str, as_json: bool) -> None:
+    """On standard error, and with `as_json` also on standard output."""
+    print(*labelled(title, describe(summary, live=False), summary.notes), sep="\n", file=sys.stderr)
+    if as_json:
+        print(json.dumps(summary.to_dict()), flush=True)
 
 
 def _print_line(summary: Summary) -> None:

@@ -41,6 +41,11 @@ class TransportCode:
         return CRC24A if self.size_bits > 3824 else CRC16
 
     @property
+    def shannon_snr(self) -> float:
+        """The least Es/N0 at which any code could carry this many bits in each symbol."""
+        return 2 ** (self.size_bits / self.coded_bits * self.bits_per_symbol) - 1
+
+    @property
     def base_graph(self) -> int:
         size, rate = self.size_bits, self.code_rate
         return 2 if size <= 292 or (size <= 3824 and rate <= 0.67) or rate <= 0.25 else 1

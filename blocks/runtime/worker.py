@@ -55,14 +55,8 @@ def work(job: Job, run: Run, report: Connection) -> None:
 
     Waiting keeps the sockets open until the blocks downstream have read everything.
     """
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the launcher decides
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, signal.SIG_DFL)
-    watchdog = threading.Thread(target=_outlive_no_launcher, args=(run,), daemon=True)
-    watchdog.start()
+    watchdog = obey_launcher(run.launcher, run.folder)
     _show_name(job.name)
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for a BLAS that is yet to be loaded
-    threadpool_limits(1)
     _tune_for_streaming()
     context: zmq.Context[Any] = zmq.Context()
     outlet = Outlet(context, job.outputs, run.depth, run.stopped)
@@ -139,8 +133,24 @@ def _show_name(name: str) -> None:
         Path("/proc/self/comm").write_text(name[:15])
 
 
-def _outlive_no_launcher(run: Run) -> None:
-    while os.getppid() == run.launcher:
-        time.sleep(4 * _WATCH_INTERVAL_S)
-    shutil.rmtree(run.folder, ignore_errors=True)
-    os._exit(1)
+def obey_launcher(launcher: int, folder: Path | None = None) -> threading.Thread:
+    """In a forked process: leave Ctrl-C to the launcher, keep to one core, and end when the launcher does.
+
+    Returns the thread that watches it. If the launcher is killed, that thread also removes `folder`.
+    """
+
+    def outlive_no_launcher() -> None:
+        while os.getppid() == launcher:
+            time.sleep(4 * _WATCH_INTERVAL_S)
+        if folder:
+            shutil.rmtree(folder, ignore_errors=True)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)
+    watchdog = threading.Thread(target=outlive_no_launcher, daemon=True)
+    watchdog.start()
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for a BLAS that is yet to be loaded
+    threadpool_limits(1)
+    return watchdog

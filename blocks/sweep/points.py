@@ -9,7 +9,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..estimation.catalog import EstimatorOptions
-from ..impairments import ChannelOptions
+from ..impairments import ChannelOptions, ChannelSettings
 from ..link import Link
 
 MOST_ROWS = 100_000
@@ -59,17 +59,18 @@ class Setup:
 
 def grid(link: Link, **axes: Sequence[Any]) -> list[Point]:
     """Every combination. An axis that is left out or empty has the link's value, or that of `simulate`."""
+    default = ChannelSettings()
     usual: dict[str, Sequence[Any]] = {
-        "speed_kmh": [30.0],
-        "pn_bandwidth_hz": [450.0],
-        "channel": ["tdl-c"],
-        "delay_spread_ns": [100.0],
-        "cfo_hz": [0.0],
-        "oscillator": ["wiener"],
-        "pn_at": ["rx"],
+        "speed_kmh": [default.speed_kmh],
+        "pn_bandwidth_hz": [default.pn_bandwidth_hz],
+        "channel": [default.profile],
+        "delay_spread_ns": [default.delay_spread_ns],
+        "cfo_hz": [default.cfo_hz],
+        "oscillator": [default.oscillator],
+        "pn_at": [default.phase_noise_at],
         "ptrs_time_density": [None],
         "ptrs_frequency_density": [None],
-        "snr_db": [20.0],
+        "snr_db": [default.snr_db],
     }
     values = usual | {name: axis for name, axis in axes.items() if axis}
     if (count := math.prod(map(len, values.values()))) > MOST_ROWS:

@@ -3,19 +3,15 @@
 import logging
 import multiprocessing
 import os
-import signal
-import threading
-import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from threadpoolctl import threadpool_limits
-
 from ..errors import InputError, check_range, missing_extra
 from ..runtime import BlockError
 from ..runtime.stage import MOST_WORKERS, usable_cores
+from ..runtime.worker import obey_launcher
 from ..text import printable
 
 _CONNECT_S = 10
@@ -32,7 +28,7 @@ def local_pool(workers: int | None = None) -> Iterator[Pool]:
     """By default a process for each core that this one may use."""
     check_range("The number of workers", workers, 1, MOST_WORKERS)
     count, others = workers or usable_cores(), set(multiprocessing.active_children())
-    executor = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _serve, (os.getpid(),))
+    executor = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), obey_launcher, (os.getpid(),))
     try:
         executor.submit(int).result()  # fork now, before a progress bar starts its thread
         yield Pool(executor, lambda: count)
@@ -42,19 +38,6 @@ def local_pool(workers: int | None = None) -> Iterator[Pool]:
         for process in set(multiprocessing.active_children()) - others:
             process.kill()
         executor.shutdown()
-
-
-def _serve(launcher: int) -> None:
-    def outlive_no_launcher() -> None:
-        while os.getppid() == launcher:
-            time.sleep(0.2)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, signal.SIG_DFL)
-    threadpool_limits(1)
-    threading.Thread(target=outlive_no_launcher, daemon=True).start()
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from itertools import pairwise
 
-from ..text import printable
+from ..text import aligned, printable
 from .counts import Counts
 from .table import Key
 
@@ -20,7 +20,7 @@ def describe_counts(counts: Mapping[Key, Counts]) -> list[str]:
     for point, settings in points.items():
         cells = [printable(str(settings[axis]).removesuffix(".0")) for axis in axes]
         rows.append(cells + [_cell(counts.get(Key(point, name))) for name in names])
-    return _aligned(rows)
+    return aligned(rows)
 
 
 def describe_thresholds(counts: Mapping[Key, Counts]) -> list[str]:
@@ -35,7 +35,7 @@ def describe_thresholds(counts: Mapping[Key, Counts]) -> list[str]:
         crossings = (snr_at(curve, bler) for bler in (0.1, 0.01))
         cells = ["not reached" if snr_db is None else f"{snr_db:.2f}" for snr_db in crossings]
         rows.append([f"{speed_kmh:g}", printable(estimator), f"{bandwidth_hz:g}", *cells])
-    return _aligned(rows)
+    return aligned(rows)
 
 
 def snr_at(curve: Mapping[float, float], bler: float) -> float | None:
@@ -44,11 +44,6 @@ def snr_at(curve: Mapping[float, float], bler: float) -> float | None:
         if above > bler >= below > 0:
             return low_db + (high_db - low_db) * math.log(above / bler) / math.log(above / below)
     return None
-
-
-def _aligned(rows: list[list[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def _cell(counts: Counts | None) -> str:

@@ -14,6 +14,7 @@ from typer import Option
 from bemrx import InputError
 from bemrx.errors import check_range
 from bemrx.flowgraphs.cli import run_script
+from bemrx.text import aligned
 
 from .chain import chain
 from .commands import commands
@@ -63,9 +64,7 @@ def benchmark(
 
 def _table(rows: list[Row]) -> list[str]:
     columns = list(dict.fromkeys(name for row in rows for name in row))
-    cells = [columns, *([_cell(row.get(name)) for name in columns] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return ["  ".join(map(str.ljust, line, widths)).rstrip() for line in cells]
+    return aligned([columns, *([_cell(row.get(name)) for name in columns] for row in rows)])
 
 
 def _cell(value: Any) -> str:
