@@ -3,9 +3,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .support.moved import keep_old_names
+
 if TYPE_CHECKING:
     from .channel import Channel
-    from .errors import InputError, NoSignalError
     from .estimation import Estimate, Estimator, ReceivedSlot
     from .gnuradio_sink import GnuRadioSink
     from .iq_sink import IqSink
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from .runtime import Block, BlockError, Buffer, Flowgraph, Interrupted, Parallel
     from .sink import Sink
     from .source import Source
+    from .support.errors import InputError, NoSignalError
     from .synchronizer import Synchronizer
 
 __all__ = [
@@ -44,10 +46,12 @@ __all__ = [
     "Synchronizer",
 ]
 
+keep_old_names()
+
 # Names load on first use, so that `bemrx --help` and a process with one block stay light.
 _NAMES_BY_MODULE = {
     "channel": ("Channel",),
-    "errors": ("InputError", "NoSignalError"),
+    "support.errors": ("InputError", "NoSignalError"),
     "estimation": ("Estimate", "Estimator", "ReceivedSlot"),
     "gnuradio_sink": ("GnuRadioSink",),
     "iq_sink": ("IqSink",),

@@ -8,14 +8,14 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import InputError
 from .impairments import ChannelOptions, ChannelSettings
 from .impairments.fading import Fading
 from .impairments.noise import gaussian, random_walk
 from .impairments.oscillators import make_oscillator, rotate
 from .link import Link
 from .runtime import Block, Buffer
-from .seeds import Draw, check_seed, generator
+from .support.errors import InputError
+from .support.seeds import Draw, check_seed, generator
 
 _LIVE_SETTINGS = ("snr_db", "speed_kmh", "pn_bandwidth_hz")
 

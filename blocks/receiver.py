@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .decoding.slot_decoder import SlotDecoder
+from .decoding.snapshot import take_snapshot
+from .detection.level import normalise
 from .estimation import Estimator, ReceivedSlot
 from .estimation.catalog import ESTIMATORS, make_estimator
-from .estimation.level import normalise
-from .estimation.slot_decoder import SlotDecoder
-from .estimation.snapshot import take_snapshot
 from .estimation.truth import Genie, Truth
 from .estimation.with_priors import WithPriors
 from .link import Element, Frame, Link, Slot

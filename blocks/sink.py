@@ -9,8 +9,8 @@ from typing import Any, TextIO
 from .iq import AnnotationWriter
 from .monitor import Summary
 from .monitor.tally import Tally
-from .outputs import check_writable
 from .runtime import Block, Buffer
+from .support.outputs import check_writable
 
 
 class Sink(Block):

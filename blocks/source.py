@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import check_range
 from .link import Element, Link, Slot
 from .nr.qam import modulate
 from .runtime import Block, Buffer
-from .seeds import Draw, check_seed, generator
+from .support.errors import check_range
+from .support.seeds import Draw, check_seed, generator
 
 _TOO_LATE_S = 0.4
 """A paced source that is this far behind its clock skips subframes."""

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .errors import InputError, NoSignalError, check_range
 from .link import Link
 from .runtime import Block, Buffer
+from .support.errors import InputError, NoSignalError, check_range
 from .sync.front_end import FrontEnd
 from .sync.history import History
 from .sync.lock import Cut, Lock

@@ -13,9 +13,9 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from bemrx.errors import InputError, NoSignalError
 from bemrx.runtime import BlockError
-from bemrx.text import printable
+from bemrx.support.errors import InputError, NoSignalError
+from bemrx.support.text import printable
 
 # A command's script is loaded only if it is the one asked for.
 COMMANDS = {

@@ -9,9 +9,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 from bemrx import IqSource, NoSignalError
-from bemrx.diagnosis import LinkCheck
-from bemrx.errors import check_range
-from bemrx.figures import check_figure_path
 from bemrx.flowgraphs import options
 from bemrx.flowgraphs.cli import run_script
 from bemrx.flowgraphs.launch import link_of, protect, synchronizer_for
@@ -19,6 +16,9 @@ from bemrx.inspection.findings import Findings
 from bemrx.inspection.picture import draw_capture
 from bemrx.inspection.survey import Survey
 from bemrx.iq import ReadOptions, open_recording
+from bemrx.studies.diagnosis import LinkCheck
+from bemrx.support.errors import check_range
+from bemrx.support.figures import check_figure_path
 
 USUAL_SAMPLES = 2**27
 

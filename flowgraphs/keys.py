@@ -10,7 +10,7 @@ from typer import Argument
 from bemrx.flowgraphs import options
 from bemrx.flowgraphs.cli import run_script
 from bemrx.runtime.security import Keys
-from bemrx.text import printable
+from bemrx.support.text import printable
 
 
 def keys(path: Annotated[Path, Argument(metavar="FILE")], overwrite: options.Overwrite = False) -> None:

@@ -11,13 +11,15 @@ from typer import Option
 
 from bemrx import Channel, InputError, Link, ReceivedSlot, Source
 from bemrx.estimation.catalog import ESTIMATORS
-from bemrx.estimation.least_squares import SeparateBem, fit_phase_noise
-from bemrx.estimation.pilot_fit import Pilots, legendre_terms
+from bemrx.estimation.paper.least_squares import SeparateBem, fit_phase_noise
+from bemrx.estimation.paper.pilot_fit import Pilots, legendre_terms
 from bemrx.estimation.truth import Truth
 from bemrx.estimation.with_priors import MapBem
-from bemrx.figures import COLOURS, check_figure_path, new_figure
 from bemrx.flowgraphs import options
 from bemrx.flowgraphs.cli import run_script
+from bemrx.studies.trials import run_sweep
+from bemrx.support.figures import COLOURS, check_figure_path, new_figure
+from bemrx.support.text import printable
 from bemrx.sweep.counts import Counts, StoppingRule
 from bemrx.sweep.csv_file import read_rows
 from bemrx.sweep.curves import draw_curves
@@ -25,8 +27,6 @@ from bemrx.sweep.points import Setup, grid
 from bemrx.sweep.pools import dask_pool, local_pool
 from bemrx.sweep.report import describe_thresholds
 from bemrx.sweep.table import Key, Table
-from bemrx.text import printable
-from bemrx.trials import run_sweep
 
 LEAST_SQUARES = ("single-bem", "separate-bem")
 """They are some thirty times slower than the rest, and get the second rule of each pair."""

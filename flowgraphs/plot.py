@@ -7,13 +7,13 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from bemrx.figures import check_figure_path
 from bemrx.flowgraphs import options
 from bemrx.flowgraphs.cli import run_script
-from bemrx.outputs import check_writable
+from bemrx.support.figures import check_figure_path
+from bemrx.support.outputs import check_writable
+from bemrx.support.text import printable
 from bemrx.sweep.csv_file import read_rows
 from bemrx.sweep.curves import MEASURES, draw_curves, select_rows
-from bemrx.text import printable
 
 
 def plot(

@@ -12,13 +12,13 @@ from bemrx.estimation.catalog import EstimatorOptions
 from bemrx.flowgraphs import options
 from bemrx.flowgraphs.cli import run_script
 from bemrx.flowgraphs.launch import protect
+from bemrx.studies.trials import run_sweep
+from bemrx.support.text import printable
 from bemrx.sweep.counts import StoppingRule
 from bemrx.sweep.points import Setup, grid, parse_names, parse_numbers
 from bemrx.sweep.pools import dask_pool, local_pool
 from bemrx.sweep.report import describe_counts
 from bemrx.sweep.table import Key, Table
-from bemrx.text import printable
-from bemrx.trials import run_sweep
 
 
 def axis_options(

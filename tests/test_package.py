@@ -10,8 +10,7 @@ def test_setup_cfg_names_every_file_of_the_package():
     setup = ConfigParser()
     setup.read(ROOT / "setup.cfg")
     patterns = ["*.py", *setup["options.package_data"]["*"].split(", ")]
-    packages = [name for name in setup["options"]["packages"].split() if name != "bemrx.flowgraphs"]
-    folders = [ROOT.joinpath("blocks", *name.split(".")[1:]) for name in packages]
+    folders = [file.parent for file in (ROOT / "blocks").rglob("__init__.py")]
     shipped = {file for folder in folders for pattern in patterns for file in folder.glob(pattern)}
     present = {
         file for file in (ROOT / "blocks").rglob("*") if file.suffix in (".py", ".json", ".toml", ".typed")

@@ -1,5 +1,6 @@
-"""Estimators of the channel and the phase, and the detector that they share."""
+"""Estimators of the channel and the phase."""
 
-from .interface import Estimate, Estimator, ReceivedSlot
+from ..detection import Estimate, ReceivedSlot
+from .interface import Estimator
 
 __all__ = ["Estimate", "Estimator", "ReceivedSlot"]

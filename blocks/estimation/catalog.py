@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError, check_range
+from ..support.errors import InputError, check_range
 from .interface import Estimator
 
 if TYPE_CHECKING:
@@ -59,11 +59,11 @@ def make_estimator(name: str, options: EstimatorOptions | None = None) -> "Estim
         case "turbo-bem":
             return TurboBem(assumed, **_given(options, "passes"))
         case "single-bem":
-            from .least_squares import SingleBem
+            from .paper.least_squares import SingleBem
 
             return SingleBem(**_given(options, "basis", "channel_order"))
         case "separate-bem":
-            from .least_squares import SeparateBem
+            from .paper.least_squares import SeparateBem
 
             names = ("basis", "channel_order", "phase_order", "max_iterations", "tolerance", "start")
             return SeparateBem(**_given(options, *names))

@@ -7,13 +7,13 @@ from bisect import bisect_left
 import numpy as np
 from numpy.typing import NDArray
 
+from ..detection.grid import SlotGrid
+from ..detection.ofdm import Transform, clear_subcarriers, put_subcarrier
 from ..kernels import Shared, inline, kernel
 from ..kernels.fft import fft
 from ..kernels.lanes import WIDTH, LaneArray, complex_lanes, conj, load, power, spread, store, total
 from ..link import Element, Frame
 from .evidence import measure_raw_channel
-from .grid import SlotGrid
-from .ofdm import Transform, clear_subcarriers, put_subcarrier
 
 _TILE_SUBCARRIERS = 288
 """A wider band is cut into tiles that are fitted apart, so that the cost of an element stays flat."""

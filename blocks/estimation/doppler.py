@@ -12,6 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
+from ..detection.grid import MAX_TERMS, TERM_POWERS
 from ..kernels import Shared, inline, kernel
 from ..kernels.elementary import log, phasor
 from ..kernels.lanes import (
@@ -31,7 +32,6 @@ from ..kernels.lanes import (
 )
 from ..link import Element, Frame
 from .delay import DelayBasis
-from .grid import MAX_TERMS, TERM_POWERS
 
 _SLOWEST_CYCLES_PER_SLOT = 0.01
 _FASTEST_CYCLES_PER_SYMBOL = 0.25

@@ -5,11 +5,11 @@ g = (observed - H mean) / noise, the log-likelihood's gradient is conj(mean) g -
 and 2 Im(conj(u[n]) g[n]) in the phase of sample n, where u = H mean and both are in the time domain.
 """
 
+from ..detection.ofdm import Transform, clear_subcarriers, put_subcarrier
 from ..kernels import kernel
 from ..kernels.elementary import phasor
 from ..kernels.fft import fft
 from ..kernels.lanes import LaneArray, conj, imag, load, maximum, power, spread, store, total
-from .ofdm import Transform, clear_subcarriers, put_subcarrier
 from .phase_fit import Knots
 
 _NEARBY_SHARE = 0.85

@@ -1,68 +1,9 @@
-"""What an estimator is given, and what it gives back."""
+"""What an estimator must do."""
 
-import math
 import re
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
-from ..link import Frame, Slot
-
-
-@dataclass(frozen=True, slots=True)
-class ReceivedSlot:
-    """One slot's samples, scaled to a power near one, with the frame that says what was sent."""
-
-    frame: Frame
-    slot: Slot
-    samples: NDArray[np.complex64]
-
-    @property
-    def window_starts(self) -> NDArray[np.int64]:
-        """Where each symbol's FFT window begins in `samples`: a little inside its prefix."""
-        return self.slot.symbol_starts - self.frame.window_advance
-
-    def windows(self) -> NDArray[np.complex64]:
-        """The FFT windows, shape (symbols, fft_size)."""
-        return self.samples.take(np.add.outer(self.window_starts, np.arange(self.frame.fft_size)))
-
-    def grid(self, phase: NDArray[np.floating] | None = None) -> NDArray[np.complex64]:
-        """The allocated resource elements, shape (symbols, subcarriers), after removing `phase`.
-
-        With no channel, noise or phase, this is the transmitted grid times a real scale.
-        """
-        frame = self.frame
-        windows = self.windows() if phase is None else self.windows() * np.exp(-1j * phase)
-        spectrum = np.fft.fft(windows, norm="ortho")[:, frame.bins % frame.fft_size]
-        advance = np.exp(2j * np.pi * frame.bins * frame.window_advance / frame.fft_size)
-        return np.asarray(spectrum * advance * self.slot.rotation.conj()[:, None], np.complex64)
-
-
-@dataclass(frozen=True, slots=True)
-class Estimate:
-    """The channel and phase of one slot. With s the grid sent, sample n of symbol m's window is
-
-        exp(j phase[m, n]) sum_p P_p(t_n) sum_k response[p, m, k] s[m, k] e_k[n]  +  noise
-
-    where P_p is a Legendre polynomial, t_n = (2 n + 1) / N - 1, and e_k is subcarrier k as it was sent.
-    """
-
-    response: NDArray[np.complex64]
-    """Shape (terms, symbols, subcarriers): each symbol's mean response, then up to two terms of change."""
-    noise_variance: float
-    """Of one resource element."""
-    phase: NDArray[np.float32] | None = None
-    """Radians, shape (symbols, fft_size)."""
-    error_variance: NDArray[np.float32] | float = 0.0
-    """What this estimate's own errors add to the noise; broadcasts to (symbols, subcarriers)."""
-
-    @property
-    def snr_db(self) -> float:
-        """The channel's mean power against the noise."""
-        power = float(np.vdot(self.response[0], self.response[0]).real) / self.response[0].size
-        return 10 * math.log10(max(power, 1e-20) / max(self.noise_variance, 1e-10 * power, 1e-20))
+from ..detection import Estimate, ReceivedSlot
 
 
 class Estimator(ABC):

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..detection.detector import Detector
+from ..detection.grid import NEGLIGIBLE_ICI, NOISE_FLOOR
 from ..kernels import Shared, inline, kernel
 from ..kernels.lanes import WIDTH, complex_lanes, load, real_lanes, spread, store, to_lanes, total
 from ..link import Element
 from . import evidence
 from .channel_fit import ChannelBem
 from .delay import DelayBasis, DelayModel
-from .detector import Detector
 from .doppler import DopplerModel
-from .grid import NEGLIGIBLE_ICI, NOISE_FLOOR
 from .phase_fit import fit_phase, place_knots, unwrap_symbols
 
 _KNOTS_PER_SYMBOL = 16

@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from .interface import Estimate, ReceivedSlot
+from ..detection import Estimate, ReceivedSlot
+from ..support.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,10 @@
 from abc import abstractmethod
 from dataclasses import dataclass, field
 
-from .detector import Detector
-from .grid import SlotGrid
-from .interface import Estimate, Estimator, ReceivedSlot
+from ..detection import Estimate, ReceivedSlot
+from ..detection.detector import Detector
+from ..detection.grid import SlotGrid
+from .interface import Estimator
 from .joint_fit import Assumptions, JointFit
 
 

@@ -10,7 +10,7 @@ from ..kernels import kernel
 from ..kernels.elementary import phasor
 from ..kernels.lanes import WIDTH, LaneArray, load, spread, total
 from ..link import Frame
-from ..seeds import Draw, generator
+from ..support.seeds import Draw, generator
 from .profiles import find_profile
 from .settings import ChannelSettings
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..runtime import Buffer
-from ..seeds import Draw, generator
+from ..support.seeds import Draw, generator
 from .noise import gaussian, random_walk
 from .settings import ChannelSettings
 from .spectra import Spectrum, find_spectrum

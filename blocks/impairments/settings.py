@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TypedDict
 
-from ..errors import InputError, check_range
+from ..support.errors import InputError, check_range
 from .profiles import find_profile
 
 PHASE_NOISE_PLACES = ("rx", "tx", "both")

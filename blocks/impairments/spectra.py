@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..text import printable, read_text
+from ..support.errors import InputError
+from ..support.text import printable, read_text
 
 Spectrum = Callable[[NDArray[np.float64]], NDArray[np.float64]]
 """From offsets in Hz to dBc/Hz, taken as the two-sided density of the phase."""

@@ -7,7 +7,7 @@ from typing import Any, Self
 from ..iq import Recording
 from ..monitor import Summary
 from ..monitor.wording import describe
-from ..text import labelled, printable
+from ..support.text import labelled, printable
 from .spacing import find_fft_size, find_spacing_hz
 from .survey import Survey
 

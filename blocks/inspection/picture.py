@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..figures import COLOURS, literal, new_figure
+from ..support.figures import COLOURS, literal, new_figure
 from .findings import Findings
 from .survey import Survey
 

@@ -14,8 +14,8 @@ from dataclasses import replace
 from functools import partial
 from typing import cast
 
-from ..errors import InputError
-from ..text import printable
+from ..support.errors import InputError
+from ..support.text import printable
 from . import limits
 from .arrays import open_array
 from .npy import list_npy

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..support.errors import InputError
 from . import limits
 from .datatypes import SampleType, refuse_real
 from .interleaved import Interleaved

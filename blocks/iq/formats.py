@@ -5,8 +5,8 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from ..errors import InputError
-from ..text import printable
+from ..support.errors import InputError
+from ..support.text import printable
 from . import npy
 from .archives import ZIP_MAGIC, open_archive
 from .arrays import open_array

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import InputError
-from ..text import decode_text
+from ..support.errors import InputError
+from ..support.text import decode_text
 from . import limits
 from .storage import Storage
 

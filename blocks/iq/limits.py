@@ -1,6 +1,6 @@
 """What a file or a peer may ask of us. Each limit lies well above what real recordings need."""
 
-from ..errors import InputError
+from ..support.errors import InputError
 
 MIB = 1 << 20
 

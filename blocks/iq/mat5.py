@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..support.errors import InputError
 from . import limits
 from .arrays import Lane, StoredArray, read_lane
 from .datatypes import SampleType

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .arrays import StoredArray, read_lane
 from .datatypes import SampleType
 from .storage import Storage

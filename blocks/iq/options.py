@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..errors import InputError
+from ..support.errors import InputError
 from . import limits
 from .datatypes import SampleType
 

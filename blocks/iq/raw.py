@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import PurePath
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .datatypes import ALIASES, CF32, SampleType
 from .interleaved import Interleaved
 from .options import ReadOptions

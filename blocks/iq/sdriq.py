@@ -4,7 +4,7 @@ import struct
 import zlib
 from dataclasses import replace
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .datatypes import SampleType
 from .interleaved import Interleaved
 from .options import ReadOptions

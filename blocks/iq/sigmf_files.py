@@ -3,8 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
-from ..errors import InputError
-from ..text import printable
+from ..support.errors import InputError
+from ..support.text import printable
 from .lenient_json import Fields
 from .options import ReadOptions
 from .recording import Recording

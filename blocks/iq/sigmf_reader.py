@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import pairwise
 
-from ..errors import InputError
+from ..support.errors import InputError
 from . import limits
 from .datatypes import SampleType, refuse_real
 from .interleaved import Interleaved

@@ -10,9 +10,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..outputs import check_replaceable, check_writable
-from ..text import printable
+from ..support.errors import InputError
+from ..support.outputs import check_replaceable, check_writable
+from ..support.text import printable
 from .sigmf_files import DATA, META
 from .sigmf_reader import EXTENSION_VERSION
 

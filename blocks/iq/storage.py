@@ -13,8 +13,8 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import InputError
-from ..text import printable
+from ..support.errors import InputError
+from ..support.text import printable
 from . import limits
 
 Stream = io.BufferedIOBase

@@ -6,10 +6,10 @@ from contextlib import closing
 
 import numpy as np
 
-from ..errors import InputError, NoSignalError
 from ..runtime.addresses import check_tcp
 from ..runtime.connection import Connection, Event
 from ..runtime.wire import MAX_FRAME_BYTES
+from ..support.errors import InputError, NoSignalError
 from .datatypes import CF32
 from .messages import MalformedMessageError, MessageDecoder
 from .options import ReadOptions

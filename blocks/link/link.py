@@ -9,8 +9,8 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..text import printable, read_text
+from ..support.errors import InputError
+from ..support.text import printable, read_text
 from .frame import Frame
 from .nr_link import NrLink
 from .paper_link import PaperLink

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from ..errors import InputError
 from ..nr import mcs, ofdm, pilots
 from ..nr.sequences import pdsch_scrambling
+from ..support.errors import InputError
 from .frame import Element, Frame
 from .tables import Frequency, Several, Table
 

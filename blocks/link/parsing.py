@@ -9,7 +9,7 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .nr_link import NrLink
 from .paper_link import PaperLink
 from .tables import Table

@@ -8,7 +8,7 @@ import numpy as np
 from bokeh.models import ColumnDataSource, DataRange1d, FactorRange, LinearColorMapper, NumeralTickFormatter
 from bokeh.plotting import figure
 
-from ..figures import COLOURS
+from ..support.figures import COLOURS
 from .board import Board
 
 BLUE, RED, GREEN, *_ = COLOURS

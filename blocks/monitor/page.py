@@ -10,7 +10,7 @@ from bokeh.layouts import column, row
 from bokeh.models import Div, Select, Slider
 
 from ..estimation.catalog import ESTIMATORS
-from ..text import printable
+from ..support.text import printable
 from . import charts
 from .board import Board
 from .wording import describe

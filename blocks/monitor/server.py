@@ -16,8 +16,8 @@ from tornado.httputil import HTTPServerRequest
 from tornado.ioloop import IOLoop
 from tornado.web import RequestHandler
 
-from ..errors import InputError
 from ..runtime.addresses import complete, is_local
+from ..support.errors import InputError
 from .board import Board
 from .metrics import Metrics
 from .page import Page

@@ -15,7 +15,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from ..text import labelled, printable
+from ..support.text import labelled, printable
 from .summary import Summary
 from .wording import describe, rate
 

@@ -8,11 +8,11 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
-from ..errors import InputError, missing_extra
 from ..runtime import Block, Buffer
 from ..runtime.addresses import complete, is_local, listen
 from ..runtime.security import Access
 from ..runtime.telemetry import Viewer
+from ..support.errors import InputError, missing_extra
 
 if TYPE_CHECKING:
     from .board import Board

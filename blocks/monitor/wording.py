@@ -1,6 +1,6 @@
 """A summary as labelled lines of plain text, for the terminal and the page."""
 
-from ..text import printable
+from ..support.text import printable
 from .summary import Summary
 
 _LOSSES = {

@@ -10,7 +10,7 @@ from typing import Any
 
 import zmq
 
-from ..errors import InputError
+from ..support.errors import InputError
 
 _TCP = re.compile(r"tcp://([A-Za-z0-9][A-Za-z0-9_.-]*|\[[0-9A-Fa-f:.]+\]):([0-9]{1,5})")
 _LONGEST_FOLDER = 60

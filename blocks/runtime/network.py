@@ -8,7 +8,7 @@ from contextlib import ExitStack, suppress
 
 import zmq
 
-from ..errors import check_range
+from ..support.errors import check_range
 from . import wire
 from .addresses import bind, check_free
 from .block import Block, Buffer

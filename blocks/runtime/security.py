@@ -9,9 +9,9 @@ from typing import Any, Self
 
 import zmq
 
-from ..errors import InputError
-from ..outputs import check_writable
-from ..text import printable, read_text
+from ..support.errors import InputError
+from ..support.outputs import check_writable
+from ..support.text import printable, read_text
 from .addresses import complete, is_local
 
 

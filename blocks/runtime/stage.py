@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import InputError, NoSignalError, check_range
+from ..support.errors import InputError, NoSignalError, check_range
 from .block import Block, Buffer
 from .telemetry import Viewers
 

@@ -13,7 +13,7 @@ from typing import Any
 import msgpack
 import zmq
 
-from ..errors import InputError
+from ..support.errors import InputError
 from . import wire
 from .addresses import bind
 from .block import Buffer

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..errors import check_range
 from ..monitor.intervals import wilson
+from ..support.errors import check_range
 
 SCORED_BLOCKS = 1000
 """The mean squared errors are those of this many blocks. Scoring one costs about as much as decoding it."""

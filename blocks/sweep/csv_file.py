@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..text import printable, read_text
+from ..support.errors import InputError
+from ..support.text import printable, read_text
 
 NEEDED = ("estimator", "snr_db", "speed_kmh", "pn_bandwidth_hz", "blocks", "block_errors", "bler")
 _LARGEST_FILE = 2**28

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import InputError
 from ..estimation.catalog import ESTIMATORS
-from ..figures import COLOURS, literal, new_figure
 from ..monitor.intervals import wilson
-from ..text import printable
+from ..support.errors import InputError
+from ..support.figures import COLOURS, literal, new_figure
+from ..support.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

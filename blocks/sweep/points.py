@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from ..errors import InputError
 from ..estimation.catalog import EstimatorOptions
 from ..impairments import ChannelOptions, ChannelSettings
 from ..link import Link
+from ..support.errors import InputError
 
 MOST_ROWS = 100_000
 

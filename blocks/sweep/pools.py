@@ -8,11 +8,11 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Process
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from ..errors import InputError, check_range, missing_extra
 from ..runtime import BlockError
 from ..runtime.stage import MOST_WORKERS, usable_cores
 from ..runtime.worker import obey_launcher
-from ..text import printable
+from ..support.errors import InputError, check_range, missing_extra
+from ..support.text import printable
 
 _CONNECT_S = 10
 _SAVED = "The same command goes on from what was saved."

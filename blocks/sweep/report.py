@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from itertools import pairwise
 
-from ..text import aligned, printable
+from ..support.text import aligned, printable
 from .counts import Counts
 from .table import Key
 

@@ -9,9 +9,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..errors import InputError
-from ..outputs import check_replaceable
-from ..text import printable
+from ..support.errors import InputError
+from ..support.outputs import check_replaceable
+from ..support.text import printable
 from .counts import Counts, StoppingRule
 from .csv_file import read_rows, write_rows
 from .points import Point, Setup

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from bemrx import InputError, Link, ReceivedSlot
-from bemrx.estimation.bases import basis_functions
-from bemrx.estimation.least_squares import SeparateBem, SingleBem
-from bemrx.estimation.pilot_fit import Pilots
+from bemrx.estimation.paper.bases import basis_functions
+from bemrx.estimation.paper.least_squares import SeparateBem, SingleBem
+from bemrx.estimation.paper.pilot_fit import Pilots
 from bemrx.link import Element
 from tests.support import signal_of
 

@@ -12,9 +12,9 @@ from typing import Annotated, Any
 from typer import Option
 
 from bemrx import InputError
-from bemrx.errors import check_range
 from bemrx.flowgraphs.cli import run_script
-from bemrx.text import aligned
+from bemrx.support.errors import check_range
+from bemrx.support.text import aligned
 
 from .chain import chain
 from .commands import commands

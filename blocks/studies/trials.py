@@ -6,20 +6,20 @@ from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import lru_cache
 
-from .channel import Channel
-from .estimation.catalog import EstimatorOptions, make_estimator
-from .link import Link
-from .receiver import Receiver
-from .runtime import Buffer
-from .runtime.stage import name_error
-from .source import Source
-from .sweep.counts import SCORED_BLOCKS, Counts, Outcome
-from .sweep.points import Point, Setup
-from .sweep.pools import Pool
-from .sweep.runner import fill_table
-from .sweep.schedule import Batch, Outcomes
-from .sweep.table import Key, Table
-from .synchronizer import Synchronizer
+from ..channel import Channel
+from ..estimation.catalog import EstimatorOptions, make_estimator
+from ..link import Link
+from ..receiver import Receiver
+from ..runtime import Buffer
+from ..runtime.stage import name_error
+from ..source import Source
+from ..sweep.counts import SCORED_BLOCKS, Counts, Outcome
+from ..sweep.points import Point, Setup
+from ..sweep.pools import Pool
+from ..sweep.runner import fill_table
+from ..sweep.schedule import Batch, Outcomes
+from ..sweep.table import Key, Table
+from ..synchronizer import Synchronizer
 
 
 def run_sweep(table: Table, keys: Sequence[Key], pool: AbstractContextManager[Pool]) -> dict[Key, Counts]:

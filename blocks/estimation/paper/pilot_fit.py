@@ -9,11 +9,11 @@ from numpy.polynomial import legendre
 from numpy.typing import NDArray
 from scipy import fft
 
-from ..link import Element, Frame
+from ...detection import ReceivedSlot
+from ...detection.grid import MAX_TERMS, TERM_POWERS, SlotGrid
+from ...link import Element, Frame
+from ..delay import DelayModel
 from .bases import Basis
-from .delay import DelayModel
-from .grid import MAX_TERMS, TERM_POWERS, SlotGrid
-from .interface import ReceivedSlot
 
 Complex = NDArray[np.complex64]
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .interface import ReceivedSlot
+from ..detection import ReceivedSlot
+from ..estimation.truth import Truth
 from .slot_decoder import SlotDecoder
-from .truth import Truth
 
 _CONSTELLATION_POINTS = 2500
 _PHASE_POINTS_PER_SYMBOL = 24

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, check_range
-from ..link import Element, Frame
+from ...detection import Estimate, ReceivedSlot
+from ...link import Element, Frame
+from ...support.errors import InputError, check_range
+from ..interface import Estimator
 from .bases import BASES, Basis, window_basis
-from .interface import Estimate, Estimator, ReceivedSlot
 from .pilot_fit import Complex, Fit, Pilots
 
 STARTS = ("chained", "ones")

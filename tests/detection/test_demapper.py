@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp, softmax
 
-from bemrx.estimation.demapper import axis_levels, weigh_symbols
+from bemrx.detection.demapper import axis_levels, weigh_symbols
 from bemrx.kernels.lanes import WIDTH
 from bemrx.nr.qam import modulate
 

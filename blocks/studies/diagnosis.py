@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import InputError, NoSignalError
-from .inspection.findings import Findings
-from .link import Frame, Link
-from .link.parsing import write_toml
-from .monitor.tally import Tally
-from .receiver import Receiver
-from .runtime import Buffer
-from .sync.probe import Probe, Reading
-from .synchronizer import Synchronizer
+from ..inspection.findings import Findings
+from ..link import Frame, Link
+from ..link.parsing import write_toml
+from ..monitor.tally import Tally
+from ..receiver import Receiver
+from ..runtime import Buffer
+from ..support.errors import InputError, NoSignalError
+from ..sync.probe import Probe, Reading
+from ..synchronizer import Synchronizer
 
 _ENOUGH_BLOCKS = 400
 _KEPT_SUBFRAMES = 3

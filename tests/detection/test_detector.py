@@ -4,8 +4,8 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from bemrx import Estimate, Link, ReceivedSlot
-from bemrx.estimation.detector import Detector
-from bemrx.estimation.grid import SlotGrid
+from bemrx.detection.detector import Detector
+from bemrx.detection.grid import SlotGrid
 from bemrx.kernels.lanes import from_lanes
 from bemrx.link import Element
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ..kernels import Shared, kernel
 from ..kernels.lanes import complex_lanes, from_lanes, real_lanes, to_lanes
 from ..link import Element, Frame, Slot
-from .interface import Estimate, ReceivedSlot
 from .ofdm import cut_windows, demodulate, plan_transform
+from .slot import Estimate, ReceivedSlot
 
 MAX_TERMS = 3
 TERM_POWERS = (1.0, 1 / 3, 1 / 5)

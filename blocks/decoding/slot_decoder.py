@@ -5,14 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..detection import Estimate, ReceivedSlot
+from ..detection.detector import Detector
+from ..detection.grid import SlotGrid
+from ..estimation.interface import Estimator
+from ..estimation.joint_fit import JointFit
+from ..estimation.truth import Genie, Truth
+from ..estimation.with_priors import TurboBem, WithPriors
 from ..link import Frame
 from ..nr.transport_decoder import TransportDecoder
-from .detector import Detector
-from .grid import SlotGrid
-from .interface import Estimate, Estimator, ReceivedSlot
-from .joint_fit import JointFit
-from .truth import Genie, Truth
-from .with_priors import TurboBem, WithPriors
 
 _IDLE_PASSES, _PROGRESS = 4, 0.98
 """A block is given up after this many passes that leave more than this share of the failing checks."""

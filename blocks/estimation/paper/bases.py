@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..link import Element, Frame
+from ...link import Element, Frame
 
 BASES = ("dpss", "exponential")
 _NEGLIGIBLE_SHAPE = 1e-5

@@ -1,0 +1,1 @@
+"""The loop that joins estimation, detection and the decoder."""

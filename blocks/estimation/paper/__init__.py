@@ -1,0 +1,1 @@
+"""The estimators of Linsalata and Ksairi: least squares, with no priors."""
