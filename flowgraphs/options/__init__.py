@@ -4,15 +4,12 @@ import functools
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, TypedDict
+from typing import Annotated, Any
 
 from typer import Option
 
-from bemrx.estimation.catalog import ESTIMATORS, EstimatorOptions
-from bemrx.impairments import ChannelOptions
-from bemrx.iq import ReadOptions
+from bemrx.estimation.catalog import ESTIMATORS
 from bemrx.runtime.security import Access, Keys
-from bemrx.support.errors import InputError
 
 from .channel import channel_options as channel_options
 from .estimator import estimator_options as estimator_options
