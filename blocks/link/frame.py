@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .carrier import Carrier
 
 if TYPE_CHECKING:
     from ..nr.transport import TransportCode
@@ -40,66 +41,25 @@ class Slot:
     """Shape (symbols, subcarriers), zero where there is no pilot."""
 
 
-@dataclass(frozen=True, eq=False)
-class Frame:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Frame(Carrier):
     """A link at one sample rate. Data fill its subcarriers, the allocated ones, symbol by symbol."""
 
-    spacing_hz: float
-    fft_size: int
-    prefixes: NDArray[np.int64]
-    """Shape (slots of a subframe, symbols)."""
-    rotations: NDArray[np.complex64]
-    """Of the same shape."""
     bins: NDArray[np.int64]
     """The signed FFT bin of each subcarrier, ascending by one."""
     kinds: NDArray[np.uint8]
     """Shape (symbols, subcarriers): an `Element` each."""
     pilots_of: Callable[[int], NDArray[np.complex64]]
-    slots_per_period: int
-    """Slot numbers wrap here."""
     active_slots: tuple[int, ...]
     transport: "TransportCode"
     rv_cycle: tuple[int, ...]
     scrambling: NDArray[np.uint8]
-    whole_sample_delays: bool = False
-    """True where there is no guard band, so that nothing can be interpolated."""
     _slots: dict[int, Slot] = field(default_factory=dict, repr=False)
     _codes: dict[int, "TransportCode"] = field(default_factory=dict, repr=False)
 
     @property
-    def sample_rate_hz(self) -> float:
-        return self.spacing_hz * self.fft_size
-
-    @property
-    def symbols(self) -> int:
-        return len(self.kinds)
-
-    @cached_property
-    def slots_per_subframe(self) -> int:
-        return len(self.prefixes)
-
-    @property
     def bits_per_symbol(self) -> int:
         return self.transport.bits_per_symbol
-
-    @cached_property
-    def prefix(self) -> int:
-        """The usual, shorter one."""
-        return int(self.prefixes.min())
-
-    @property
-    def window_advance(self) -> int:
-        """How far inside the prefix the FFT window starts: room for an early path or a timing error."""
-        return self.prefix // 4
-
-    @cached_property
-    def subframe_samples(self) -> int:
-        return int(self.prefixes.sum()) + self.prefixes.size * self.fft_size
-
-    @property
-    def slot_duration_s(self) -> float:
-        """On average."""
-        return self.subframe_samples / self.slots_per_subframe / self.sample_rate_hz
 
     def code(self, rv: int) -> "TransportCode":
         if rv not in self._codes:
@@ -109,43 +69,17 @@ class Frame:
     def slot(self, number: int) -> Slot:
         number %= self.slots_per_period
         if number not in self._slots:
-            index = number % self.slots_per_subframe
-            lengths = self.prefixes + self.fft_size
             self._slots[number] = Slot(
                 number,
                 number in self.active_slots,
                 self.slot_start(number),
-                int(lengths[index].sum()),
-                np.cumsum(lengths[index]) - self.fft_size,
-                self.rotations[index],
+                self.slot_length(number),
+                self.symbol_starts(number),
+                self.rotation(number),
                 self.pilots_of(number),
             )
         return self._slots[number]
 
-    def slot_start(self, index: int) -> int:
-        """In samples, of a slot that is counted on through the wraps of its number."""
-        subframe, within = divmod(index, len(self._slot_starts))
-        return subframe * self.subframe_samples + self._slot_starts[within]
-
-    @cached_property
-    def _slot_starts(self) -> list[int]:
-        return [0, *np.cumsum((self.prefixes + self.fft_size).sum(axis=1))[:-1].tolist()]
-
     def modulate(self, slot: Slot, grid: NDArray[np.complex64]) -> NDArray[np.complex64]:
         """The samples of a slot, by a unitary inverse FFT of `grid` (symbols, subcarriers)."""
-        spectrum = np.zeros((self.symbols, self.fft_size), np.complex64)
-        turned, first = grid * slot.rotation[:, None], int(self.bins[0]) % self.fft_size
-        unwrapped = min(self.fft_size - first, len(self.bins))
-        spectrum[:, first : first + unwrapped] = turned[:, :unwrapped]
-        spectrum[:, : len(self.bins) - unwrapped] = turned[:, unwrapped:]
-        order = self._sample_order[slot.number % self.slots_per_subframe]
-        return np.asarray(np.fft.ifft(spectrum, norm="ortho").take(order), np.complex64)
-
-    @cached_property
-    def _sample_order(self) -> list[NDArray[np.int64]]:
-        """For each slot of a subframe, what puts a prefix before each symbol."""
-        size = self.fft_size
-        return [
-            np.concatenate([m * size + np.arange(-prefix, size) % size for m, prefix in enumerate(row)])
-            for row in self.prefixes
-        ]
+        return self.to_samples(slot.number, grid, int(self.bins[0]))
