@@ -1,0 +1,95 @@
+"""The "results" stream: what became of each transport block of a subframe."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Required, TypedDict
+
+from ..runtime import Buffer
+from .content import Content, tag
+from .rules import is_count, is_flag, is_number, is_text, list_of, need, optional
+
+
+class Row(TypedDict, total=False):
+    """One transmission, as in `--blocks`. A link's rows gain only numbers: released sinks take no more."""
+
+    slot: Required[int]
+    sample: Required[int]
+    ok: Required[bool]
+    payload: Required[bytes | None]
+    bits: Required[int]
+    passes: int
+    rv: int | None
+    snr_db: float
+    pn_bandwidth_hz: float
+    doppler_hz: float
+    delay_window_ns: list[float]
+    phase_mse: float
+    channel_mse: float
+    # Of a cell, or of a link with HARQ:
+    harq: int | None
+    new: bool
+    """Whether it is its block's first transmission."""
+    ok_alone: bool
+    """Whether it passed without combining."""
+    first_ok: bool
+    """Whether it is the first of its block's transmissions to be `ok`: its bits count as throughput."""
+    # Of a cell:
+    rnti: int
+    broadcast: bool
+    sfn: int
+    mcs: int
+    bits_per_symbol: int
+    layers: int
+    prbs: list[list[int]]
+    """[start, stop) of each run."""
+    symbols: list[int]
+    """[start, stop)."""
+
+
+_LISTS = {
+    "delay_window_ns": list_of(is_number, 2),
+    "prbs": list_of(list_of(is_number, 2)),
+    "symbols": list_of(is_count, 2),
+}
+_NEVER_NONE = ("snr_db", "pn_bandwidth_hz", "doppler_hz", "passes", "rnti", "sfn", "mcs", "layers")
+
+
+def _is_row(row: Any) -> bool:
+    if not (isinstance(row, Mapping) and is_flag(row.get("ok")) and all(map(is_text, row))):
+        return False
+    return (
+        all(is_count(row.get(key)) for key in ("slot", "sample", "bits"))
+        and isinstance(row.get("payload"), bytes if row["ok"] else type(None))
+        and all(_LISTS.get(key, optional(is_number))(row[key]) for key in row if key != "payload")
+        and all(is_number(row.get(key, 0)) for key in _NEVER_NONE)
+    )
+
+
+def _is_comparison(compare: Any) -> bool:
+    return (
+        isinstance(compare, dict)
+        and is_text(compare.get("estimator"))
+        and list_of(is_flag)(compare.get("ok"))
+    )
+
+
+@dataclass(kw_only=True)
+class Results(Content):
+    """In a simulation the array `truth.payloads` has a row of bytes for each block that was sent."""
+
+    STREAM = "results"
+
+    blocks: list[Row] = field(default_factory=list, metadata={"rule": list_of(_is_row)})
+    samples: int | None = tag(None, optional(is_count))
+    """How many samples these stand for: 0 for news, and for a subframe that came again."""
+    estimator: str = tag("", is_text)
+    shed: str | None = tag(None, optional(is_text))
+    """What a late receiver gave up: "passes" or "subframe"."""
+    compare: dict[str, Any] | None = tag(None, optional(_is_comparison))
+    """A second estimator's name as "estimator", and its verdict on each block as "ok"."""
+
+
+def check_results(buffer: Buffer) -> None:
+    """For the Sink. Raises ValueError."""
+    need(buffer.stream == "results" and "blocks" in buffer.tags, "it holds no results")
+    Results.of(buffer).check()
