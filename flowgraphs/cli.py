@@ -15,6 +15,7 @@ import typer
 
 from bemrx.runtime import BlockError
 from bemrx.support.errors import InputError, NoSignalError
+from bemrx.support.flags import flags_in_use, spelled
 from bemrx.support.text import printable
 
 # A command's script is loaded only if it is the one asked for.
@@ -79,8 +80,11 @@ def _run(app: typer.Typer) -> NoReturn:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number == signal.SIGINT or signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, interrupt)
+    command = typer.main.get_command(app)
+    for each in getattr(command, "commands", {"": command}).values():
+        flags_in_use.update(flag for parameter in each.params for flag in parameter.opts)
     try:
-        app()
+        command()
     except InputError as error:
         _fail(error, 2)
     except KeyboardInterrupt:
@@ -95,5 +99,5 @@ def _run(app: typer.Typer) -> NoReturn:
 def _fail(error: BaseException, status: int) -> NoReturn:
     if os.environ.get("BEMRX_TRACEBACK"):
         print(*getattr(error, "__notes__", ()), file=sys.stderr)
-    print(f"bemrx: {printable(str(error) or type(error).__name__)}", file=sys.stderr)
+    print(f"bemrx: {printable(spelled(str(error)) or type(error).__name__)}", file=sys.stderr)
     sys.exit(status)

@@ -1,10 +1,14 @@
 """A block takes buffers and yields buffers. It never sees a socket."""
 
+import functools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from numpy.typing import NDArray
+
+SAME, NOTHING = "what it takes", "nothing"
+"""What a block `gives` if it passes its buffers on, and if it is a sink."""
 
 
 @dataclass(slots=True)
@@ -28,16 +32,26 @@ class Audience(Protocol):
 class Block:
     """One stage of a flowgraph. A source overrides `generate`, any other block `process`.
 
-    The constructor checks its arguments and stays cheap. Arrays are sent without copies, so a block leaves
-    alone those that it was given and those that it has yielded.
+    The constructor checks its arguments and stays cheap, and `start` makes all that changes as buffers flow,
+    so a block can run again. Arrays are sent without copies, so a block leaves alone those that it was given
+    and those that it has yielded.
     """
 
+    takes: tuple[str, ...] | None = None
+    """The kinds of stream that it can read, or None for any. A kind's first word is its buffers' `stream`."""
+    gives: str | None = None
+    """The kind of stream that it yields, or None to leave that unsaid."""
     live = False
     """Of a source: it cannot wait, so what the next block has no room for is dropped."""
     waits = True
     """Of a source: `generate` may wait for the outside world, so no buffer is held back to fill a message."""
     viewers: Audience | None = None
     """Set by the flowgraph, where it has telemetry."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.__module__.startswith("bemrx."):
+            _refuse_new_attributes(cls)
 
     @property
     def name(self) -> str:
@@ -78,3 +92,22 @@ class Block:
         """Offer telemetry to viewers. Never waits."""
         if self.viewers is not None:
             self.viewers.offer(Buffer(topic, 0, arrays=arrays or {}, tags=tags))
+
+
+def _refuse_new_attributes(kind: Any) -> None:
+    """Once one of our own blocks is made, a setting that it does not have would be set to no effect."""
+    construct = kind.__init__
+
+    @functools.wraps(construct)
+    def construct_and_seal(block: Any, *arguments: Any, **options: Any) -> None:
+        construct(block, *arguments, **options)
+        block._is_sealed = type(block) is kind
+
+    def set_known(block: Any, name: str, value: Any) -> None:
+        if name[0] != "_" and vars(block).get("_is_sealed") and not hasattr(block, name):
+            raise AttributeError(f"Setting {name} would have no effect. Make a new {block.name} with it.")
+        object.__setattr__(block, name, value)
+
+    kind.__init__ = construct_and_seal
+    if "__setattr__" not in vars(kind):
+        kind.__setattr__ = set_known

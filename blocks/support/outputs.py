@@ -23,7 +23,7 @@ def check_writable(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> 
     except OSError as error:
         raise InputError(f"Cannot write {name}: {error.strerror}. Choose another name.") from None
     if os.path.lexists(path) and not (overwrite or holds_nothing):
-        raise InputError(f"{name} exists. Choose another name, or pass --overwrite.")
+        raise InputError(f"{name} exists. Choose another name, or pass `overwrite=True`.")
 
 
 def check_replaceable(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
