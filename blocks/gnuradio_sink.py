@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from .iq.stream_sender import StreamSender
+from .iq.zeromq.sender import StreamSender
 from .runtime.block import Block, Buffer
 
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from bemrx import IqSource, NoSignalError
 from bemrx.iq.datatypes import CF32
-from bemrx.iq.messages import MalformedMessageError, MessageDecoder
+from bemrx.iq.zeromq.messages import MalformedMessageError, MessageDecoder
 from tests.support import free_addresses
 
 SAMPLES = (np.random.default_rng(0).normal(size=(600, 2)) @ [1, 1j]).astype("<c8")

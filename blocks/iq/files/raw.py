@@ -4,11 +4,11 @@ import re
 from dataclasses import replace
 from pathlib import PurePath
 
-from ..support.errors import InputError
-from .datatypes import ALIASES, CF32, SampleType
+from ...support.errors import InputError
+from ..datatypes import ALIASES, CF32, SampleType
+from ..options import ReadOptions
+from ..recording import Extent, Recording
 from .interleaved import Interleaved
-from .options import ReadOptions
-from .recording import Extent, Recording
 from .storage import Storage
 
 _GQRX = re.compile(r"gqrx_\d{8}_\d{6}_(\d{1,12})_(\d{1,10})_fc", re.IGNORECASE)

@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import pairwise
 
-from ..support.errors import InputError
-from . import limits
-from .datatypes import SampleType, refuse_real
-from .interleaved import Interleaved
+from ....support.errors import InputError
+from ... import limits
+from ...datatypes import SampleType, refuse_real
+from ...options import ReadOptions
+from ...recording import Extent, Recording
+from ..interleaved import Interleaved
+from ..storage import Storage
 from .lenient_json import Fields
-from .options import ReadOptions
-from .recording import Extent, Recording
-from .storage import Storage
 
 EXTENSION_VERSION = "1.0.0"  # of the bemrx: keys
 _CLOCK_TOLERANCE_S = 2e-3  # many writers round their times to a millisecond

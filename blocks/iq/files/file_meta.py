@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..support.errors import InputError
-from . import limits
-from .datatypes import SampleType, refuse_real
+from ...support.errors import InputError
+from .. import limits
+from ..datatypes import SampleType, refuse_real
+from ..options import ReadOptions
+from ..pmt import PmtError, PmtReader
+from ..recording import Chunk, Extent, Recording
 from .interleaved import Interleaved
-from .options import ReadOptions
-from .pmt import PmtError, PmtReader
-from .recording import Chunk, Extent, Recording
 from .storage import Storage, Stream, read_up_to
 
 _MAIN_BYTES = 149

@@ -17,11 +17,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..support.errors import InputError
-from . import limits
-from .arrays import Lane, StoredArray, read_lane
-from .datatypes import SampleType
-from .storage import Storage, Stream, read_exactly, read_up_to
+from ....support.errors import InputError
+from ... import limits
+from ...datatypes import SampleType
+from ..storage import Storage, Stream, read_exactly, read_up_to
+from .waveform import Lane, StoredArray, read_lane
 
 _MATRIX, _COMPRESSED = 14, 15
 _STORED_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import limits
-from .datatypes import SampleType, check_floats
-from .options import ReadOptions
-from .recording import Chunk, Dataset, Extent, Recording
+from .. import limits
+from ..datatypes import SampleType, check_floats
+from ..options import ReadOptions
+from ..recording import Chunk, Dataset, Extent, Recording
 from .storage import Storage, Stream
 
 _PROBE_BYTES = 16384

@@ -6,14 +6,14 @@ from contextlib import closing
 
 import numpy as np
 
-from ..runtime.addresses import check_tcp
-from ..runtime.connection import Connection, Event
-from ..runtime.wire import MAX_FRAME_BYTES
-from ..support.errors import InputError, NoSignalError
-from .datatypes import CF32
+from ...runtime.addresses import check_tcp
+from ...runtime.connection import Connection, Event
+from ...runtime.wire import MAX_FRAME_BYTES
+from ...support.errors import InputError, NoSignalError
+from ..datatypes import CF32
+from ..options import ReadOptions
+from ..recording import Chunk, Recording
 from .messages import MalformedMessageError, MessageDecoder
-from .options import ReadOptions
-from .recording import Chunk, Recording
 
 _PAIRS = "--socket pull reads a PUSH sink, sub a PUB sink, and req a REP sink or srsRAN."
 _MOST_NOTES = 20  # a sender that keeps failing is still counted, but no longer described

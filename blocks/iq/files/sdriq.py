@@ -4,11 +4,11 @@ import struct
 import zlib
 from dataclasses import replace
 
-from ..support.errors import InputError
-from .datatypes import SampleType
+from ...support.errors import InputError
+from ..datatypes import SampleType
+from ..options import ReadOptions
+from ..recording import Extent, Recording
 from .interleaved import Interleaved
-from .options import ReadOptions
-from .recording import Extent, Recording
 from .storage import Storage
 
 _HEADER = struct.Struct("<IQQIII")  # rate, frequency, time, bits, filler, CRC of the rest

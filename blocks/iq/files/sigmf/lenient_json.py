@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ..support.errors import InputError
-from ..support.text import decode_text
-from . import limits
-from .storage import Storage
+from ....support.errors import InputError
+from ....support.text import decode_text
+from ... import limits
+from ..storage import Storage
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _CONFLICT = object()  # the value of a key that is given twice, differently

@@ -8,11 +8,11 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any, Self
 
-from ..support.errors import InputError
-from ..support.outputs import check_replaceable
-from .datatypes import CF32, SampleType
-from .recording import Dataset, Extent, Recording
-from .sigmf_writer import global_fields, metadata_path
+from ....support.errors import InputError
+from ....support.outputs import check_replaceable
+from ...datatypes import CF32, SampleType
+from ...recording import Dataset, Extent, Recording
+from .writer import global_fields, metadata_path
 
 _END = b"\n]}\n"
 

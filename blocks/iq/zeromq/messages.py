@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .datatypes import SampleType, check_floats
-from .pmt import PmtError, PmtReader
-from .recording import Chunk
+from ..datatypes import SampleType, check_floats
+from ..pmt import PmtError, PmtReader
+from ..recording import Chunk
 
 _MAGIC, _VERSION = 0x5FF0, 1
 _HEADER = "<HBQQ"  # magic, version, position of the first item, number of tags

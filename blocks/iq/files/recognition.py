@@ -1,70 +1,31 @@
-"""Recognising an input and handing it to its reader. Content counts for more than the name."""
+"""Recognising a file and handing it to its reader. Content counts for more than the name."""
 
 import io
 import os
-from dataclasses import replace
 from pathlib import Path
 
-from ..support.errors import InputError
-from ..support.text import printable
-from . import npy
+from ...support.errors import InputError
+from ...support.text import printable
+from ..options import ReadOptions
+from ..recording import Recording
 from .archives import ZIP_MAGIC, open_archive
-from .arrays import open_array
+from .arrays import npy
+from .arrays.mat5 import list_mat5
+from .arrays.mat73 import list_mat73
+from .arrays.waveform import open_array
 from .file_meta import is_file_meta, open_file_meta
-from .mat5 import list_mat5
-from .mat73 import list_mat73
-from .options import ReadOptions
 from .raw import open_raw, type_by_extension
-from .recording import Recording
 from .sdriq import open_sdriq
-from .sigmf_files import COLLECTION, DATA, META, open_collection, open_pair, sibling
+from .sigmf.folder import COLLECTION, DATA, META, open_collection, open_pair, sibling
 from .storage import Storage, explained
 from .wav import is_wav, open_wav
 
 _ARCHIVE_SUFFIXES = (".sigmf", ".tar", ".gz", ".tgz", ".xz", ".bz2", ".zip", ".npz")
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _HEADED = {".wav": "a WAV file", ".rf64": "an RF64 file", ".mat": "a MATLAB file of version 5 to 7.3"}
-_WITH_VARIABLES = ("MATLAB", "NumPy .npz", "SigMF archive")
 
 
-def open_recording(source: str | Path, options: ReadOptions | None = None) -> Recording:
-    """Open a file, a named pipe, "-" for standard input, or the tcp://HOST:PORT of a ZeroMQ stream.
-
-    Raises InputError for what cannot be read. A stream is not connected to until it is read.
-    """
-    options = options or ReadOptions()
-    if isinstance(source, str) and "://" in source:
-        from .stream_reader import open_stream  # imports zmq
-
-        recording = open_stream(source, options)
-    elif options.socket is not None:
-        raise InputError("--socket is for a tcp://HOST:PORT input. Leave it out for a file or a pipe.")
-    elif str(source) == "-":
-        recording = _open_storage(_standard_input(options), options)
-    else:
-        with explained(printable(str(source))):
-            recording = _open_path(Path(source), options)
-        recording = replace(recording, files=(Path(source).absolute(), *recording.files))
-    return _completed(recording, options)
-
-
-def _completed(recording: Recording, options: ReadOptions) -> Recording:
-    if recording.total_samples == 0:
-        raise _empty(recording.name)
-    if options.variable is not None and not recording.format.startswith(_WITH_VARIABLES):
-        raise InputError(f"{recording.name} ({recording.format}) has no variables. Leave out --variable.")
-    rate_hz = options.rate_hz or recording.rate_hz
-    if not rate_hz:
-        raise _no_rate(recording.name)
-    notes = list(recording.notes)
-    if recording.rate_hz not in (0, rate_hz):
-        notes.append(f"--rate {rate_hz:.12g} replaces the recording's own {recording.rate_hz:.12g} Hz.")
-    if recording.channels > 1 and options.channel is None:
-        notes.append(f"Reading channel 0 of {recording.channels}; --channel selects another.")
-    return replace(recording, rate_hz=float(rate_hz), notes=tuple(notes))
-
-
-def _standard_input(options: ReadOptions) -> Storage:
+def standard_input(options: ReadOptions) -> Storage:
     if os.isatty(0):
         raise InputError("Standard input is a terminal. Pipe samples in, or name a file.")
     with explained("standard input"):
@@ -72,16 +33,16 @@ def _standard_input(options: ReadOptions) -> Storage:
         return Storage.of_pipe("standard input", io.FileIO(os.dup(0)), options.idle_timeout_s)
 
 
-def _open_path(path: Path, options: ReadOptions) -> Recording:
+def open_path(path: Path, options: ReadOptions) -> Recording:
     name, suffix = printable(str(path)), path.suffix.lower()
     if not path.exists() and Path(f"{path}{META}").exists():
         return open_pair(Path(f"{path}{META}"), options)
     if path.is_fifo() or path.is_char_device():
         if options.rate_hz is None and type_by_extension(path.name):
-            raise _no_rate(name)  # at once, without waiting for a writer
+            raise no_rate(name)  # at once, without waiting for a writer
         # Opened without blocking, so that --idle-timeout also covers the wait for a writer.
         pipe = io.FileIO(os.open(path, os.O_RDONLY | os.O_NONBLOCK))
-        return _open_storage(Storage.of_pipe(name, pipe, options.idle_timeout_s), options)
+        return open_storage(Storage.of_pipe(name, pipe, options.idle_timeout_s), options)
     if suffix == META:
         return open_pair(path, options)
     if suffix == COLLECTION:
@@ -97,7 +58,7 @@ def _open_path(path: Path, options: ReadOptions) -> Recording:
         (hdr := Storage.of_file(Path(f"{path}.hdr"))).peek(512)
     ):
         return open_file_meta(storage, hdr, options)
-    return _open_storage(storage, options)
+    return open_storage(storage, options)
 
 
 def _is_sigmf(data_path: Path, options: ReadOptions) -> bool:
@@ -109,11 +70,11 @@ def _is_sigmf(data_path: Path, options: ReadOptions) -> bool:
     return True
 
 
-def _open_storage(storage: Storage, options: ReadOptions) -> Recording:
+def open_storage(storage: Storage, options: ReadOptions) -> Recording:
     name, suffix = storage.name, Path(storage.name).suffix.lower()
     head = storage.peek(520)
     if not head:
-        raise _empty(name)
+        raise empty(name)
     if is_wav(head):
         return open_wav(storage, options)
     if is_file_meta(head):
@@ -140,9 +101,9 @@ def _open_storage(storage: Storage, options: ReadOptions) -> Recording:
     return open_raw(storage, options)
 
 
-def _empty(name: str) -> InputError:
+def empty(name: str) -> InputError:
     return InputError(f"{name} is empty: it holds no samples. Check the program that was to write it.")
 
 
-def _no_rate(name: str) -> InputError:
+def no_rate(name: str) -> InputError:
     return InputError(f"{name} does not state its sample rate. Pass --rate HZ, as in --rate 15.36e6.")

@@ -10,11 +10,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..support.errors import InputError
-from ..support.outputs import check_replaceable, check_writable
-from ..support.text import printable
-from .sigmf_files import DATA, META
-from .sigmf_reader import EXTENSION_VERSION
+from ....support.errors import InputError
+from ....support.outputs import check_replaceable, check_writable
+from ....support.text import printable
+from .folder import DATA, META
+from .reader import EXTENSION_VERSION
 
 _REWRITE_INTERVAL_S = 1.0
 

@@ -13,9 +13,9 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..support.errors import InputError
-from ..support.text import printable
-from . import limits
+from ...support.errors import InputError
+from ...support.text import printable
+from .. import limits
 
 Stream = io.BufferedIOBase
 

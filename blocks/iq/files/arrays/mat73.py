@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..support.errors import InputError
-from ..support.text import printable
-from . import limits
-from .arrays import Lane, StoredArray
-from .datatypes import SampleType
-from .storage import Storage
+from ....support.errors import InputError
+from ....support.text import printable
+from ... import limits
+from ...datatypes import SampleType
+from ..storage import Storage
+from .waveform import Lane, StoredArray
 
 _BUILT_IN_FILTERS = {1, 2, 3, 4, 5, 6, 32000}  # any other would make HDF5 load a plug-in
 

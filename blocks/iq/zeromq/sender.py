@@ -6,8 +6,8 @@ import numpy as np
 import zmq
 from numpy.typing import NDArray
 
-from ..runtime.addresses import bind, check_free, check_tcp, complete
-from ..support.errors import InputError
+from ...runtime.addresses import bind, check_free, check_tcp, complete
+from ...support.errors import InputError
 from .messages import tag_header
 
 _SOCKET_TYPES = {"push": zmq.PUSH, "pub": zmq.PUB, "rep": zmq.REP}

@@ -3,13 +3,13 @@
 from dataclasses import replace
 from pathlib import Path
 
-from ..support.errors import InputError
-from ..support.text import printable
+from ....support.errors import InputError
+from ....support.text import printable
+from ...options import ReadOptions
+from ...recording import Recording
+from ..storage import Storage
 from .lenient_json import Fields
-from .options import ReadOptions
-from .recording import Recording
-from .sigmf_reader import open_sigmf, plain_name
-from .storage import Storage
+from .reader import open_sigmf, plain_name
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 

@@ -14,15 +14,15 @@ from dataclasses import replace
 from functools import partial
 from typing import cast
 
-from ..support.errors import InputError
-from ..support.text import printable
-from . import limits
-from .arrays import open_array
-from .npy import list_npy
-from .options import ReadOptions
-from .recording import Recording
-from .sigmf_files import DATA, META
-from .sigmf_reader import open_sigmf
+from ...support.errors import InputError
+from ...support.text import printable
+from .. import limits
+from ..options import ReadOptions
+from ..recording import Recording
+from .arrays.npy import list_npy
+from .arrays.waveform import open_array
+from .sigmf.folder import DATA, META
+from .sigmf.reader import open_sigmf
 from .storage import Storage, Stream
 
 ZIP_MAGIC = b"PK\x03\x04"

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..support.errors import InputError
-from . import limits
-from .datatypes import SampleType, refuse_real
-from .options import ReadOptions
-from .recording import Chunk, Recording
-from .storage import Storage, read_exactly
+from ....support.errors import InputError
+from ... import limits
+from ...datatypes import SampleType, refuse_real
+from ...options import ReadOptions
+from ...recording import Chunk, Recording
+from ..storage import Storage, read_exactly
 
 _SHORTEST_WAVEFORM = 128  # shorter arrays are taken for settings, unless named
 _RATE_NAME = re.compile(r"(.*\.)?(fs|sr|(samp(le|ling)?_?)?rate)(_?hz)?", re.IGNORECASE)

@@ -7,12 +7,12 @@ from pathlib import PurePath
 
 import numpy as np
 
-from ..support.errors import InputError
-from . import limits
-from .datatypes import SampleType, refuse_real
+from ...support.errors import InputError
+from .. import limits
+from ..datatypes import SampleType, refuse_real
+from ..options import ReadOptions
+from ..recording import Extent, Recording
 from .interleaved import Interleaved
-from .options import ReadOptions
-from .recording import Extent, Recording
 from .storage import Storage, read_exactly
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE

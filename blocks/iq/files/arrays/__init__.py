@@ -1,0 +1,1 @@
+"""Files of named arrays, among which the waveform has to be found."""

@@ -1,0 +1,1 @@
+"""The ZeroMQ streams of GNU Radio and srsRAN, read and served."""
