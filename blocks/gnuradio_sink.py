@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from .iq.zeromq.sender import StreamSender
 from .runtime.block import Block, Buffer
+from .streams import Samples
 
 
 class GnuRadioSink(Block):
@@ -30,7 +31,7 @@ class GnuRadioSink(Block):
         self._sender.open()
 
     def process(self, buffer: Buffer) -> Iterable[Buffer]:
-        self._sender.send(buffer.arrays["samples"], buffer.first_sample)
+        self._sender.send(Samples.of(buffer).samples, buffer.first_sample)
         return (buffer,)
 
     def finish(self) -> Iterable[Buffer]:

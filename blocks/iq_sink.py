@@ -6,6 +6,7 @@ from pathlib import Path
 from .iq import SigmfWriter
 from .link import Link
 from .runtime import Block, Buffer
+from .streams import Samples
 
 
 class IqSink(Block):
@@ -33,7 +34,7 @@ class IqSink(Block):
         self._writer.open()
 
     def process(self, buffer: Buffer) -> Iterable[Buffer]:
-        self._writer.write(buffer.arrays["samples"], buffer.first_sample)
+        self._writer.write(Samples.of(buffer).samples, buffer.first_sample)
         return (buffer,)
 
     def close(self) -> None:

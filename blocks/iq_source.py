@@ -9,6 +9,7 @@ import numpy as np
 
 from .iq import Chunk, ReadOptions, Recording, open_recording
 from .runtime.block import Block, Buffer
+from .streams import Samples
 
 # Clipped samples that lie closer than this are reported as one span.
 _SPAN_GAP_SAMPLES = 256
@@ -35,24 +36,20 @@ class IqSource(Block):
 
     def generate(self) -> Iterator[Buffer]:
         for sequence, chunk in enumerate(self.recording.chunks()):
-            tags = {
-                "total_samples": self.recording.total_samples,
-                "due": self.live and time.monotonic(),
-                "restart": chunk.restart,
-                "notes": [*(self.recording.notes if sequence == 0 else ()), *chunk.notes],
-                "refused_messages": chunk.refused_messages,
-                "bad_samples": chunk.bad_samples,
-                "clipped_samples": len(chunk.clipped),
-                "clipped_spans": _clipped_spans(chunk),
-            }
-            yield Buffer(
-                "samples",
-                sequence,
-                chunk.first_sample,
-                self.recording.rate_hz,
-                {"samples": chunk.samples},
-                {name: value for name, value in tags.items() if value},
-            )
+            yield Samples(
+                sequence=sequence,
+                first_sample=chunk.first_sample,
+                rate_hz=self.recording.rate_hz,
+                arrays={"samples": chunk.samples},
+                total_samples=self.recording.total_samples or 0,
+                due=time.monotonic() if self.live else None,
+                restart=chunk.restart,
+                notes=[*(self.recording.notes if sequence == 0 else ()), *chunk.notes] or (),
+                refused_messages=chunk.refused_messages,
+                bad_samples=chunk.bad_samples,
+                clipped_samples=len(chunk.clipped),
+                clipped_spans=_clipped_spans(chunk) or (),
+            ).pack()
 
 
 def _clipped_spans(chunk: Chunk) -> list[list[int]]:
