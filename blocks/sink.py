@@ -4,12 +4,13 @@ import json
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 from .iq import AnnotationWriter
 from .monitor import Summary
 from .monitor.tally import Tally
 from .runtime import Block, Buffer
+from .streams import Results, Row
 from .support.outputs import check_writable
 
 
@@ -49,11 +50,12 @@ class Sink(Block):
             self._resources.enter_context(live_view(self._tally.summary, self._title, self._footer))
 
     def process(self, buffer: Buffer) -> Iterable[Buffer]:
-        self._tally.add(buffer)
+        results = Results.of(buffer)
+        self._tally.add(results)
         if self._file:
-            self._file.write("".join(_line(block) for block in buffer.tags["blocks"]))
+            self._file.write("".join(_line(block) for block in results.blocks))
         if self._annotations:
-            self._annotations.write(buffer.tags["blocks"])
+            self._annotations.write(results.blocks)
         if self.wants("summary"):
             self.publish("summary", self._tally.summary().to_dict() | {"title": self._title})
         return ()
@@ -70,7 +72,10 @@ class Sink(Block):
         return self._tally.summary()
 
 
-def _line(block: dict[str, Any]) -> str:
+def _line(block: Row) -> str:
     """Without the scores against truth, which come and go with a viewer."""
     plain = {key: value for key, value in block.items() if not key.endswith("_mse")}
-    return json.dumps(plain | {"payload": block["payload"].hex() if block["ok"] else None}) + "\n"
+    payload = block["payload"]
+    return (
+        json.dumps(plain | {"payload": payload.hex() if block["ok"] and payload is not None else None}) + "\n"
+    )

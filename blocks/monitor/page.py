@@ -95,10 +95,12 @@ class Page:
         """A control moves only when the flowgraph reports a change, so it never fights the user's hand."""
         board, summary = self._board, self._board.summary
         names = [name for name in ESTIMATORS if name != "genie" or board.channel]
-        self._controls["estimator"].options = list(dict.fromkeys([*names, summary.estimator or names[0]]))
+        self._controls["estimator"].options = list(
+            dict.fromkeys([*names, summary.recent_estimator or names[0]])
+        )
         self._controls["compare"].options = [_NO_SECOND, *names]
         now = board.channel | {
-            "estimator": summary.estimator,
+            "estimator": summary.recent_estimator,
             "compare": summary.compared_estimator or _NO_SECOND,
         }
         for name, control in self._controls.items():

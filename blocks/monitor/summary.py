@@ -7,19 +7,72 @@ FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, kw_only=True)
+class User:
+    """One RNTI of a cell. The error rates are those at our antenna, not at the user's."""
+
+    rnti: int
+    blocks: int
+    """Transmissions: this user's rows."""
+    block_errors: int
+    """Rows that failed, after combining."""
+    bler: float
+    recent_bler: float
+    """Of the last 200 rows."""
+    first_bler: float | None
+    """Of first transmissions."""
+    residual_bler: float | None
+    """The share of transport blocks that none of their transmissions delivered."""
+    transport_blocks: int
+    retransmissions: int
+    retransmitted_share: float
+    """The share of transport blocks that the cell sent again: the user's own BLER."""
+    mcs: float | None
+    """The mean of first transmissions."""
+    prbs: float
+    layers: float
+    throughput_mbps: float | None
+    snr_db: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimatorShare:
+    """The blocks of one estimator, in a run whose viewer changed it."""
+
+    estimator: str
+    blocks: int
+    block_errors: int
+    bler: float | None
+    bler_interval: tuple[float, float]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Summary:
     """Rates are None until there is a block. Intervals are 95% ones that allow for bursts."""
 
     estimator: str = ""
+    """Joined by " + " where it was changed on the way; `by_estimator` then tells their blocks apart."""
     blocks: int = 0
     block_errors: int = 0
     bler: float | None = None
     bler_interval: tuple[float, float] = (0.0, 1.0)
+    by_estimator: tuple[EstimatorShare, ...] = ()
+    recent_estimator: str = ""
     recent_bler: float | None = None
     recent_interval: tuple[float, float] = (0.0, 1.0)
     compared_estimator: str | None = None
     compared_bler: float | None = None
     """The second estimator's, over the recent blocks."""
+    first_bler: float | None = None
+    """Of first transmissions, in a cell or a link with HARQ. Broadcasts are left out."""
+    residual_bler: float | None = None
+    """The share of transport blocks that none of their transmissions delivered."""
+    retransmissions: int = 0
+    cell: dict[str, str | int | float | None] | None = None
+    users: tuple[User, ...] = ()
+    """The busiest first."""
+    user_count: int = 0
+    """More than `users` lists only where that list was cut."""
+    broadcast_blocks: int = 0
     wrong_blocks: int = 0
     """Passed their CRC but differ from what a simulation sent. They count as errors."""
     subframes: int = 0
@@ -37,6 +90,8 @@ class Summary:
     pn_bandwidth_hz: float | None = None
     doppler_hz: float | None = None
     delay_window_ns: tuple[float, float] | None = None
+    assumed: tuple[str, ...] = ()
+    """Which of those three were given to the estimator, and not learned."""
     mean_passes: float | None = None
     signal_s: float = 0.0
     elapsed_s: float = 0.0
@@ -45,6 +100,8 @@ class Summary:
     """Good payload bits for each second of signal."""
     progress: float | None = None
     sync: dict[str, bool | int | float] = field(default_factory=dict)
+    counts: dict[str, int] = field(default_factory=dict)
+    """Whatever else the blocks counted, by name."""
     notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:

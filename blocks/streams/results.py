@@ -51,7 +51,7 @@ _LISTS = {
     "prbs": list_of(list_of(is_number, 2)),
     "symbols": list_of(is_count, 2),
 }
-_NEVER_NONE = ("snr_db", "pn_bandwidth_hz", "doppler_hz", "passes", "rnti", "sfn", "mcs", "layers")
+_NEVER_NONE = ("snr_db", "pn_bandwidth_hz", "doppler_hz", "passes", "rnti", "sfn", "mcs", "layers", "new")
 
 
 def _is_row(row: Any) -> bool:
@@ -83,10 +83,19 @@ class Results(Content):
     samples: int | None = tag(None, optional(is_count))
     """How many samples these stand for: 0 for news, and for a subframe that came again."""
     estimator: str = tag("", is_text)
+    assumed: list[str] | tuple[str, ...] = tag((), list_of(is_text))
+    """The keys of the rows whose values were given to the estimator, and not learned."""
     shed: str | None = tag(None, optional(is_text))
     """What a late receiver gave up: "passes" or "subframe"."""
     compare: dict[str, Any] | None = tag(None, optional(_is_comparison))
     """A second estimator's name as "estimator", and its verdict on each block as "ok"."""
+
+    def differs_from_sent(self, index: int) -> bool:
+        """Whether a simulation is known to have sent something else than that row's payload."""
+        sent = self.arrays.get("truth.payloads")
+        if sent is None or sent.ndim != 2 or index >= len(sent):
+            return False
+        return bool(self.blocks[index]["payload"] != sent[index].tobytes())
 
 
 def check_results(buffer: Buffer) -> None:
