@@ -8,6 +8,7 @@ import numpy as np
 
 from ..link import Carrier, Grant, Link, nr_carrier
 from ..runtime import Buffer
+from .cell import Ssb, is_ssb
 from .content import tag
 from .rules import is_count, is_flag, is_number, list_of, map_of, need, optional
 from .samples import Samples
@@ -35,6 +36,8 @@ class Subframe(Samples):
     carrier: CarrierTag | None = tag(None, optional(map_of(is_number)))
     """None where the link says it."""
     sfn: int | None = tag(None, optional(is_count))
+    ssb: Ssb | None = tag(None, optional(is_ssb))
+    """On every subframe of a cell."""
     grants: list[Grant] | None = tag(None, optional(list_of(lambda grant: isinstance(grant, Grant))))
     """None where the link says them."""
     repeat: bool = tag(False, is_flag)
@@ -45,6 +48,8 @@ class Subframe(Samples):
         subframe = super().of(buffer)
         if subframe.grants:
             subframe.grants = [Grant.from_plain(plain) for plain in buffer.tags["grants"]]
+        if subframe.ssb:
+            subframe.ssb = Ssb.from_plain(subframe.ssb)
         return subframe
 
     def cell_carrier(self) -> Carrier:
@@ -66,6 +71,8 @@ class Subframe(Samples):
         tags = super()._tags() | {"slot": self.slot}
         if self.grants:
             tags["grants"] = [grant.to_plain() for grant in self.grants]
+        if self.ssb:
+            tags["ssb"] = self.ssb.to_plain()
         return tags
 
 
