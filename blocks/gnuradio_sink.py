@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from .iq.zeromq.sender import StreamSender
 from .runtime.block import Block, Buffer
-from .streams import Samples
+from .streams import Samples, kinds
 
 
 class GnuRadioSink(Block):
@@ -14,8 +14,16 @@ class GnuRadioSink(Block):
 
     `address` is a port on loopback, or HOST:PORT. With `socket` "push" (for a PULL source) or "rep" (REQ)
     the flowgraph waits for the reader; with "pub" (SUB) a slow or absent reader misses samples. `pass_tags`
-    and `key` must match the source's settings.
+    and `key` must match the source's settings. Several antennas go as a vector of that length.
+
+    >>> sink = GnuRadioSink(0, "pub")
+    >>> sink.start()
+    >>> sink.address.startswith("tcp://127.0.0.1:")
+    True
+    >>> sink.close()
     """
+
+    takes, gives = kinds.ANY_SAMPLES, kinds.SAME
 
     def __init__(
         self, address: str | int = 5555, socket: str = "push", pass_tags: bool = False, key: str | None = None

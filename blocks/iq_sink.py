@@ -6,35 +6,52 @@ from pathlib import Path
 from .iq import SigmfWriter
 from .link import Link
 from .runtime import Block, Buffer
-from .streams import Samples
+from .streams import Samples, kinds
 
 
 class IqSink(Block):
-    """Writes the samples of its buffers as SigMF that carries the link, and passes the buffers on.
+    """Writes the samples of its buffers as SigMF that carries the link, if given, and passes the buffers on.
 
         graph.connect(Source(link), Channel(link), IqSink("run.sigmf-meta", link), Receiver(link), Sink())
 
-    `aligned` tells a replay that the samples start at slot 0 and are on frequency, so need no search.
+    Antennas become channels, and the rate and the centre are the stream's. `rate_hz` is only for a recording
+    that stays empty. `aligned` tells a replay that the samples start at slot 0 and are on frequency, so need
+    no search.
+
+    >>> import tempfile
+    >>> from bemrx import Flowgraph, IqSource
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     graph = Flowgraph()
+    ...     _ = graph.connect(IqSource([1, 1j, -1], rate_hz=1e6), IqSink(f"{folder}/run.sigmf-meta"))
+    ...     graph.run(inline=True)
+    ...     IqSource(f"{folder}/run.sigmf-meta").recording.total_samples
+    3
     """
+
+    takes, gives = kinds.ANY_SAMPLES, kinds.SAME
 
     def __init__(
         self,
         path: str | Path,
-        link: Link,
+        link: Link | None = None,
         *,
         rate_hz: float | None = None,
         aligned: bool = False,
         overwrite: bool = False,
     ) -> None:
-        rate_hz = rate_hz or link.frame().sample_rate_hz
-        self._writer = SigmfWriter(path, rate_hz, link.frequency_hz, link.to_toml(), aligned, overwrite)
-        self.files = self._writer.path, self._writer.data_path
+        frequency_hz, toml = (link.frequency_hz, link.to_toml()) if link else (None, None)
+        self._writer = SigmfWriter(path, rate_hz, frequency_hz, toml, aligned, overwrite)
+
+    @property
+    def files(self) -> tuple[Path, Path]:
+        return self._writer.path, self._writer.data_path
 
     def start(self) -> None:
         self._writer.open()
 
     def process(self, buffer: Buffer) -> Iterable[Buffer]:
-        self._writer.write(Samples.of(buffer).samples, buffer.first_sample)
+        given = Samples.of(buffer)
+        self._writer.write(given.samples, given.first_sample, given.rate_hz, given.centre_hz)
         return (buffer,)
 
     def close(self) -> None:

@@ -2,31 +2,39 @@
 
 import time
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .iq import Chunk, ReadOptions, Recording, open_recording
+from .iq.opening import Input
 from .runtime.block import Block, Buffer
-from .streams import Samples
+from .streams import Samples, kinds
 
 # Clipped samples that lie closer than this are reported as one span.
 _SPAN_GAP_SAMPLES = 256
 
 
 class IqSource(Block):
-    """Emits the "samples" stream.
+    """Emits the "samples" stream, from a file, a pipe, a ZeroMQ stream or an array.
 
-        IqSource("capture.sigmf-meta")
-        IqSource("capture.cs16", rate_hz=23.04e6)
+        IqSource("capture.sigmf-meta", channel="all")
+        IqSource("capture.cs16", rate_hz=23.04e6, frequency_hz=3.5e9)
+        IqSource(["left.sigmf-meta", "right.sigmf-meta"])
         IqSource("tcp://127.0.0.1:5555", rate_hz=15.36e6, socket="sub")
 
-    The options are the fields of `ReadOptions`. A jump in `first_sample` is lost samples. Tags are present
-    only where they say something, and counts are those of their own buffer.
+    A list names an input for each antenna. An array is complex, of shape (samples,) or (antennas, samples).
+    The options are the fields of `bemrx.iq.ReadOptions`. A jump in `first_sample` is lost samples.
+
+    >>> import numpy as np
+    >>> source = IqSource(np.zeros((2, 1000), complex), rate_hz=15.36e6)
+    >>> [buffer.arrays["samples"].shape for buffer in source.generate()]
+    [(2, 1000)]
     """
 
-    def __init__(self, source: Recording | str | Path, **options: Any) -> None:
+    gives = kinds.SAMPLES
+
+    def __init__(self, source: Recording | Input, **options: Any) -> None:
         if isinstance(source, Recording) and options:
             raise TypeError("an open Recording takes no options: give them to open_recording")
         self.recording = (
@@ -35,16 +43,19 @@ class IqSource(Block):
         self.live, self.waits = self.recording.live, not self.recording.repeatable
 
     def generate(self) -> Iterator[Buffer]:
-        for sequence, chunk in enumerate(self.recording.chunks()):
+        recording = self.recording
+        for sequence, chunk in enumerate(recording.chunks()):
             yield Samples(
                 sequence=sequence,
                 first_sample=chunk.first_sample,
-                rate_hz=self.recording.rate_hz,
+                rate_hz=recording.rate_hz,
                 arrays={"samples": chunk.samples},
-                total_samples=self.recording.total_samples or 0,
+                centre_hz=chunk.centre_hz,
+                is_real=recording.is_real,
+                total_samples=recording.total_samples or 0,
                 due=time.monotonic() if self.live else None,
                 restart=chunk.restart,
-                notes=[*(self.recording.notes if sequence == 0 else ()), *chunk.notes] or (),
+                notes=[*(recording.notes if sequence == 0 else ()), *chunk.notes] or (),
                 refused_messages=chunk.refused_messages,
                 bad_samples=chunk.bad_samples,
                 clipped_samples=len(chunk.clipped),

@@ -1,5 +1,8 @@
 """Finding samples that are not numbers or that were clipped."""
 
+from collections.abc import Sequence
+from functools import reduce
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,6 +10,30 @@ from .datatypes import SampleType
 
 # Below this many steps an integer signal repeats its peak by chance.
 _LOWEST_RAIL_STEPS = 500
+# An antenna is named once this share of it has clipped, which is about where 256QAM begins to suffer.
+_CLIPPED_SHARE = 1e-3
+
+
+class AntennaMeters:
+    """A meter for each antenna. Of several, one that clips is named once."""
+
+    def __init__(self, types: Sequence[SampleType]) -> None:
+        self._meters = [DamageMeter(stored) for stored in types]
+        self._unnamed = dict.fromkeys(range(len(types)) if len(types) > 1 else (), 0)  # clipped so far
+        self._seen = 0
+
+    def measure(self, samples: NDArray[np.complex64]) -> tuple[int, NDArray[np.intp], tuple[str, ...]]:
+        """As `DamageMeter.measure`, for all antennas together, and what there is to say."""
+        rows = np.atleast_2d(samples)
+        bad, clipped = zip(*map(DamageMeter.measure, self._meters, rows), strict=True)
+        self._seen += rows.shape[1]
+        notes: tuple[str, ...] = ()
+        for antenna in list(self._unnamed):
+            self._unnamed[antenna] += len(clipped[antenna])
+            if self._unnamed[antenna] > _CLIPPED_SHARE * self._seen + 10:
+                share = self._unnamed.pop(antenna) / self._seen
+                notes += (f"Antenna {antenna} clips, in {share:.1%} of its samples. Lower its gain.",)
+        return sum(bad), reduce(np.union1d, clipped), notes
 
 
 class DamageMeter:

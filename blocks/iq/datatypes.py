@@ -1,6 +1,7 @@
 """How samples are stored, by their SigMF names, and their conversion to complex64."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +29,7 @@ class SampleType:
     component: np.dtype[Any]
     is_complex: bool = True
     packed_24: bool = False  # three bytes a component, as in WAV; widened to `component`
+    used_bits: int | None = None  # of an integer that lies in the low bits of its `component`
 
     @classmethod
     def parse(cls, name: str) -> "SampleType":
@@ -36,7 +38,7 @@ class SampleType:
         match = _NAME.fullmatch(ALIASES.get(plain, plain))
         if not match:
             raise InputError(
-                f"{name[:40]!r} is not a sample type. Give --format one such as cf32_le, ci16_le, ci8 or cu8."
+                f"{name[:40]!r} is not a sample type. Give `datatype` one such as cf32_le, ci16_le or cu8."
             )
         order = ">" if match[3] == "be" else "<"
         return cls(np.dtype(f"{order}{match[2][0]}{int(match[2][1:]) // 8}"), match[1] == "c")
@@ -51,8 +53,12 @@ class SampleType:
         return 3 if self.packed_24 else self.component.itemsize
 
     @property
+    def parts(self) -> int:
+        return 2 if self.is_complex else 1
+
+    @property
     def sample_bytes(self) -> int:
-        return 2 * self.component_bytes
+        return self.parts * self.component_bytes
 
     @property
     def is_float(self) -> bool:
@@ -61,33 +67,63 @@ class SampleType:
     @property
     def step(self) -> float:
         """One integer step, where full scale is 1."""
-        return 2.0 ** (1 - 8 * self.component_bytes)
+        return 2.0 ** (1 - (self.used_bits or 8 * self.component_bytes))
 
-    def decode(self, raw: NDArray[np.uint8], channels: int = 1, channel: int = 0) -> NDArray[np.complex64]:
-        """One channel of whole, interleaved samples."""
+    @property
+    def if_pairs(self) -> str:
+        """Of real values: the option that reads them as complex ones, where there is one."""
+        cure = f"If the values are I and Q in turn, pass `datatype='c{self.name[1:]}'`."
+        return cure if _NAME.fullmatch(self.name) else ""
+
+    def decode(
+        self, raw: NDArray[np.uint8], channels: int = 1, chosen: Sequence[int] = (0,)
+    ) -> NDArray[np.complex64]:
+        """Whole, interleaved samples as (samples,), or as (antennas, samples) where several are chosen."""
         if self.packed_24:
-            raw = np.pad(raw.reshape(-1, 3), ((0, 0), (1, 0))).reshape(-1)
-        return self.to_complex(raw.view(self.component).reshape(-1, channels, 2)[:, channel])
+            low_byte = (0, 1) if self.component.byteorder == ">" else (1, 0)
+            raw = np.pad(raw.reshape(-1, 3), ((0, 0), low_byte)).reshape(-1)
+        if channels > 1:  # whole samples are moved, which is much faster than moving components
+            frames = raw.view(f"V{self.parts * self.component.itemsize}").reshape(-1, channels)
+            raw = np.stack([frames[:, channel] for channel in chosen]).view(np.uint8)
+        samples = self.to_complex(raw.view(self.component).reshape(-1, self.parts))
+        return samples.reshape(len(chosen), -1) if len(chosen) > 1 else samples
 
-    def to_complex(self, pairs: NDArray[Any]) -> NDArray[np.complex64]:
-        """Components [samples, 2] as complex samples. Integers get a full scale of 1."""
+    def to_complex(self, values: NDArray[Any]) -> NDArray[np.complex64]:
+        """Components (samples, parts) as complex samples. Integers get a full scale of 1."""
         with np.errstate(over="ignore", invalid="ignore"):
-            values = np.require(pairs, np.float32, ("C", "A", "W"))
+            floats = np.require(values, np.float32, ("C", "A", "W"))
         if not self.is_float:
-            values *= np.float32(2.0 ** (1 - 8 * self.component.itemsize))
+            floats *= np.float32(self.step / 256 if self.packed_24 else self.step)
         if self.component.kind == "u":
-            values -= np.float32(1)
-        return values.reshape(-1).view(np.complex64)
+            floats -= np.float32(1)
+        flat = floats.reshape(-1)
+        return flat.view(np.complex64) if self.is_complex else flat.astype(np.complex64)
 
 
 CF32 = SampleType.parse("cf32_le")
 
 
-def refuse_real(name: str, what: str, stored: SampleType) -> InputError:
-    """The refusal of real-valued data, with the option that reads its values as pairs."""
-    cure = f" If its values are I and Q in turn, pass --format c{stored.name[1:]}."
-    readable = _NAME.fullmatch(stored.name)
-    return InputError(f"{name} holds real-valued data ({what}), not IQ samples.{cure if readable else ''}")
+def reinterpreted(
+    name: str, stated: SampleType, channels: int, wanted: SampleType | None
+) -> tuple[SampleType, int, int]:
+    """The type and the channels to read where the user overrides a header, and how many of the header's
+    samples then make one. That is 2 where I and Q take turns in one real channel.
+    """
+    if wanted is None:
+        return stated, channels, 1
+    values = stated.parts * channels
+    if values % wanted.parts and values > 1:
+        raise InputError(f"{name} has {values} real channels, which are not pairs. Leave out `datatype`.")
+    return wanted, max(values // wanted.parts, 1), 2 if values < wanted.parts else 1
+
+
+def refuse_unpaired(name: str, what: str, stored: SampleType) -> InputError:
+    """Real channels that may or may not be I and Q."""
+    kind = stored.name[1:]
+    return InputError(
+        f"{name} holds real-valued channels ({what}). Pass `datatype='c{kind}'` if they are I and Q, "
+        f"or `datatype='r{kind}'` if each is an IF."
+    )
 
 
 def check_floats(name: str, raw: bytes | memoryview, stored: SampleType) -> bool:
@@ -110,6 +146,6 @@ def check_floats(name: str, raw: bytes | memoryview, stored: SampleType) -> bool
     if min(tiny, huge) > 0.04 or subnormal > 0.9:
         raise InputError(
             f"{name} does not hold {stored.name} samples: its values look like integers read as floats. "
-            "Name the type with --format: ci16_le (UHD, bladeRF), ci8 (HackRF), cu8 (RTL-SDR), cf64_le, ..."
+            "Name the type with `datatype`: ci16_le (UHD, bladeRF), ci8 (HackRF), cu8 (RTL-SDR), cf64_le, ..."
         )
     return True

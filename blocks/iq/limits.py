@@ -8,6 +8,7 @@ METADATA_BYTES = 64 * MIB
 METADATA_VALUES = 2_000_000
 NESTING = 64
 CHANNELS = 64
+ANTENNAS = 4
 ENTRIES = 10_000  # members of an archive, variables of a MAT file, chunks of a WAV file
 HEADER_BYTES = 16 * MIB  # an archive's directory, a GNU Radio header, a header in a pipe
 EXPANSION_RATIO = 200
@@ -15,6 +16,14 @@ EXPANSION_ALLOWANCE_BYTES = 256 * MIB
 HDF5_CHUNK_BYTES = 64 * MIB
 MESSAGE_TAG_VALUES = 200_000
 HIGHEST_HZ = 1e12  # SigMF's bound on rates and frequencies
+
+
+def check_antennas(name: str, count: int) -> None:
+    if count > ANTENNAS:
+        raise InputError(
+            f"{name} has {count} channels, and at most {ANTENNAS} can be antennas. "
+            "Choose among them, as in `channel='0,1'`."
+        )
 
 
 def check_expansion(name: str, expanded_bytes: int, stored_bytes: int) -> None:

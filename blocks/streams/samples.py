@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..link import Link
 from ..runtime import Buffer
 from .content import Content, tag
-from .rules import is_count, is_flag, list_of, need
+from .rules import is_count, is_flag, is_number, list_of, need, optional
 
 MOST_ANTENNAS = 4
 
@@ -23,6 +23,10 @@ class Samples(Content):
     """The samples do not go on from the last ones, though their count may."""
     clipped_spans: list[list[int]] | tuple[()] = tag((), list_of(list_of(is_count, 2)))
     """[start, stop) of each burst of clipping, counted like `first_sample`."""
+    centre_hz: float | None = tag(None, optional(is_number))
+    """What the radio is tuned to, where that is known. It changes only with a `restart`."""
+    is_real: bool = tag(False, is_flag)
+    """One converter sampled an IF, so Q is 0 and the spectrum is its own mirror image."""
 
     @property
     def samples(self) -> NDArray[np.complex64]:

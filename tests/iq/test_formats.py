@@ -242,20 +242,19 @@ def written(name, write):
 @pytest.mark.parametrize(
     ("make", "options", "cure"),
     [
-        (lambda: raw("x.cf32", "cf32_le")(signal()[0])[0], {}, "--rate"),
-        (lambda: raw("x.cf32", "ci16_le")(signal()[0])[0], RATE, "integers read as floats.*--format"),
+        (lambda: raw("x.cf32", "cf32_le")(signal()[0])[0], {}, "`rate_hz`"),
+        (lambda: raw("x.cf32", "ci16_le")(signal()[0])[0], RATE, "integers read as floats.*`datatype`"),
         (lambda: written("x.cf32", lambda name: Path(name).touch()), RATE, "empty"),
-        (lambda: written("x.npy", lambda name: np.save(name, np.ones(999))), RATE, "real-valued.*--format"),
-        (lambda: written("x.npy", lambda name: np.save(name, np.array([print]))), RATE, "no numeric array"),
         (
-            lambda: written("x.wav", lambda name: wavfile.write(name, 8000, np.ones(999, "i2"))),
-            {},
-            "real-valued",
+            lambda: written("x.npy", lambda name: np.save(name, np.ones((999, 4)))),
+            RATE,
+            "real-valued.*`datatype",
         ),
+        (lambda: written("x.npy", lambda name: np.save(name, np.array([print]))), RATE, "no numeric array"),
         (
             lambda: written("x.mat", lambda name: scipy.io.savemat(name, dict.fromkeys("ab", signal()[0]))),
             RATE,
-            "--variable",
+            "`variable`",
         ),
         (lambda: metadata(dataset="../outside"), {}, "same folder"),
         (lambda: written("x.sigmf-meta", lambda name: Path(name).write_text("[" * 100_000)), {}, "nest"),

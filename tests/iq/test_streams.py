@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bemrx import IqSource, NoSignalError
-from bemrx.iq.datatypes import CF32
+from bemrx.iq import ReadOptions
 from bemrx.iq.zeromq.messages import MalformedMessageError, MessageDecoder
 from tests.support import free_addresses
 
@@ -26,7 +26,7 @@ def tagged(start, stop):
 
 @given(st.sets(st.integers(1, 599), max_size=9), st.booleans(), st.sampled_from([[], [b"iq"]]))
 def test_messages_may_be_cut_anywhere(cuts, has_tags, key):
-    edges, decoder = [0, *sorted(cuts), 600], MessageDecoder("x", CF32)
+    edges, decoder = [0, *sorted(cuts), 600], MessageDecoder("x", ReadOptions())
     spans = pairwise(edges)
     chunks = [decoder.decode([*key, tagged(a, b) if has_tags else SAMPLES[a:b].tobytes()]) for a, b in spans]
     assert np.array_equal(np.concatenate([chunk.samples for chunk in chunks]), SAMPLES)
@@ -34,7 +34,7 @@ def test_messages_may_be_cut_anywhere(cuts, has_tags, key):
 
 @given(st.integers(0, 19 + len(TAG)), st.binary(min_size=1, max_size=4))
 def test_a_damaged_tag_header_is_refused_or_read_and_the_stream_goes_on(place, damage):
-    decoder, message = MessageDecoder("x", CF32), tagged(100, 200)
+    decoder, message = MessageDecoder("x", ReadOptions()), tagged(100, 200)
     decoder.decode([tagged(0, 100)])
     with suppress(MalformedMessageError):
         decoder.decode([message[:place] + damage + message[place + len(damage) :]])

@@ -21,7 +21,7 @@ from ..options import ReadOptions
 from ..recording import Recording
 from .arrays.npy import list_npy
 from .arrays.waveform import open_array
-from .sigmf.folder import DATA, META
+from .sigmf.folder import COLLECTION, DATA, META, open_streams
 from .sigmf.reader import open_sigmf
 from .storage import Storage, Stream
 
@@ -41,15 +41,26 @@ def open_archive(storage: Storage, options: ReadOptions) -> Recording:
     if not stems and (npy := [name for name in names if name.endswith(".npy")]):
         arrays = [array for name in npy for array in list_npy(members[name], name.removesuffix(".npy"))]
         return open_array(storage.name, "NumPy .npz", arrays, options)
-    stem = _choose(storage.name, stems, options.variable)
 
-    def find_dataset(name: str | None) -> Storage:
-        member = stem + DATA if name is None else posixpath.join(posixpath.dirname(stem), name)
-        if member not in members:
-            raise InputError(f"{storage.name} lacks the samples: it has no file {member!r}. Pack it again.")
-        return members[member]
+    def member(name: str) -> Storage:
+        if name not in members:
+            raise InputError(f"{storage.name} lacks a part: it has no file {name!r}. Pack it again.")
+        return members[name]
 
-    recording = open_sigmf(members[stem + META], find_dataset, options)
+    def open_stem(stem: str, options: ReadOptions) -> Recording:
+        def find_dataset(name: str | None) -> Storage:
+            return member(stem + DATA if name is None else posixpath.join(posixpath.dirname(stem), name))
+
+        return open_sigmf(member(stem + META), find_dataset, options)
+
+    def open_stream(name: str, options: ReadOptions) -> Recording:
+        return open_stem(_choose(storage.name, stems, name), options)
+
+    collections = [name for name in names if name.endswith(COLLECTION)]
+    if len(collections) == 1 and options.variable is None:
+        recording = open_streams(members[collections[0]], open_stream, options)
+    else:
+        recording = open_stem(_choose(storage.name, stems, options.variable), options)
     return replace(recording, name=storage.name, format="SigMF archive")
 
 
@@ -62,7 +73,7 @@ def _choose(archive: str, stems: list[str], wanted: str | None) -> str:
     if len(matches) != 1:
         listed = ", ".join(repr(stem[:80]) for stem in stems[:8])
         problem = "several recordings" if matches else f"no recording {wanted!r}"
-        raise InputError(f"{archive} holds {problem}. Name one with --variable: {listed}.")
+        raise InputError(f"{archive} holds {problem}. Name one with `variable`: {listed}.")
     return matches[0]
 
 

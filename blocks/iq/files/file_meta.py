@@ -9,7 +9,7 @@ import numpy as np
 
 from ...support.errors import InputError
 from .. import limits
-from ..datatypes import SampleType, refuse_real
+from ..datatypes import SampleType, reinterpreted
 from ..options import ReadOptions
 from ..pmt import PmtError, PmtReader
 from ..recording import Chunk, Extent, Recording
@@ -40,10 +40,8 @@ def open_file_meta(storage: Storage, detached: Storage | None, options: ReadOpti
         first = next((segment for segment, _ in _segments(headers, stream, detached is None)), None)
     if first is None:
         raise InputError(f"{headers.name} ends within its first header. Record it again.")
-    if not first.element.is_complex and options.sample_type is None:
-        raise refuse_real(storage.name, first.element.component.name, first.element)
-    data = Interleaved(storage, options.sample_type or SampleType(first.element.component), options)
-    options.channel_of(storage.name, 1)
+    stored, _, merged = reinterpreted(storage.name, first.element, 1, options.sample_type)
+    data = Interleaved(storage, stored, options, options.interleaved or 1)
 
     def read() -> Iterator[Chunk]:
         with ExitStack() as stack:
@@ -65,9 +63,11 @@ def open_file_meta(storage: Storage, detached: Storage | None, options: ReadOpti
         "GNU Radio File Meta",
         data.stored,
         read,
-        rate_hz=first.rate_hz if first.rate_hz > 1 else 0.0,  # the sink's default of 1 says nothing
+        rate_hz=first.rate_hz / merged if first.rate_hz > 1 else 0.0,  # the sink's default of 1 says nothing
         frequency_hz=frequency_hz,
         total_samples=total,
+        channels=data.channels,
+        antenna_types=(stored,) * len(data.chosen),
         repeatable=storage.size is not None,
         files=(detached.path,) if detached and detached.path else (),
     )

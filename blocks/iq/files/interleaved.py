@@ -29,9 +29,12 @@ class Interleaved:
         """One sample of every channel."""
         return self.stored.sample_bytes * self.channels
 
+    @property
+    def chosen(self) -> tuple[int, ...]:
+        return self.options.channels_of(self.storage.name, self.channels)
+
     def recording(self, format_name: str, extents: Sequence[Extent]) -> Recording:
         """The recording made of these extents, which lie within the storage."""
-        self.options.channel_of(self.storage.name, self.channels)
         self.probe(extents[0])
         sizes = [extent.size // self.frame_bytes for extent in extents if extent.size is not None]
 
@@ -46,6 +49,7 @@ class Interleaved:
             read,
             total_samples=sum(sizes) if len(sizes) == len(extents) else None,
             channels=self.channels,
+            antenna_types=(self.stored,) * len(self.chosen),
             repeatable=self.storage.size is not None,
             dataset=Dataset(self.storage.path, tuple(extents)),
         )
@@ -63,8 +67,7 @@ class Interleaved:
 
     def chunks(self, stream: Stream, extents: Iterable[Extent]) -> Iterator[Chunk]:
         """Each extent is asked for only once the one before it has been read."""
-        channel = self.options.channel or 0
-        frame = self.frame_bytes
+        chosen, frame = self.chosen, self.frame_bytes
         chunk_bytes = frame * min(self.options.chunk_samples, 8 * limits.MIB // frame)
         position, restart = 0, False
         for extent in extents:
@@ -83,7 +86,8 @@ class Interleaved:
                 whole = filled - filled % frame
                 partial = raw[whole:filled]
                 if whole:
-                    yield Chunk(self.stored.decode(raw[:whole], self.channels, channel), position, restart)
+                    samples = self.stored.decode(raw[:whole], self.channels, chosen)
+                    yield Chunk(samples, position, restart, centre_hz=extent.frequency_hz)
                     position, restart = position + whole // frame, False
             if len(partial):
                 note = f"The data end in mid-sample; the last {len(partial)} byte(s) were left out."

@@ -40,9 +40,11 @@ def open_path(path: Path, options: ReadOptions) -> Recording:
     if path.is_fifo() or path.is_char_device():
         if options.rate_hz is None and type_by_extension(path.name):
             raise no_rate(name)  # at once, without waiting for a writer
-        # Opened without blocking, so that --idle-timeout also covers the wait for a writer.
+        # Opened without blocking, so that `idle_timeout_s` also covers the wait for a writer.
         pipe = io.FileIO(os.open(path, os.O_RDONLY | os.O_NONBLOCK))
         return open_storage(Storage.of_pipe(name, pipe, options.idle_timeout_s), options)
+    if options.skip_bytes is not None or options.planar:
+        return open_storage(Storage.of_file(sibling(path, DATA) if suffix == META else path), options)
     if suffix == META:
         return open_pair(path, options)
     if suffix == COLLECTION:
@@ -50,7 +52,9 @@ def open_path(path: Path, options: ReadOptions) -> Recording:
     storage = Storage.of_file(path)
     if suffix == DATA and not (options.datatype and options.rate_hz and not _is_sigmf(path, options)):
         if not sibling(path, META).exists():
-            raise InputError(f"{name} has no {META} file beside it. Restore it, or pass --format and --rate.")
+            raise InputError(
+                f"{name} has no {META} file beside it. Restore it, or pass `datatype` and `rate_hz`."
+            )
         return open_pair(sibling(path, META), options)
     if suffix == ".hdr" and is_file_meta(storage.peek(512)):
         return open_file_meta(Storage.of_file(path.with_suffix("")), storage, options)
@@ -75,6 +79,8 @@ def open_storage(storage: Storage, options: ReadOptions) -> Recording:
     head = storage.peek(520)
     if not head:
         raise empty(name)
+    if options.skip_bytes is not None or options.planar:
+        return open_raw(storage, options)
     if is_wav(head):
         return open_wav(storage, options)
     if is_file_meta(head):
@@ -97,7 +103,7 @@ def open_storage(storage: Storage, options: ReadOptions) -> Recording:
     if is_archive:
         return open_archive(storage, options)
     if suffix in _HEADED and options.datatype is None:
-        raise InputError(f"{name} is not {_HEADED[suffix]}. If it holds bare samples, pass --format.")
+        raise InputError(f"{name} is not {_HEADED[suffix]}. If it holds bare samples, pass `datatype`.")
     return open_raw(storage, options)
 
 
@@ -106,4 +112,4 @@ def empty(name: str) -> InputError:
 
 
 def no_rate(name: str) -> InputError:
-    return InputError(f"{name} does not state its sample rate. Pass --rate HZ, as in --rate 15.36e6.")
+    return InputError(f"{name} does not state its sample rate. Pass `rate_hz`, as in `rate_hz=15.36e6`.")

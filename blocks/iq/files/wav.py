@@ -9,7 +9,7 @@ import numpy as np
 
 from ...support.errors import InputError
 from .. import limits
-from ..datatypes import SampleType, refuse_real
+from ..datatypes import SampleType, reinterpreted
 from ..options import ReadOptions
 from ..recording import Extent, Recording
 from .interleaved import Interleaved
@@ -26,8 +26,8 @@ _COMPONENTS = {
 }
 _UNKNOWN_SIZE = 0xFFFFFFFF
 _CHUNK_NAME = re.compile(rb"[A-Za-z_][A-Za-z0-9_ ]{3}")
-_NAMED_FREQUENCY = re.compile(r"(?<![\d.])(\d{1,12}(?:\.\d+)?)([kMG]?)Hz")
-_MULTIPLES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
+_NAMED_FREQUENCY = re.compile(r"(?<![\d.])(\d{1,12}(?:\.\d+)?) ?([kMG]?)Hz", re.IGNORECASE | re.ASCII)
+_MULTIPLES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _TRAILER_BYTES = 65536  # how far from the end trailing chunks are looked for, where the size is wrong
 _TRAILERS = re.compile(rb"LIST|auxi|id3 |ID3 |JUNK|bext|iXML|cue |PEAK")
 
@@ -52,12 +52,11 @@ def open_wav(storage: Storage, options: ReadOptions) -> Recording:
     if size not in (None, header.data_size):
         notes.append(f"The WAV header claims {header.data_size} bytes of samples; the file holds {size}.")
     frequency_hz = _auxi_frequency(header)
-    if named := _NAMED_FREQUENCY.search(PurePath(storage.name).name):
-        named_hz = float(named[1]) * _MULTIPLES[named[2]]
-        # auxi has 32 bits for the frequency, which is too few above 4.29 GHz.
-        if frequency_hz is None or named_hz >= 2**32:
-            frequency_hz = named_hz or None
-            notes.append("The centre frequency is taken from the file name.")
+    named_hz = _named_frequency(PurePath(storage.name).name, rate_hz)
+    # auxi has 32 bits for the frequency, which is too few above 4.29 GHz.
+    if named_hz and (frequency_hz is None or named_hz >= 2**32) and options.frequency_hz is None:
+        frequency_hz = named_hz
+        notes.append(f"The centre frequency, {named_hz / 1e6:.12g} MHz, is taken from the file name.")
     data = Interleaved(storage, stored, options, channels)
     recording = data.recording(
         "RF64" if b"ds64" in header.chunks else "WAV", [Extent(header.data_offset, size)]
@@ -85,26 +84,26 @@ def _read_header(storage: Storage) -> _Header:
 
 
 def _read_format(name: str, header: _Header, options: ReadOptions) -> tuple[SampleType, int, float]:
-    """The sample type, the number of IQ pairs, and the rate."""
+    """The sample type, the number of channels, and the rate."""
     fmt = header.chunks.get(b"fmt ", b"")
     if len(fmt) < 16:
         raise InputError(f"{name} has no whole fmt chunk before its data. Save it again.")
-    tag, channels, rate_hz, _, _, bits = struct.unpack_from(header.order + "HHIIHH", fmt)
+    tag, channels, rate_hz, _, frame_bytes, bits = struct.unpack_from(header.order + "HHIIHH", fmt)
     if tag == _EXTENSIBLE and len(fmt) >= 28:
         (tag,) = struct.unpack_from(header.order + "I", fmt, 24)
-    if options.sample_type:
-        # Where I and Q take turns in one channel, the header counts each as a sample.
-        return options.sample_type, max(channels // 2, 1), rate_hz / (2 if channels == 1 else 1)
+    # Fewer bits than the container holds lie at its top, so the container alone says how to read them.
     width = (bits + 7) // 8
-    if (tag, width) not in _COMPONENTS:
+    if channels and frame_bytes % channels == 0 and (tag, frame_bytes // channels) in _COMPONENTS:
+        width = max(width, frame_bytes // channels)
+    if (tag, width) not in _COMPONENTS and options.sample_type is None:
         raise InputError(
             f"{name} holds WAV format {tag} with {bits} bits, which is neither PCM nor float. "
-            "Save it as PCM, or name the type with --format."
+            "Save it as PCM, or name the type with `datatype`."
         )
-    stored = SampleType(np.dtype(header.order + _COMPONENTS[tag, width]), packed_24=width == 3)
-    if channels % 2:
-        raise refuse_real(name, "mono" if channels == 1 else f"{channels} channels", stored)
-    return stored, channels // 2, float(rate_hz)
+    component = np.dtype(header.order + _COMPONENTS.get((tag, width), "i2"))
+    stated = SampleType(component, is_complex=channels % 2 == 0, packed_24=width == 3)
+    stored, channels, merged = reinterpreted(name, stated, channels // stated.parts, options.sample_type)
+    return stored, channels, rate_hz / merged
 
 
 def _data_size(storage: Storage, header: _Header, frame_bytes: int) -> int | None:
@@ -135,6 +134,12 @@ def _only_chunks_from(storage: Storage, offset: int, order: str) -> bool:
         (size,) = struct.unpack(order + "I", raw[4:])
         offset += 8 + size + size % 2
     return False
+
+
+def _named_frequency(name: str, rate_hz: float) -> float | None:
+    """A name may also give a bandwidth, a spacing or the rate. None of those exceeds the rate."""
+    named = [float(number) * _MULTIPLES[prefix.lower()] for number, prefix in _NAMED_FREQUENCY.findall(name)]
+    return max((hz for hz in named if rate_hz < hz <= limits.HIGHEST_HZ), default=None)
 
 
 def _auxi_frequency(header: _Header) -> float | None:

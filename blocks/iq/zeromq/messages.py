@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..datatypes import SampleType, check_floats
+from ..datatypes import CF32, check_floats
+from ..options import ReadOptions
 from ..pmt import PmtError, PmtReader
 from ..recording import Chunk
 
@@ -45,9 +46,12 @@ def split_tag_header(frame: Frame) -> tuple[int, Frame]:
 class MessageDecoder:
     """Turns messages into samples, and the positions in their tag headers into losses."""
 
-    def __init__(self, name: str, stored: SampleType, key: str | None = None) -> None:
-        self._name, self._stored = name, stored
-        self._wanted_key = key.encode() if key else None
+    def __init__(self, name: str, options: ReadOptions) -> None:
+        self._name, self._stored = name, options.sample_type or CF32
+        self._channels = options.interleaved or 1
+        self._chosen = options.channels_of(name, self._channels)
+        self._frame_bytes = self._stored.sample_bytes * self._channels
+        self._wanted_key = options.key.encode() if options.key else None
         self._checked_floats = False
         self.next_sample = 0
         self.new_connection()
@@ -80,12 +84,14 @@ class MessageDecoder:
             self._checked_floats = check_floats(self._name, items[:16384], self._stored)
         skip = 0 if position is None else self._follow(position, len(items))
         raw = np.frombuffer(self._partial + items if self._partial else items[skip:], np.uint8)
-        whole = len(raw) - len(raw) % self._stored.sample_bytes
+        whole = len(raw) - len(raw) % self._frame_bytes
         self._partial = raw[whole:].tobytes()
         if not whole:
             return None
-        chunk = Chunk(self._stored.decode(raw[:whole]), self.next_sample, self._broken)
-        self.next_sample += len(chunk.samples)
+        chunk = Chunk(
+            self._stored.decode(raw[:whole], self._channels, self._chosen), self.next_sample, self._broken
+        )
+        self.next_sample += chunk.count
         self._broken = False
         return chunk
 
@@ -95,7 +101,7 @@ class MessageDecoder:
             if self._wanted_key is not None and key != self._wanted_key:
                 return None  # ZeroMQ matches by prefix: iq2 also arrives for iq
             if len(key) > 255 or self._key not in (None, key):
-                raise MalformedMessageError("its key is not that of the stream; --key selects one")
+                raise MalformedMessageError("its key is not that of the stream; `key` selects one")
             self._key = bytes(key)
         if len(frames) == 1:
             return frames[0]
@@ -118,7 +124,7 @@ class MessageDecoder:
     def _follow(self, position: int, size: int) -> int:
         """Move past lost samples. Returns the bytes to skip where the message then starts in mid-sample."""
         previous, self._previous = self._previous, (position, size)
-        sample_bytes = self._stored.sample_bytes
+        sample_bytes = self._frame_bytes
         lost_bytes = None
         if previous is not None:
             step, previous_bytes = position - previous[0], previous[1]

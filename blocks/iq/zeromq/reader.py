@@ -15,18 +15,22 @@ from ..options import ReadOptions
 from ..recording import Chunk, Recording
 from .messages import MalformedMessageError, MessageDecoder
 
-_PAIRS = "--socket pull reads a PUSH sink, sub a PUB sink, and req a REP sink or srsRAN."
+_PAIRS = "`socket='pull'` reads a PUSH sink, sub a PUB sink, and req a REP sink or srsRAN."
 _MOST_NOTES = 20  # a sender that keeps failing is still counted, but no longer described
 
 
 def open_stream(address: str, options: ReadOptions) -> Recording:
     check_tcp(address)
-    options.channel_of(address, 1)
+    if options.skip_bytes or options.planar:
+        raise InputError(f"{address} is a stream. Leave out `skip_bytes` and `planar`, which are for files.")
+    stored, channels = options.sample_type or CF32, options.interleaved or 1
     return Recording(
         address,
         "ZeroMQ stream",
-        options.sample_type or CF32,
+        stored,
         lambda: _StreamReader(address, options).chunks(),
+        channels=channels,
+        antenna_types=(stored,) * len(options.channels_of(address, channels)),
         live=options.socket == "sub",
         repeatable=False,
     )
@@ -35,7 +39,7 @@ def open_stream(address: str, options: ReadOptions) -> Recording:
 class _StreamReader:
     def __init__(self, address: str, options: ReadOptions) -> None:
         self._address, self._options = address, options
-        self._decoder = MessageDecoder(address, options.sample_type or CF32, options.key)
+        self._decoder = MessageDecoder(address, options)
         self._connected = False
         self._said: list[str] = []
 
@@ -54,7 +58,7 @@ class _StreamReader:
                 chunk = None if received is None else self._interpret(received)
                 if chunk is not None:
                     silence_s = 0.0
-                plain = chunk is not None and len(chunk.samples) > 0 and not chunk.restart
+                plain = chunk is not None and chunk.count > 0 and not chunk.restart
                 if held and not (
                     chunk and plain and chunk.first_sample == held[0].first_sample + held_samples
                 ):
@@ -62,7 +66,7 @@ class _StreamReader:
                     held, held_samples = [], 0
                 if chunk is not None:
                     held.append(chunk)
-                    held_samples += len(chunk.samples)
+                    held_samples += chunk.count
                 if held and not 0 < held_samples < options.chunk_samples:
                     yield _joined(held)
                     held, held_samples = [], 0
@@ -78,7 +82,7 @@ class _StreamReader:
             if self._connected:
                 return None
             kind = self._options.socket or "pull"
-            raise InputError(f"{self._address} does not pair with --socket {kind}. {_PAIRS}")
+            raise InputError(f"{self._address} does not pair with `socket={kind!r}`. {_PAIRS}")
         if received is Event.OVERSIZE:
             cap = MAX_FRAME_BYTES >> 20
             return self._refusal(f"it is past the cap of {cap} MiB, so the sender was dropped; reconnecting")
@@ -97,14 +101,14 @@ class _StreamReader:
 
     def _why_nothing(self) -> str:
         if self._said:
-            return f"{self._said[0]} Check the sink's item type against --format."
+            return f"{self._said[0]} Check the sink's item type against `datatype`."
         if self._connected:
-            return "The sender is there but silent. Check its flowgraph and key, or raise --idle-timeout."
-        return f"Start the sender, or raise --idle-timeout. {_PAIRS}"
+            return "The sender is there but silent. Check its flowgraph and key, or raise `idle_timeout_s`."
+        return f"Start the sender, or raise `idle_timeout_s`. {_PAIRS}"
 
 
 def _joined(chunks: list[Chunk]) -> Chunk:
     first = chunks[0]
     if len(chunks) > 1:
-        first.samples = np.concatenate([chunk.samples for chunk in chunks])
+        first.samples = np.concatenate([chunk.samples for chunk in chunks], axis=-1)
     return first

@@ -40,9 +40,10 @@ class StreamSender:
         self.address = bind(self._socket, self.address)
 
     def send(self, samples: NDArray[np.complex64], first_sample: int) -> None:
+        """The antennas of (antennas, samples) go as the elements of a vector."""
         sent = 0
-        while sent < len(samples):
-            items = samples[sent : sent + self._wanted()].astype("<c8", copy=False)
+        while sent < samples.shape[-1]:
+            items = samples.T[sent : sent + self._wanted()].astype("<c8", copy=False)
             header = tag_header(first_sample + sent) if self._pass_tags else b""
             self._wait_for(zmq.POLLOUT)
             self._socket.send_multipart([*self._key, header + items.tobytes()])

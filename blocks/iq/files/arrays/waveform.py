@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ....support.errors import InputError
 from ... import limits
-from ...datatypes import SampleType, refuse_real
+from ...datatypes import SampleType, refuse_unpaired, reinterpreted
 from ...options import ReadOptions
 from ...recording import Chunk, Recording
 from ..storage import Storage, read_exactly
@@ -75,33 +75,48 @@ def open_array(file: str, format_name: str, arrays: Sequence[StoredArray], optio
             f"{name} has the shape {_shape(array)}, so its time axis is unclear. "
             f"Save a vector, or a matrix of samples by at most {limits.CHANNELS} channels."
         )
-    alternating = not array.element.is_complex and lanes == 1 and options.datatype is not None
-    if not (array.element.is_complex or lanes == 2 or alternating):
-        raise refuse_real(name, f"{_shape(array)} {array.element.component.name}", array.element)
-    channels = lanes if array.element.is_complex else 1
-    channel = options.channel_of(name, channels)
-    stored = SampleType(array.element.component)
-    if options.sample_type and options.sample_type.name.split("_")[0] != stored.name.split("_")[0]:
-        raise InputError(f"{name} says that it holds {stored.name}. Leave out --format, or give that.")
-    if options.rate_hz is None:
-        raise InputError(f"{file} does not state its sample rate. Pass --rate HZ{_rate_hint(arrays)}.")
+    stored, channels = _layout(name, array, options)
+    chosen = options.channels_of(name, channels)
+    paired = stored.parts > array.element.parts
+    alternating = paired and lanes == 1
     piece = min(options.chunk_samples, limits.MIB // lanes)
 
-    def pairs() -> Iterator[NDArray[Any]]:
-        if array.element.is_complex:
+    def values(channel: int) -> Iterator[NDArray[Any]]:
+        if not paired:
             return array.read(array.lane(channel), piece)
         if alternating:
             return (part.reshape(-1, 2) for part in array.read(Lane(length - length % 2), 2 * piece))
-        return map(np.hstack, zip(*(array.read(array.lane(part), piece) for part in (0, 1)), strict=True))
+        i_and_q = (array.read(array.lane(2 * channel + part), piece) for part in (0, 1))
+        return map(np.hstack, zip(*i_and_q, strict=True))
 
     def read() -> Iterator[Chunk]:
-        for index, part in enumerate(pairs()):
-            yield Chunk(stored.to_complex(part), index * piece)
+        for index, parts in enumerate(zip(*map(values, chosen), strict=True)):
+            rows = [stored.to_complex(part) for part in parts]
+            yield Chunk(np.stack(rows) if len(rows) > 1 else rows[0], index * piece)
 
-    total = length // 2 if alternating else length
+    if options.rate_hz is None and (hint := _rate_hint(arrays)):
+        raise InputError(f"{file} does not state its sample rate. Pass `rate_hz`{hint}.")
     return Recording(
-        file, format_name, stored, read, total_samples=total, channels=channels, notes=array.notes
+        file,
+        format_name,
+        stored,
+        read,
+        total_samples=length // 2 if alternating else length,
+        channels=channels,
+        antenna_types=(stored,) * len(chosen),
+        notes=array.notes,
     )
+
+
+def _layout(name: str, array: StoredArray, options: ReadOptions) -> tuple[SampleType, int]:
+    """The type of a sample and the number of channels. Two real lanes are I and Q, unless told otherwise."""
+    element, lanes, wanted = array.element, array.lane(0).count, options.sample_type
+    if wanted is None and not element.is_complex and lanes > 2 and lanes % 2 == 0:
+        raise refuse_unpaired(name, _shape(array), element)
+    stored = replace(element, is_complex=element.is_complex or (wanted.is_complex if wanted else lanes == 2))
+    if wanted and wanted.name.split("_")[0] != stored.name.split("_")[0]:
+        raise InputError(f"{name} says that it holds {stored.name}. Leave out `datatype`, or give that.")
+    return stored, reinterpreted(name, element, lanes, stored)[1]
 
 
 def _choose(file: str, arrays: Sequence[StoredArray], variable: str | None) -> StoredArray:
@@ -109,7 +124,7 @@ def _choose(file: str, arrays: Sequence[StoredArray], variable: str | None) -> S
         for array in arrays:
             if array.name == variable.strip():
                 return array
-        raise InputError(f"{file} has no numeric array {variable!r}. Give --variable one of {_list(arrays)}.")
+        raise InputError(f"{file} has no numeric array {variable!r}. Give `variable` one of {_list(arrays)}.")
     long = [array for array in arrays if max(array.axes) >= _SHORTEST_WAVEFORM] or arrays
     candidates = (
         [array for array in long if array.element.is_complex]
@@ -121,7 +136,7 @@ def _choose(file: str, arrays: Sequence[StoredArray], variable: str | None) -> S
     if len(candidates) > 1:
         kind = "candidate" if candidates[0].element.is_complex else "real-valued"
         raise InputError(
-            f"{file} holds several {kind} arrays. Name one with --variable: {_list(candidates)}."
+            f"{file} holds several {kind} arrays. Name one with `variable`: {_list(candidates)}."
         )
     return candidates[0]
 

@@ -1,10 +1,12 @@
 """Finding the files of a SigMF recording or collection in a folder."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 from ....support.errors import InputError
 from ....support.text import printable
+from ...antennas import as_antennas
 from ...options import ReadOptions
 from ...recording import Recording
 from ..storage import Storage
@@ -32,22 +34,32 @@ def open_pair(meta_path: Path, options: ReadOptions) -> Recording:
 
 
 def open_collection(path: Path, options: ReadOptions) -> Recording:
-    """One stream of a collection. Its streams count as channels."""
-    storage = Storage.of_file(path)
-    streams = [
+    def open_stream(name: str, options: ReadOptions) -> Recording:
+        return open_pair(_within_folder(path, name + META), options)
+
+    return open_streams(Storage.of_file(path), open_stream, options)
+
+
+def open_streams(
+    collection: Storage, open_stream: Callable[[str, ReadOptions], Recording], options: ReadOptions
+) -> Recording:
+    """The streams of a collection count as its channels."""
+    names = [
         # Version 1.0 lists [name, hash] pairs, later ones objects.
-        Fields(storage.name, entry if isinstance(entry, dict) else {"name": entry[0]})
-        for collection in Fields.load(storage).objects("collection")
-        if isinstance(entries := collection.get("core:streams"), list)
+        plain_name(Fields(collection.name, entry if isinstance(entry, dict) else {"name": entry[0]}), "name")
+        for fields in Fields.load(collection).objects("collection")
+        if isinstance(entries := fields.get("core:streams"), list)
         for entry in entries
         if entry and isinstance(entry, dict | list)
     ]
-    name = streams and plain_name(streams[options.channel_of(storage.name, len(streams))], "name")
-    if not name:
-        raise InputError(f"{storage.name} names no recording in core:streams. Name a {META} file instead.")
-    recording = open_pair(_within_folder(path, name.removesuffix(META) + META), replace(options, channel=0))
-    note = f"Reading {recording.name}, of {len(streams)} in the collection; --channel selects another."
-    return replace(recording, notes=(*recording.notes, note))
+    stems = [name.removesuffix(META) for name in names if name]
+    if not stems:
+        raise InputError(f"{collection.name} names no recording in core:streams. Name a {META} file instead.")
+    chosen = options.channels_of(collection.name, len(stems))
+    streams = [open_stream(stems[channel], replace(options, channel=None)) for channel in chosen]
+    if options.frequency_hz is not None:
+        streams = [replace(stream, frequency_hz=options.frequency_hz) for stream in streams]
+    return replace(as_antennas(streams), name=collection.name, channels=len(stems))
 
 
 def _within_folder(metadata: Path, name: str) -> Path:

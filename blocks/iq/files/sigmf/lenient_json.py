@@ -95,10 +95,10 @@ def _merge(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _read(storage: Storage) -> str:
     if not storage.size:
-        raise InputError(f"{storage.name} is empty. Restore the metadata, or read the data with --format.")
+        raise InputError(f"{storage.name} is empty. Restore the metadata, or read the data with `datatype`.")
     too_large = InputError(
         f"{storage.name} is past the limit for metadata, {limits.METADATA_BYTES // limits.MIB} MiB and "
-        f"{limits.METADATA_VALUES} values. Remove annotations, or read the data with --format and --rate."
+        f"{limits.METADATA_VALUES} values. Remove annotations, or pass `datatype` and `rate_hz`."
     )
     if storage.size > limits.METADATA_BYTES:
         raise too_large

@@ -11,7 +11,7 @@ from itertools import pairwise
 
 from ....support.errors import InputError
 from ... import limits
-from ...datatypes import SampleType, refuse_real
+from ...datatypes import SampleType, refuse_unpaired, reinterpreted
 from ...options import ReadOptions
 from ...recording import Extent, Recording
 from ..interleaved import Interleaved
@@ -33,18 +33,23 @@ class _Capture:
     frequency_hz: float | None
     time_s: float | None
 
+    def merged(self, count: int) -> "_Capture":
+        """Where so many of the file's samples are read as one."""
+        index = None if self.global_index is None else self.global_index // count
+        return replace(self, start=self.start // count, global_index=index)
+
 
 def open_sigmf(meta: Storage, find_dataset: DatasetFinder, options: ReadOptions) -> Recording:
     document = Fields.load(meta)
     if len(found := document.objects("global")) != 1:
         raise InputError(f'{meta.name} is not SigMF metadata: it needs one "global" object.')
     header = found[0]
-    stored, channels = _sample_type(header, options)
+    stored, channels, merged = _sample_type(header, options)
     if header.flag("core:metadata_only"):
         raise InputError(f"{meta.name} has no samples (core:metadata_only). Name the recording it describes.")
     notes: list[str] = []
-    captures = _captures(document, header, notes)
-    rate_hz = _rate(header, options)
+    captures = [capture.merged(merged) for capture in _captures(document, header, notes)]
+    rate_hz = _rate(header, options) / merged
     data = Interleaved(find_dataset(plain_name(header, "core:dataset")), stored, options, channels)
     end = (data.storage.size or 0) - (header.count("core:trailing_bytes") or 0)
     extents = _extents(captures, data.frame_bytes, end, options.rate_hz or rate_hz, notes)
@@ -72,22 +77,23 @@ def plain_name(fields: Fields, key: str) -> str | None:
     return name
 
 
-def _sample_type(header: Fields, options: ReadOptions) -> tuple[SampleType, int]:
+def _sample_type(header: Fields, options: ReadOptions) -> tuple[SampleType, int, int]:
+    """As `reinterpreted` gives them."""
     count = header.count("core:num_channels")
-    channels = 1 if count is None else count
-    options.channel_of(header.file, channels)
+    channels = (options.interleaved or 1) if count is None else count
     try:
         stated = SampleType.parse(header.text("core:datatype") or "")
     except InputError:
-        if options.sample_type:
-            return options.sample_type, channels
-        raise header.wrong("core:datatype", "a type such as cf32_le or ci16_le, or pass --format") from None
-    if stated.is_complex:
-        return options.sample_type or stated, channels
-    if options.sample_type:
-        return options.sample_type, max(channels // 2, 1)
-    layout = " in 2 channels, such as stereo audio" if channels == 2 else ""
-    raise refuse_real(header.file, stated.name + layout, stated)
+        if options.sample_type is None:
+            raise header.wrong("core:datatype", "a type such as cf32_le, or pass `datatype`") from None
+        stated = options.sample_type
+    if not stated.is_complex and channels == 2 and options.datatype is None and options.channel is None:
+        raise refuse_unpaired(header.file, f"2 of {stated.name}, as in stereo audio", stated)
+    if channels == 0:
+        raise header.wrong("core:num_channels", "1 or more")
+    if header.count("sdrangel:rx_bits") == 24 and stated.component.itemsize == 4 and not stated.is_float:
+        stated = replace(stated, used_bits=24)
+    return reinterpreted(header.file, stated, channels, options.sample_type)
 
 
 def _rate(header: Fields, options: ReadOptions) -> float:
@@ -95,7 +101,7 @@ def _rate(header: Fields, options: ReadOptions) -> float:
         return float(header.number("core:sample_rate", 1, limits.HIGHEST_HZ) or 0)
     except InputError as error:
         if options.rate_hz is None:
-            raise InputError(f"{error} Or pass --rate.") from None
+            raise InputError(f"{error} Or pass `rate_hz`.") from None
         return 0.0
 
 
