@@ -1,0 +1,1 @@
+"""The insides of the ControlDecoder: from the PDCCH of a cell to the grants of its users."""
