@@ -3,32 +3,65 @@
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, Unpack
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any, Generic, TypeVar, Unpack, cast
 
 from .impairments import ChannelOptions, ChannelSettings
-from .impairments.fading import Fading
-from .impairments.noise import gaussian, random_walk
-from .impairments.oscillators import make_oscillator, rotate
+from .impairments.air import Air, Sent
 from .link import Link
 from .runtime import Block, Buffer
+from .streams import Subframe, kinds
 from .support.errors import InputError
-from .support.seeds import Draw, check_seed, generator
+from .support.seeds import check_seed
 
 _LIVE_SETTINGS = ("snr_db", "speed_kmh", "pn_bandwidth_hz")
+
+Value = TypeVar("Value")
+
+
+class _Setting(Generic[Value]):
+    """A field of a Channel's settings, as an attribute of the Channel."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, channel: "Channel", owner: type) -> Value:
+        return cast(Value, self if channel is None else getattr(channel.settings, self._name))
+
+    def __set__(self, channel: "Channel", value: Value) -> None:
+        change: dict[str, Any] = {self._name: value}
+        channel.settings = replace(channel.settings, **change)
 
 
 class Channel(Block):
     """r[n] = exp(j rx[n]) sum_l h[l, n] (exp(j tx) x)[n - l] + noise, for the subframes of a `Source`.
 
-        Channel(link, snr_db=20, speed_kmh=30, pn_bandwidth_hz=450)
+    The settings are the fields of `ChannelSettings`, and each is an attribute that may be set. Samples come
+    in as (n,) or (layers, n), and leave as (n,) or (antennas, n). With `truth`, the channel and the phase
+    ride along for `genie` and for scoring. With `independent`, each subframe has fading of its own and
+    depends only on the seed and its sequence number; otherwise all is continuous.
 
-    The settings are the fields of `ChannelSettings`. With `truth`, the channel and the phase ride along for
-    `genie` and for scoring. With `independent`, each subframe has fading of its own and depends only on the
-    seed and its sequence number; otherwise all is continuous.
+    >>> from bemrx import Channel, Link, Source
+    >>> link = Link.load("nr-60khz-12prb")
+    >>> channel = Channel(link, snr_db=20, speed_kmh=30, antennas=2, independent=True)
+    >>> channel.snr_db = 14
+    >>> (received,) = channel.process(Source(link).subframe(0))
+    >>> received.arrays["samples"].shape
+    (2, 15360)
     """
+
+    takes, gives = kinds.ANY_SAMPLES, kinds.SAME
+
+    snr_db = _Setting[float]()
+    speed_kmh = _Setting[float]()
+    pn_bandwidth_hz = _Setting[float]()
+    profile = _Setting[str]()
+    delay_spread_ns = _Setting[float]()
+    cfo_hz = _Setting[float]()
+    oscillator = _Setting[str]()
+    phase_noise_at = _Setting[str]()
+    antennas = _Setting[int]()
+    correlation = _Setting[str]()
+    rx_oscillators = _Setting[str]()
 
     def __init__(
         self,
@@ -39,38 +72,33 @@ class Channel(Block):
         independent: bool = False,
         **settings: Unpack[ChannelOptions],
     ) -> None:
-        if link.frequency_hz is None:
-            raise InputError(f"{link.name}: a simulation needs the carrier. Add frequency_hz to the link.")
-        self._link, self._carrier_hz, self._seed = link, link.frequency_hz, check_seed(seed)
+        self._air = Air(link, ChannelSettings(**settings), check_seed(seed), independent)
         self._truth, self._independent = truth, independent
-        self.settings = ChannelSettings(**settings)
-        self._tx, self._rx = (
-            make_oscillator(self.settings, self._carrier_hz, seed, draw, independent)
-            for draw in (Draw.TX_PHASE, Draw.RX_PHASE)
-        )
-        self._fading: Fading | None = None
-        self._held: tuple[Buffer, NDArray[np.float32] | None] | None = None
+        self._held: tuple[Buffer, Sent] | None = None
+
+    @property
+    def settings(self) -> ChannelSettings:
+        return self._air.settings
+
+    @settings.setter
+    def settings(self, settings: ChannelSettings) -> None:
+        self._air.change(settings)
 
     def start(self) -> None:
-        frame, silence = self._link.frame(), np.zeros(1, np.complex64)
-        Fading(frame, self.settings, self._carrier_hz, self._seed).apply(silence, 0, silence)
-        random_walk(0.0, gaussian(generator(self._seed, Draw.NOISE), 1, 1.0))
+        self._air.load_kernels()
+        self._air.reset()
+        self._held = None
 
     def process(self, buffer: Buffer) -> Iterator[Buffer]:
-        if self._fading is None:
-            self._fading = Fading(
-                self._link.frame(buffer.rate_hz), self.settings, self._carrier_hz, self._seed
-            )
-        tx_phase = self._tx.phase(buffer, self.settings.pn_bandwidth_hz)
-        sent = replace(buffer, arrays=buffer.arrays | {"samples": rotate(buffer.arrays["samples"], tx_phase)})
+        sent = self._air.send(Subframe.of(buffer))
         # A fractional delay reaches a few samples ahead, so a subframe waits for the next.
-        yield from self._release(following=sent.arrays["samples"])
-        self._held = sent, tx_phase
-        if self._independent or not self._fading.lookahead:
+        yield from self._release(following=sent)
+        self._held = buffer, sent
+        if self._independent or not self._air.looks_ahead(sent):
             yield from self.finish()
 
     def finish(self) -> Iterator[Buffer]:
-        return self._release(following=np.zeros(0, np.complex64))
+        return self._release(following=None)
 
     def control(self, settings: Mapping[str, Any]) -> None:
         changes = {
@@ -80,34 +108,11 @@ class Channel(Block):
             self.settings = replace(self.settings, **changes)
         self._truth |= "genie" in (settings.get("estimator"), settings.get("compare"))
 
-    def _release(self, following: NDArray[np.complex64]) -> Iterator[Buffer]:
-        if self._held is None or self._fading is None:
+    def _release(self, following: Sent | None) -> Iterator[Buffer]:
+        if self._held is None:
             return
-        (buffer, tx_phase), self._held = self._held, None
-        fading, settings = self._fading, self.settings
-        if self._independent:
-            fading.redraw(buffer.sequence)
-        fading.set_speed(settings.speed_kmh, buffer.first_sample)
-        faded = fading.apply(buffer.arrays["samples"], buffer.first_sample, following)
-        rx_phase = self._receiver_phase(buffer)
-        noise_variance = 10 ** (-settings.snr_db / 10)
-        noise = gaussian(
-            generator(self._seed, Draw.NOISE, buffer.sequence), 2 * len(faded), noise_variance / 2
-        )
-        arrays = buffer.arrays | {"samples": rotate(faded, rx_phase) + noise.view(np.complex64)}
-        if self._truth or self.wants("snapshot"):
-            phases = [phase for phase in (tx_phase, rx_phase) if phase is not None]
-            arrays["truth.phase"] = sum(phases, np.zeros(len(faded), np.float32))
-            arrays["truth.response"] = fading.response(buffer.tags.get("slot", 0), buffer.first_sample)
-            arrays["truth.noise_variance"] = np.array([noise_variance])
+        (buffer, sent), self._held = self._held, None
+        arrays = self._air.receive(sent, following, with_truth=self._truth or self.wants("snapshot"))
         if self.wants("channel"):
-            self.publish("channel", {name: getattr(settings, name) for name in _LIVE_SETTINGS})
-        yield replace(buffer, arrays=arrays)
-
-    def _receiver_phase(self, buffer: Buffer) -> NDArray[np.float32] | None:
-        phase = self._rx.phase(buffer, self.settings.pn_bandwidth_hz)
-        if not self.settings.cfo_hz:
-            return phase
-        step = self.settings.cfo_hz / buffer.rate_hz
-        turns = step * buffer.first_sample % 1 + step * np.arange(len(buffer.arrays["samples"]))
-        return np.asarray(2 * np.pi * turns + (0 if phase is None else phase), np.float32)
+            self.publish("channel", {name: getattr(self.settings, name) for name in _LIVE_SETTINGS})
+        yield replace(buffer, arrays=buffer.arrays | arrays)

@@ -4,15 +4,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from numpy.polynomial import legendre
 from scipy import signal, special, stats
 
-from bemrx import Buffer, Channel, InputError, ReceivedSlot, Source
-from bemrx.impairments import ChannelSettings
-from bemrx.impairments.fading import Fading, doppler_hz
+from bemrx import Buffer, Channel, InputError, Link, ReceivedSlot, Source
+from bemrx.impairments.fading import doppler_hz
 from bemrx.impairments.noise import gaussian
 from bemrx.impairments.profiles import find_profile
 from bemrx.impairments.spectra import find_spectrum
 from bemrx.link import Element
+from bemrx.support.seeds import Draw, generator
 from tests.support import NR, NR_RATE, PAPER, through
 
 CLEAN = {"snr_db": 100, "pn_bandwidth_hz": 0}
@@ -64,6 +65,28 @@ def test_the_samples_go_through_the_response_that_the_truth_states(link):
     assert np.mean(abs(y - response * x)[:, :-1] ** 2) < 1e-4
 
 
+@pytest.mark.parametrize("profile", ["tdl-d", "hst", "hst-sfn", "hst-dps", "two-rays"])
+def test_the_truth_holds_within_each_symbol_for_every_layer_and_antenna(profile):
+    link = Link.load("nr-15khz-52prb")
+    frame, rng = link.frame(), np.random.default_rng(0)
+    grid = np.exp(2j * np.pi * rng.random((2, frame.symbols, len(frame.bins)))).astype("c8")
+    sent = Buffer(
+        "subframes", 3, 0, frame.sample_rate_hz, {"samples": frame.to_samples(0, grid, frame.bins[0])}
+    )
+    settings = {"snr_db": 100, "speed_kmh": 500, "antennas": 3, "rx_oscillators": "separate"}
+    (got,) = Channel(link, truth=True, independent=True, profile=profile, **settings).process(sent)
+
+    within = np.arange(frame.fft_size)
+    spectra = np.zeros((3, 3, frame.symbols, frame.fft_size), complex)
+    spectra[..., frame.bins] = np.einsum("alpmk,lmk->apmk", got.arrays["truth.response"][0], grid)
+    terms = np.roll(np.fft.ifft(spectra, norm="ortho"), frame.window_advance, -1) * frame.rotation(0)[:, None]
+    expected = np.einsum("apmn,np->amn", terms, legendre.legvander((2 * within + 1) / len(within) - 1, 2))
+    windows = frame.symbol_starts(0)[:, None] - frame.window_advance + within
+    seen = (got.arrays["samples"] * np.exp(-1j * got.arrays["truth.phase"]))[:, windows]
+    bound = 3e-4 if profile == "hst-sfn" else 2e-5  # its farthest mast reaches past the FFT window's room
+    assert np.mean(abs(seen - expected) ** 2) < bound * np.mean(abs(seen) ** 2)
+
+
 def test_the_autocorrelation_is_jakes_and_the_amplitude_rayleigh():
     gain = response_to_a_tone(PAPER, 300, speed_kmh=300)[:, ::36].ravel()
     lags = np.arange(1, 60, 4)
@@ -72,16 +95,6 @@ def test_the_autocorrelation_is_jakes_and_the_amplitude_rayleigh():
         measured, special.j0(2 * np.pi * doppler_hz(300, 30e9) * lags * 36 / 8.64e6), atol=0.06
     )
     assert stats.kstest(abs(gain) ** 2, "expon").statistic < 0.04
-
-
-def test_the_filter_matches_a_sum_over_paths_at_every_sample():
-    frame, x = PAPER.frame(), Source(PAPER).subframe(0).arrays["samples"]
-    fading, profile = Fading(frame, ChannelSettings(), 30e9, 1), find_profile("tdl-c")
-    fading.set_speed(500, 0)
-    delays = np.rint(profile.delays_s(100) * frame.sample_rate_hz).astype(int)
-    delayed = np.array([np.pad(x, (delay, 0))[: len(x)] for delay in delays]).T
-    plain = (fading.gains(np.arange(len(x), dtype=float)) * delayed) @ np.sqrt(profile.powers)
-    np.testing.assert_allclose(fading.apply(x, 0, x[:0]), plain, atol=3e-3)
 
 
 def test_the_phase_wanders_as_a_wiener_process():
@@ -115,7 +128,7 @@ def test_the_snr_is_that_of_a_data_element(link):
 
 
 def test_the_noise_is_white_and_gaussian_into_its_tails():
-    noise = gaussian(np.random.default_rng(0), 2_000_001, 4.0) / 2
+    noise = gaussian(generator(0, Draw.NOISE), 2_000_001, 4.0) / 2
     assert stats.kstest(noise, "norm").pvalue > 0.01
     assert np.mean(abs(noise) > 3.5) == pytest.approx(2 * stats.norm.sf(3.5), rel=0.1)
     assert max(abs(np.mean(noise[lag:] * noise[:-lag])) for lag in (1, 16, 32)) < 3e-3
@@ -153,3 +166,44 @@ def test_an_unclear_oscillator_table_is_refused(table):
     Path("mine.csv").write_text(table)
     with pytest.raises(InputError, match=r"mine\.csv"):
         find_spectrum("mine.csv", 30e9)
+
+
+@pytest.mark.parametrize(("rx_oscillators", "alike"), [("shared", 1), ("separate", 0)])
+def test_antennas_have_their_own_noise_and_may_have_their_own_phase(rx_oscillators, alike):
+    ones = Buffer("subframes", 0, 0, NR_RATE, {"samples": np.ones(15360, "c8")})
+    settings = {"profile": "awgn", "antennas": 2, "rx_oscillators": rx_oscillators, "snr_db": 10}
+    (got,) = Channel(NR, truth=True, **settings).process(ones)
+    phase = np.broadcast_to(got.arrays["truth.phase"], (2, 15360))
+    assert np.corrcoef(np.diff(phase))[0, 1] == pytest.approx(alike, abs=0.03)
+    np.testing.assert_allclose(
+        np.cov(got.arrays["samples"] - np.exp(1j * phase)), 0.1 * np.eye(2), atol=0.004
+    )
+
+
+def test_more_layers_than_antennas_are_refused_with_the_cure():
+    two_layers = Buffer("subframes", 0, 0, NR_RATE, {"samples": np.ones((2, 15360), "c8")})
+    with pytest.raises(InputError, match="`antennas=2`"):
+        through(Channel(NR), [two_layers])
+
+
+@pytest.mark.parametrize(
+    "change", [{"snr_db": 3}, {"profile": "hst"}, {"antennas": 2}, {"oscillator": "set-b"}, {"cfo_hz": 900}]
+)
+def test_a_setting_can_be_set_and_a_second_run_starts_afresh(change):
+    channel, sent = Channel(PAPER), list(Source(PAPER, 2).generate())
+    through(channel, sent)
+    setattr(channel, *next(iter(change.items())))
+    channel.start()
+    for got, expected in zip(through(channel, sent), through(Channel(PAPER, **change), sent), strict=True):
+        np.testing.assert_array_equal(got.arrays["samples"], expected.arrays["samples"])
+
+
+def test_a_setting_takes_effect_within_a_run_and_a_bad_one_is_refused():
+    channel, silence = Channel(PAPER), Buffer("subframes", 0, 0, 8.64e6, {"samples": np.zeros(5040, "c8")})
+    for channel.snr_db in (0, 30):
+        (got,) = channel.process(silence)
+        assert 10 * np.log10(np.var(got.arrays["samples"])) == pytest.approx(-channel.snr_db, abs=0.2)
+    with pytest.raises(InputError, match="`speed_kmh`"):
+        channel.speed_kmh = -1
+    with pytest.raises(AttributeError, match="snr"):
+        channel.snr = 3

@@ -1,21 +1,22 @@
 """Phase noise, as a Wiener process or with any spectrum."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..runtime import Buffer
+from ..streams import Samples
 from ..support.seeds import Draw, generator
-from .noise import gaussian, random_walk
+from .noise import add_interpolated, gaussian, random_walk
 from .settings import ChannelSettings
-from .spectra import Spectrum, find_spectrum
+from .spectra import Spectrum
 
 LOWEST_OFFSET_HZ = 10.0
 _CROSSOVER_HZ = 6e3
 """A spectrum spans too many octaves for one FFT, so what lies below is made at a lower rate."""
 _SLOW_RATE_HZ, _SLOW_HOP = 256e3, 2**16
+_KEPT_PIECES = 8
+"""Enough for those that two buffers share, at both rates."""
 
 
 def wiener_step_variance(bandwidth_hz: float, sample_rate_hz: float) -> float:
@@ -23,36 +24,33 @@ def wiener_step_variance(bandwidth_hz: float, sample_rate_hz: float) -> float:
     return 4 * math.pi * bandwidth_hz / sample_rate_hz
 
 
-def rotate(samples: NDArray[np.complex64], phase: NDArray[np.float32] | None) -> NDArray[np.complex64]:
-    if phase is None:
-        return samples
-    turn = np.empty_like(samples)
-    turn.real, turn.imag = np.cos(phase), np.sin(phase)
-    return samples * turn
-
-
 class Oscillator:
-    """A perfect one."""
+    """A perfect one. Those of several antennas differ in `index`."""
 
-    def phase(self, buffer: Buffer, bandwidth_hz: float) -> NDArray[np.float32] | None:
+    def __init__(self, seed: int, draw: Draw, index: int) -> None:
+        self._seed, self._draw, self._which = seed, draw, (index,) if index else ()
+
+    def phase(self, buffer: Samples, bandwidth_hz: float) -> NDArray[np.float32] | None:
         """In radians, for each sample of the buffer; None for zeros."""
         return None
 
+    def _generator(self, *place: int) -> np.random.Generator:
+        return generator(self._seed, self._draw, *place, *self._which)
+
 
 class Wiener(Oscillator):
-    def __init__(self, seed: int, draw: Draw, independent: bool) -> None:
-        self._seed, self._draw, self._independent = seed, draw, independent
-        self._last = 0.0
+    def __init__(self, seed: int, draw: Draw, index: int, independent: bool) -> None:
+        super().__init__(seed, draw, index)
+        self._independent, self._last = independent, 0.0
 
-    def phase(self, buffer: Buffer, bandwidth_hz: float) -> NDArray[np.float32] | None:
-        if not (bandwidth_hz or self._last):
+    def phase(self, buffer: Samples, bandwidth_hz: float) -> NDArray[np.float32] | None:
+        if not (bandwidth_hz or self._last) or not buffer.count:
             return None
-        rng = generator(self._seed, self._draw, buffer.sequence)
+        rng = self._generator(buffer.sequence)
         start = 2 * math.pi * rng.random() if self._independent else self._last
-        steps = gaussian(
-            rng, len(buffer.arrays["samples"]), wiener_step_variance(bandwidth_hz, buffer.rate_hz)
+        phase = random_walk(
+            start, gaussian(rng, buffer.count, wiener_step_variance(bandwidth_hz, buffer.rate_hz))
         )
-        phase = random_walk(start, steps)
         self._last = math.remainder(phase[-1], 2 * math.pi)
         return phase
 
@@ -60,22 +58,24 @@ class Wiener(Oscillator):
 class Shaped(Oscillator):
     """Gaussian phase with a given spectrum, from `LOWEST_OFFSET_HZ` to half the sample rate."""
 
-    def __init__(self, spectrum: Spectrum, seed: int, draw: Draw) -> None:
-        self._spectrum, self._seed, self._draw = spectrum, seed, draw
-        self._shape = lru_cache(maxsize=2)(self._amplitudes)
-        self._piece = lru_cache(maxsize=8)(self._windowed_noise)
+    def __init__(self, seed: int, draw: Draw, index: int, spectrum: Spectrum) -> None:
+        super().__init__(seed, draw, index)
+        self._spectrum = spectrum
+        self._shapes: dict[tuple[float, bool], tuple[NDArray[np.float32], NDArray[np.float32]]] = {}
+        self._pieces: dict[tuple[float, bool, int], NDArray[np.float32]] = {}
 
-    def phase(self, buffer: Buffer, bandwidth_hz: float) -> NDArray[np.float32] | None:
-        if not bandwidth_hz:
+    def phase(self, buffer: Samples, bandwidth_hz: float) -> NDArray[np.float32] | None:
+        if not bandwidth_hz or not buffer.count:
             return None
-        first, count, rate_hz = buffer.first_sample, len(buffer.arrays["samples"]), buffer.rate_hz
+        first, count, rate_hz = buffer.first_sample, buffer.count, buffer.rate_hz
         fast = self._stretch(first, count, rate_hz, 2 ** math.ceil(math.log2(rate_hz / 1e3)), slow=False)
-        at = (first + np.arange(count)) * (_SLOW_RATE_HZ / rate_hz)
-        start, slow_count = int(at[0]), int(at[-1]) - int(at[0]) + 2
-        slow = self._stretch(start, slow_count, _SLOW_RATE_HZ, _SLOW_HOP, slow=True)
-        return np.asarray(fast + np.interp(at - start, np.arange(slow_count), slow), np.float32)
+        step = _SLOW_RATE_HZ / rate_hz
+        start = int(first * step)
+        slow = self._stretch(start, int(count * step) + 3, _SLOW_RATE_HZ, _SLOW_HOP, slow=True)
+        add_interpolated(fast, slow, first * step - start, step)
+        return fast
 
-    def _stretch(self, first: int, count: int, rate_hz: float, hop: int, slow: bool) -> NDArray[np.float64]:
+    def _stretch(self, first: int, count: int, rate_hz: float, hop: int, slow: bool) -> NDArray[np.float32]:
         """Independent pieces overlap by half, under windows whose powers add up to one."""
         parts = []
         for index in range(first // hop, (first + count - 1) // hop + 1):
@@ -84,27 +84,37 @@ class Shaped(Oscillator):
             parts.append(fading_out[hop:][wanted] + fading_in[wanted])
         return np.concatenate(parts)
 
-    def _windowed_noise(self, index: int, rate_hz: float, hop: int, slow: bool) -> NDArray[np.float64]:
-        amplitudes, window = self._shape(rate_hz, hop, slow)
-        white = (
-            generator(self._seed, self._draw, slow, index).standard_normal(2 * hop + 2).view(np.complex128)
-        )
-        return np.asarray(np.fft.irfft(amplitudes * white) * window)
+    def _piece(self, index: int, rate_hz: float, hop: int, slow: bool) -> NDArray[np.float32]:
+        from scipy.fft import irfft
 
-    def _amplitudes(self, rate_hz: float, hop: int, slow: bool) -> tuple[NDArray[np.float64], ...]:
-        offsets_hz = np.fft.rfftfreq(2 * hop, 1 / rate_hz)
-        density = 10 ** (self._spectrum(np.maximum(offsets_hz, LOWEST_OFFSET_HZ)) / 10)
-        fast_share = np.clip(offsets_hz / _CROSSOVER_HZ - 0.5, 0, 1)
-        density *= (1 - fast_share if slow else fast_share) * (offsets_hz >= LOWEST_OFFSET_HZ)
-        rising = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)) ** 2
-        return np.sqrt(density * rate_hz * hop), np.sin(np.pi / 2 * rising)
+        if (piece := self._pieces.pop((rate_hz, slow, index), None)) is None:
+            amplitudes, window = self._shape(rate_hz, hop, slow)
+            white = gaussian(self._generator(slow, index), 2 * hop + 2, 1.0).view(np.complex64)
+            piece = irfft(amplitudes * white, overwrite_x=True) * window
+        self._pieces = dict([*self._pieces.items(), ((rate_hz, slow, index), piece)][-_KEPT_PIECES:])
+        return piece
+
+    def _shape(self, rate_hz: float, hop: int, slow: bool) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+        """The amplitude of each bin of a piece, and its window."""
+        if (rate_hz, slow) not in self._shapes:
+            offsets_hz = np.fft.rfftfreq(2 * hop, 1 / rate_hz)
+            density = 10 ** (self._spectrum(np.maximum(offsets_hz, LOWEST_OFFSET_HZ)) / 10)
+            fast_share = np.clip(offsets_hz / _CROSSOVER_HZ - 0.5, 0, 1)
+            density *= (1 - fast_share if slow else fast_share) * (offsets_hz >= LOWEST_OFFSET_HZ)
+            rising = np.sin(np.pi * (np.arange(2 * hop, dtype=np.float32) + 0.5) / (2 * hop)) ** 2
+            amplitudes = np.sqrt(density * rate_hz * hop).astype(np.float32)
+            self._shapes[rate_hz, slow] = amplitudes, np.sin(np.pi / 2 * rising)
+        return self._shapes[rate_hz, slow]
 
 
-def make_oscillator(
-    settings: ChannelSettings, carrier_hz: float, seed: int, draw: Draw, independent: bool
-) -> Oscillator:
+def make_oscillators(
+    settings: ChannelSettings, spectrum: Spectrum | None, seed: int, draw: Draw, independent: bool
+) -> list[Oscillator]:
+    """Those of one end: one, or one for each antenna. With no spectrum they are Wiener's."""
+    is_separate = draw == Draw.RX_PHASE and settings.rx_oscillators == "separate"
+    indices = range(settings.antennas if is_separate else 1)
     if settings.phase_noise_at not in ("both", "tx" if draw == Draw.TX_PHASE else "rx"):
-        return Oscillator()
-    if settings.oscillator.strip().lower() == "wiener":
-        return Wiener(seed, draw, independent)
-    return Shaped(find_spectrum(settings.oscillator, carrier_hz), seed, draw)
+        return [Oscillator(seed, draw, 0)]
+    if spectrum is None:
+        return [Wiener(seed, draw, index, independent) for index in indices]
+    return [Shaped(seed, draw, index, spectrum) for index in indices]
