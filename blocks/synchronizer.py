@@ -77,7 +77,7 @@ class Synchronizer(Block):
         self._next_sample += len(samples)
         self._take_tags(buffer.tags)
         for block in self._front_end.push(samples) if self._front_end else [samples]:
-            self._history.append(block)
+            self._history.append(block[None])
             yield from self._subframes()
         if "notes" in self._carried or self._next_sample > self._said_at + _STATUS_INTERVAL_S * self._rate_hz:
             yield self._buffer(None)
@@ -116,7 +116,7 @@ class Synchronizer(Block):
 
     def _drain(self) -> Iterator[Buffer]:
         if self._front_end:
-            self._history.append(self._front_end.flush())
+            self._history.append(self._front_end.flush()[None])
         self._history.is_complete = True
         return self._subframes()
 
@@ -145,7 +145,7 @@ class Synchronizer(Block):
         if cut:
             indices = range(cut.timeline.index, cut.timeline.index + cut.slots + 1)
             edges = [max(round(cut.timeline.position_of(index) / self._ratio), 0) for index in indices]
-            samples, first_sample = cut.samples, edges[0]
+            samples, first_sample = cut.samples[0], edges[0]
             tags |= {"slot": indices[0] % self._frame.slots_per_period, "slot_samples": edges[:-1]}
             if self._damage:
                 tags["damaged_slots"] = self._count_damaged(edges)

@@ -109,7 +109,7 @@ class Acquisition:
         start, lags, step = math.floor(self.cursor), self._search.lags, self._frame.slot(0).length // 2
         if self._hop == lags:
             return start
-        pieces = history.read(start, (self._hop // step + 2) * step).reshape(-1, step)
+        pieces = history.read(start, (self._hop // step + 2) * step)[0].reshape(-1, step)
         energy = np.vecdot(pieces, pieces).real
         return start + max(int(np.argmax(energy[1:] + energy[:-1])) * step - lags // 2, 0)
 

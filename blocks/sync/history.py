@@ -3,23 +3,30 @@
 import numpy as np
 from numpy.typing import NDArray
 
+Signal = NDArray[np.complex64]
+"""Shape (antennas, samples)."""
+
 
 class History:
-    def __init__(self, start: int) -> None:
+    def __init__(self, start: int, antennas: int = 1) -> None:
         self.start = self.end = self._origin = start
+        self.antennas = antennas
         self.is_complete = False
         """Nothing will follow `end`."""
-        self._memory = np.empty(0, np.complex64)
+        self._memory = np.empty((antennas, 0), np.complex64)
 
-    def append(self, samples: NDArray[np.complex64]) -> None:
-        if self.end + len(samples) - self._origin > len(self._memory):
+    def append(self, samples: Signal) -> None:
+        count, room = samples.shape[1], self._memory.shape[1]
+        if self.end + count - self._origin > room:
             kept = self.read(self.start, self.end - self.start)
-            needed = len(kept) + len(samples)
-            if not 1.25 * needed <= len(self._memory) <= 8 * needed + 2**18:
-                self._memory = np.empty(needed * 3 // 2 + 2**16, np.complex64)
-            self._memory[: len(kept)], self._origin = kept, self.start
-        self._memory[self.end - self._origin :][: len(samples)] = samples
-        self.end += len(samples)
+            needed = kept.shape[1] + count
+            if not 1.25 * needed <= room <= 8 * needed + 2**18:
+                self._memory = np.empty((self.antennas, needed + min(2 * needed, needed // 2 + 2**20)), "c8")
+            for row, source in zip(self._memory, kept, strict=True):  # NumPy moves one row with no spare copy
+                row[: len(source)] = source
+            self._origin = self.start
+        self._memory[:, self.end - self._origin :][:, :count] = samples
+        self.end += count
 
     def forget_before(self, position: float) -> None:
         self.start = min(max(self.start, int(position)), self.end)
@@ -28,12 +35,13 @@ class History:
         """Whether waiting would bring nothing more before that position."""
         return self.is_complete or position <= self.end
 
-    def read(self, start: int, count: int) -> NDArray[np.complex64]:
+    def read(self, start: int, count: int) -> Signal:
         """With zeros for what is not there. Valid until the next `append`."""
         first, last = max(start, self.start), min(start + count, self.end)
-        if (first, last) == (start, start + count):
-            return self._memory[first - self._origin : last - self._origin]
-        padded = np.zeros(count, np.complex64)
+        held = self._memory[:, first - self._origin : max(last, first) - self._origin]
+        if held.shape[1] == count:
+            return held
+        padded = np.zeros((self.antennas, count), np.complex64)
         if first < last:
-            padded[first - start : last - start] = self._memory[first - self._origin : last - self._origin]
+            padded[:, first - start : last - start] = held
         return padded

@@ -107,7 +107,7 @@ class Lock:
             self._is_searching = True
             self._acquisition.begin(self._floor(tracker.timeline))
         return (
-            Cut(timeline, heard, samples[: timeline.nominal_samples(timeline.index + heard)])
+            Cut(timeline, heard, samples[:, : timeline.nominal_samples(timeline.index + heard)])
             if heard
             else None
         )

@@ -73,7 +73,7 @@ class Probe:
         plan, correlator = self._plan(first_slot % self._frame.slots_per_period, slots), self._correlator
         if not plan.offsets:
             return Reading([], Turn(0j, 0), Turn(0j, 0), None)
-        prefix, prefix_energy, pair = correlator.correlate(samples, plan)
+        prefix, prefix_energy, pair = correlator.correlate(np.atleast_2d(samples)[0], plan)
         echoes = [self._echo(*each) for each in zip(plan.offsets, correlator.moments.tolist(), strict=False)]
         pairs = len(plan.pairs)
         signal = sum(echo.energy for echo in echoes) * pairs / len(plan.window_starts)

@@ -53,7 +53,7 @@ class Search:
     def find(self, history: History, start: int, hypotheses: Sequence[Hypothesis]) -> list[Candidate]:
         """The likeliest slots that begin within `lags` of `start`, best first."""
         starts = start + self._slots[0].symbol_starts[self._symbols]
-        segments = np.array([history.read(int(first), self._length) for first in starts])
+        segments = np.array([history.read(int(first), self._length)[0] for first in starts])
         if not (peak := abs(segments).max()):
             return []
 

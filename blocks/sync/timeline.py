@@ -1,34 +1,52 @@
-"""Where a link's slots lie in the samples, and the cut that brings them onto the link's own clock."""
+"""Where a carrier's slots lie in the samples, and the cut that brings them onto its own clock."""
 
-import cmath
 import math
 from dataclasses import dataclass, replace
-from functools import cache
-from typing import Self
+from functools import cache, lru_cache
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels import kernel
-from ..link import Frame
-from .history import History
+from ..link import Carrier, Frame
+from .history import History, Signal
+from .mixing import SEGMENT, interpolate, turn
 
-_TAPS, _FRACTIONS, _SEGMENT = 24, 512, 32
+_TAPS, _FRACTIONS = 24, 512
 _HARMLESS_TURN = 0.05
 """In radians: a clock error that turns the outermost subcarrier more in a slot is interpolated away."""
+
+
+class SymbolTurn(NamedTuple):
+    """What phase compensation for another carrier frequency leaves on the symbols, in radians."""
+
+    step: float = 0.0
+    """From each symbol to the next."""
+    jump: float = 0.0
+    """In addition, where the next has a longer prefix."""
+
+    @classmethod
+    def of(cls, carrier: Carrier, higher_hz: float) -> Self:
+        """Of a transmitter whose carrier is that much higher than `carrier` has it (TS 38.211 clause 5.4)."""
+        lengths = carrier.fft_size + carrier.prefix, int(carrier.prefixes.max()) - carrier.prefix
+        return cls(*(math.tau * math.remainder(-higher_hz * n / carrier.sample_rate_hz, 1) for n in lengths))
+
+
+NO_TURN = SymbolTurn()
 
 
 @dataclass(frozen=True)
 class Timeline:
     """Slot `index`, counted on through the wraps of its number, begins at `position`."""
 
-    frame: Frame
+    frame: Carrier
     index: int
     position: float
     cfo_hz: float = 0.0
     swapped: bool = False
     stretch: float = 0.0
     """By how much the capture's clock is faster than the transmitter's: 1e-6 is one ppm."""
+    symbol_turn: SymbolTurn = NO_TURN
 
     def nominal_samples(self, index: int) -> int:
         """From this slot to that one."""
@@ -48,65 +66,51 @@ class Timeline:
             index += 1
         return index
 
-    def cut(self, history: History, slots: int) -> NDArray[np.complex64]:
-        """That many slots, on frequency and on the transmitter's clock."""
-        frame, out = self.frame, np.empty(self.nominal_samples(self.index + slots), np.complex64)
-        turn = math.pi * len(frame.bins) * frame.symbols * abs(self.stretch)
-        if turn > _HARMLESS_TURN and not frame.whole_sample_delays:
-            position, stretch, filters = self.position - _TAPS // 2 + 1, self.stretch, _interpolators(_TAPS)
-        else:
-            position, stretch, filters = (
-                round(self.position + len(out) * self.stretch / 2),
-                0.0,
-                _interpolators(1),
-            )
-        first = math.floor(position)
-        raw = history.read(first, math.ceil(len(out) * (1 + stretch)) + filters.shape[1] + _SEGMENT)
-        raw = raw.conj() if self.swapped else raw
-        step = -2 * math.pi * self.cfo_hz / frame.sample_rate_hz
-        _interpolate_and_turn(raw.view(np.float32), float(position - first), stretch, filters, step, out)
+    def cut(self, history: History, slots: int) -> Signal:
+        """That many slots, on frequency and on the transmitter's clock. Their phase starts at 0."""
+        frame, count = self.frame, self.nominal_samples(self.index + slots)
+        edges, phases = _spans(frame, self.index % frame.slots_per_subframe, slots, self.symbol_turn)
+        step = -math.tau * self.cfo_hz / frame.sample_rate_hz
+        out = np.empty((history.antennas, count), np.complex64)
+        for raw, row in zip(self._on_its_clock(history, count), out, strict=True):
+            turn(raw, self.swapped, step, edges, phases, row)
+        return out
+
+    def _on_its_clock(self, history: History, count: int) -> Signal:
+        frame = self.frame
+        subcarriers = len(frame.bins) if isinstance(frame, Frame) else frame.fft_size
+        is_harmless = math.pi * subcarriers * frame.symbols * abs(self.stretch) <= _HARMLESS_TURN
+        if is_harmless or frame.whole_sample_delays:
+            return history.read(round(self.position + count * self.stretch / 2), count)
+        first, fraction = divmod(self.position - _TAPS // 2 + 1, 1.0)
+        out = np.empty((history.antennas, count + -count % SEGMENT), np.complex64)
+        given = history.read(int(first), math.ceil(count * (1 + self.stretch)) + _TAPS + SEGMENT + 2)
+        for raw, row in zip(given, out, strict=True):
+            interpolate(raw.view(np.float32), fraction, self.stretch, _interpolators(), row.view(np.float32))
         return out
 
 
-def margin(frame: Frame) -> int:
+def margin(frame: Carrier) -> int:
     """How many samples beyond its slots a cut may read."""
-    return _TAPS + _SEGMENT + frame.subframe_samples // 2000
+    return _TAPS + SEGMENT + 2 + frame.subframe_samples // 2000
+
+
+@lru_cache(maxsize=128)
+def _spans(
+    carrier: Carrier, first_slot: int, slots: int, symbol_turn: SymbolTurn
+) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """The edges of the symbols, and the phase that takes the turn off each."""
+    prefixes = carrier.prefixes.take(range(first_slot, first_slot + slots), axis=0, mode="wrap").ravel()
+    edges = np.cumsum([0, *(prefixes + carrier.fft_size)])
+    if symbol_turn == NO_TURN:
+        return edges[[0, -1]], np.zeros(1)
+    phases = np.cumsum(symbol_turn.step + symbol_turn.jump * (prefixes > carrier.prefix))
+    return edges, phases[:1] - phases
 
 
 @cache
-def _interpolators(taps: int) -> NDArray[np.float32]:
-    """A windowed sinc for each fraction of a sample. One tap is no interpolation."""
-    if taps == 1:
-        return np.ones((_FRACTIONS + 1, 1), np.float32)
-    offsets = np.arange(taps) - (taps // 2 - 1) - np.linspace(0, 1, _FRACTIONS + 1)[:, None]
-    window = np.i0(6.5 * np.sqrt(1 - (2 * offsets / taps) ** 2)) / np.i0(6.5)
+def _interpolators() -> NDArray[np.float32]:
+    """A windowed sinc for each fraction of a sample."""
+    offsets = np.arange(_TAPS) - (_TAPS // 2 - 1) - np.linspace(0, 1, _FRACTIONS + 1)[:, None]
+    window = np.i0(6.5 * np.sqrt(1 - (2 * offsets / _TAPS) ** 2)) / np.i0(6.5)
     return np.asarray(np.sinc(offsets) * window, np.float32)
-
-
-@kernel
-def _interpolate_and_turn(
-    parts: NDArray[np.float32],
-    fraction: float,
-    stretch: float,
-    filters: NDArray[np.float32],
-    step: float,
-    out: NDArray[np.complex64],
-) -> None:
-    """The fraction of a sample hardly moves within a segment, so one filter serves all of it."""
-    ramp, total = np.empty(_SEGMENT, np.complex64), np.empty(2 * _SEGMENT, np.float32)
-    for n in range(_SEGMENT):
-        ramp[n] = cmath.rect(1.0, step * n)
-    turn, advance = 1 + 0j, cmath.rect(1.0, step * _SEGMENT)
-    for first in range(0, len(out), _SEGMENT):
-        position = max(fraction + first + stretch * (first + _SEGMENT / 2), 0.0)
-        whole = int(position)
-        weights = filters[int((position - whole) * _FRACTIONS + 0.5)]
-        total.fill(0)
-        for tap in range(len(weights)):
-            weight, source = weights[tap], parts[2 * (whole + tap) :]
-            for n in range(2 * _SEGMENT):
-                total[n] += weight * source[n]
-        target, present = out[first : first + _SEGMENT], np.complex64(turn)
-        for n in range(len(target)):
-            target[n] = np.complex64(complex(total[2 * n], total[2 * n + 1])) * (ramp[n] * present)
-        turn *= advance
