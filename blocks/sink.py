@@ -3,79 +3,119 @@
 import json
 from collections.abc import Iterable
 from contextlib import ExitStack
+from functools import cached_property, partial
 from pathlib import Path
-from typing import TextIO
+from typing import TYPE_CHECKING, TextIO
 
-from .iq import AnnotationWriter
 from .monitor import Summary
+from .monitor.grant_map import GrantMap
+from .monitor.notebook import is_notebook
 from .monitor.tally import Tally
 from .runtime import Block, Buffer
-from .streams import Results, Row
+from .streams import Results, Row, kinds
 from .support.outputs import check_writable
+
+if TYPE_CHECKING:
+    from .iq import AnnotationWriter
 
 
 class Sink(Block):
-    """Counts blocks and errors, and shows them on standard error. Its result is a `Summary`.
+    """Counts blocks and errors, and unless `quiet` shows them on standard error. Its result is a `Summary`.
 
-        summary = graph.run()   # with Sink() last
+    `blocks` names a file for one JSON line a transmission, and `phase_noise` a CSV file for the spectrum that
+    a `Receiver(phase_noise=True)` measures. `title` and `footer` frame the live view.
 
-    `blocks` names a file for one JSON line a transport block.
+    >>> from bemrx import Channel, Flowgraph, Link, Receiver, Source
+    >>> link, graph = Link.load("paper"), Flowgraph()
+    >>> graph.connect(Source(link, 5), Channel(link, snr_db=30), Receiver(link), Sink(quiet=True))
+    >>> summary = graph.run(inline=True)
+    >>> summary.blocks, summary.bler
+    (5, 0.0)
     """
+
+    takes, gives = (kinds.RESULTS,), kinds.NOTHING
 
     def __init__(
         self,
         blocks: str | Path | None = None,
         *,
-        annotations: AnnotationWriter | None = None,
+        phase_noise: str | Path | None = None,
+        annotations: "AnnotationWriter | None" = None,
         overwrite: bool = False,
         quiet: bool = False,
         title: str = "bemrx",
         footer: str = "",
     ) -> None:
-        self._path = None if blocks is None else Path(blocks)
-        if self._path:
-            check_writable(self._path, overwrite)
+        self._blocks_path, self._spectrum_path = (Path(p) if p is not None else None for p in (blocks, phase_noise))
+        if self._blocks_path:
+            check_writable(self._blocks_path, overwrite)
+        if self._spectrum_path:
+            check_writable(self._spectrum_path, overwrite, filter(None, [self._blocks_path]))
         self._annotations, self._quiet, self._title, self._footer = annotations, quiet, title, footer
-        self._tally, self._resources = Tally(), ExitStack()
+        self._in_notebook = is_notebook()  # a spawned process could not tell
+        self._resources, self._map = ExitStack(), GrantMap()
         self._file: TextIO | None = None
 
     def start(self) -> None:
-        self._tally = Tally()
-        self._file = self._resources.enter_context(self._path.open("w", buffering=1)) if self._path else None
+        self._tally, self._map, resources = Tally(), GrantMap(), self._resources
+        if self._blocks_path:
+            self._file = resources.enter_context(self._blocks_path.open("w", 1, "utf-8", newline="\n"))
         if self._annotations:
-            self._resources.enter_context(self._annotations)
+            resources.enter_context(self._annotations)
+        if self._spectrum_path:
+            resources.callback(self._save_spectrum, self._spectrum_path)  # also after an interruption
         if not self._quiet:
             from .monitor.terminal import live_view
 
-            self._resources.enter_context(live_view(self._tally.summary, self._title, self._footer))
+            brief = partial(self._tally.summary, brief=True)
+            resources.enter_context(live_view(brief, self._title, self._footer, self._in_notebook))
 
     def process(self, buffer: Buffer) -> Iterable[Buffer]:
         results = Results.of(buffer)
         self._tally.add(results)
         if self._file:
-            self._file.write("".join(_line(block) for block in results.blocks))
+            self._file.write("".join(map(_line, results.blocks)))
         if self._annotations:
             self._annotations.write(results.blocks)
+        if self.viewers:
+            self._map.add(results)
         if self.wants("summary"):
-            self.publish("summary", self._tally.summary().to_dict() | {"title": self._title})
+            self._publish(ended=False)
         return ()
 
     def finish(self) -> Iterable[Buffer]:
         self._tally.end()
-        self.publish("summary", self._tally.summary().to_dict() | {"title": self._title, "ended": True})
+        if self.viewers:
+            self._publish(ended=True)
         return ()
 
     def close(self) -> None:
         self._resources.close()
+        self._file = None
 
     def result(self) -> Summary:
         return self._tally.summary()
 
+    @cached_property
+    def _tally(self) -> Tally:
+        """Made late, since it cannot be pickled."""
+        return Tally()
 
-def _line(block: Row) -> str:
+    def _publish(self, ended: bool) -> None:
+        tags = self._tally.summary(brief=not ended).to_dict() | {"title": self._title, "ended": ended}
+        self.publish("summary", tags, {"grants": self._map.picture()})
+
+    def _save_spectrum(self, path: Path) -> None:
+        if measured := self._tally.summary().phase_noise:
+            path.write_text(measured.to_csv(), "utf-8", newline="\n")
+        else:
+            self._tally.note(
+                f"{path} was not written, since no block showed its phase noise. That takes a Receiver with "
+                "`phase_noise=True`, and blocks of 2 PRBs and 4 symbols or more that decode or have a low EVM."
+            )
+
+
+def _line(row: Row) -> str:
     """Without the scores against truth, which come and go with a viewer."""
-    plain = {key: value for key, value in block.items() if not key.endswith("_mse")}
-    payload = block["payload"]
-    return (
-        json.dumps(plain | {"payload": payload.hex() if block["ok"] and payload is not None else None}) + "\n"
-    )
+    plain = {key: value for key, value in row.items() if not key.endswith("_mse")}
+    return json.dumps(plain | {"payload": None if row["payload"] is None else row["payload"].hex()}) + "\n"

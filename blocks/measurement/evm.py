@@ -71,4 +71,6 @@ class Evm:
 
 
 def _percents(sums: NDArray[np.float64]) -> tuple[float | None, ...]:
-    return tuple(round(100 * (error / count) ** 0.5, 3) if count else None for error, count in sums.T.tolist())
+    return tuple(
+        round(100 * (error / count) ** 0.5, 3) if count else None for error, count in sums.T.tolist()
+    )

@@ -63,7 +63,9 @@ def trace_gain(seen: Observation) -> GainTrace:
     instants = np.rint(np.arange(size) * (carrier.fft_size / size)).astype(int).clip(0, carrier.fft_size - 1)
     segment_s = 1 / (segments * carrier.spacing_hz)
     return GainTrace(
-        misfit + 1j * by_segment(_unwrapped(phase[..., instants])) + _common_gain(response[:, :, 0])[..., None],
+        misfit
+        + 1j * by_segment(_unwrapped(phase[..., instants]))
+        + _common_gain(response[:, :, 0])[..., None],
         carrier.symbol_starts(seen.slot)[symbols] / carrier.sample_rate_hz,
         segment_s,
         np.mean(np.diff(misfit.real) ** 2, axis=(1, 2)) / 2 * segment_s,

@@ -30,7 +30,9 @@ def sum_levels(seen: Observation) -> Sums:
     thinned = seen.response[:, :, 0, symbols, :: -(-len(seen.bins) // _COLUMNS)].reshape(antennas, layers, -1)
     channel = np.moveaxis(thinned / np.sqrt(seen.noise_variance + _NOTHING)[:, None, None], 2, 0)
     # After the LMMSE detector, layer l has the SINR 1 / [(HᴴH + I)⁻¹]_ll - 1.
-    errors = np.linalg.pinv(channel.conj().mT @ channel + np.eye(layers), hermitian=True).diagonal(0, 1, 2).real
+    errors = (
+        np.linalg.pinv(channel.conj().mT @ channel + np.eye(layers), hermitian=True).diagonal(0, 1, 2).real
+    )
     by_layer = np.zeros((2, antennas))
     by_layer[0, :layers], by_layer[1, :layers] = 1, np.maximum(1 / (errors + _NOTHING) - 1, 0).mean(axis=0)
     snr = (abs(channel) ** 2).sum(axis=2).mean(axis=0)

@@ -21,7 +21,9 @@ _FIRST_LINE = 2
 """Under a Hann window, the lines below it hold what is left of the carrier offset."""
 _HIGHEST_OFFSET = 0.3
 """Against the rate of the segments. Up to here aliasing adds under 0.2 dB to a spectrum that falls as 1/f²."""
-_LEAST_ABOVE_FLOOR, _LEAST_DEVIATIONS = 2.0, 3.0
+_ABOVE_NOISE, _ABOVE_FADING = 2.0, 4.0
+"""How far the oscillator must stand above the floor. Fading is not quite as even-handed as noise."""
+_LEAST_DEVIATIONS = 3.0
 _FEWEST_BLOCKS, _BEYOND_FADING = 8, 10.0
 """A few deep fades can lift the phase's spectrum over the amplitude's, though hardly by this factor. Below
 it, the excess has to come from what amounts to this many blocks."""
@@ -42,7 +44,10 @@ def sum_phase_noise(seen: Observation) -> Sums:
     weights = (trace.noise_density > _NO_NOISE) / np.maximum(trace.noise_density, _NO_NOISE)
     amplitude, phase = weights @ densities
     lines = np.full(len(band), weights.sum())
-    sums = [np.bincount(band, part, BANDS) for part in (lines, lines**2, lines * np.log(offsets_hz), phase, amplitude)]
+    sums = [
+        np.bincount(band, part, BANDS)
+        for part in (lines, lines**2, lines * np.log(offsets_hz), phase, amplitude)
+    ]
     return {
         "sum.phase_bands": np.array([*sums, (sums[3] - sums[4]) ** 2]),
         "sum.phase_blocks": np.array([1.0, 0.0]),
@@ -66,7 +71,12 @@ def _densities(trace: GainTrace) -> tuple[NDArray[np.float64], NDArray[np.float6
     power = abs(np.fft.rfft(np.array([steps.real, steps.imag]) * window)[..., lines]) ** 2
     offsets_hz, bridged = lines / (count * step_s), count + 1 - symbols * segments
     gap_cells = 1 + bridged / (symbols - 1)
-    lost = (symbols - 1) * gap_cells / count * (1 - (np.sinc(gap_cells * lines / count) / np.sinc(lines / count)) ** 2)
+    lost = (
+        (symbols - 1)
+        * gap_cells
+        / count
+        * (1 - (np.sinc(gap_cells * lines / count) / np.sinc(lines / count)) ** 2)
+    )
     response = (2 * np.pi * lines / count) ** 2 * np.sinc(lines / count) ** 4 * (1 - lost)
     return offsets_hz, power * step_s / (window @ window * response)
 
@@ -91,7 +101,11 @@ class PhaseNoise:
     @classmethod
     def of(cls, sums: Sums) -> Self | None:
         bands = sums.get("sum.phase_bands")
-        if bands is None or "sum.phase_blocks" not in sums or not (has_lines := (bands[:2] > 0).all(axis=0)).any():
+        if (
+            bands is None
+            or "sum.phase_blocks" not in sums
+            or not (has_lines := (bands[:2] > 0).all(axis=0)).any()
+        ):
             return None
         weight, squared_weight, *rest, squared_excess = bands[:, has_lines]
         log_offset, phase, floor = rest / weight
@@ -100,7 +114,8 @@ class PhaseNoise:
         # With no oscillator the logarithm of their ratio scatters by this much.
         is_chance = phase < floor * np.exp(_LEAST_DEVIATIONS * np.sqrt(2 / looks))
         is_rare = ((level * weight) ** 2 < _FEWEST_BLOCKS * squared_excess) & (level < _BEYOND_FADING * floor)
-        hidden = is_chance | is_rare | (level < _LEAST_ABOVE_FLOOR * floor)
+        margin = np.where(floor > 2 * floor.min(), _ABOVE_FADING, _ABOVE_NOISE)
+        hidden = is_chance | is_rare | (level < margin * floor)
         offsets_hz = np.exp(log_offset.clip(0, 30))
         middles = np.sqrt(offsets_hz[1:] * offsets_hz[:-1])
         widths_hz = np.diff(np.concatenate([offsets_hz[:1], middles, offsets_hz[-1:]]))
@@ -117,7 +132,9 @@ class PhaseNoise:
 
     def to_csv(self) -> str:
         columns = {name: getattr(self, name) for name in CSV_COLUMNS} | {"hidden": map(int, self.hidden)}
-        return "".join(",".join(map(str, row)) + "\n" for row in (columns, *zip(*columns.values(), strict=True)))
+        return "".join(
+            ",".join(map(str, row)) + "\n" for row in (columns, *zip(*columns.values(), strict=True))
+        )
 
 
 CSV_COLUMNS = ("offset_hz", "dbc_hz", "floor_dbc_hz", "hidden", "rms_phase_deg")

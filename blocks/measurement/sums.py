@@ -38,6 +38,9 @@ def _is_sound(array: NDArray[Any], shape: tuple[int, ...]) -> bool:
     return (
         array.dtype.kind == "f"
         and array.ndim == len(shape)
-        and all(wanted in (size, _ANY) and 0 < size <= _LONGEST for size, wanted in zip(array.shape, shape, strict=True))
+        and all(
+            wanted in (size, _ANY) and 0 < size <= _LONGEST
+            for size, wanted in zip(array.shape, shape, strict=True)
+        )
         and 0 <= float(array.min()) <= float(array.max()) < _LARGEST
     )

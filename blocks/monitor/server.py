@@ -10,6 +10,7 @@ from bokeh.application import Application
 from bokeh.application.handlers import FunctionHandler
 from bokeh.server.server import BaseServer
 from bokeh.server.tornado import BokehTornado
+from bokeh.settings import settings
 from prometheus_client import CollectorRegistry, generate_latest
 from tornado.httpserver import HTTPServer
 from tornado.httputil import HTTPServerRequest
@@ -29,6 +30,7 @@ _LARGEST_REQUEST_BYTES = 2**20
 def serve(board: Board, listener: socket.socket, token: str | None) -> None:
     for library in ("bokeh", "tornado"):  # their lines would break into the terminal's panel
         logging.getLogger(library).setLevel(logging.CRITICAL)
+    settings.resources, settings.minified = "server", True  # whatever the environment says: no internet
     asyncio.run(_serve(board, listener, token))
 
 

@@ -3,6 +3,11 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from ..measurement.evm import Evm
+from ..measurement.levels import Antenna
+from ..measurement.phase_noise import PhaseNoise
+from .tables import as_html, as_text
+
 FORMAT_VERSION = 1
 
 
@@ -45,9 +50,18 @@ class EstimatorShare:
     bler_interval: tuple[float, float]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Summary:
-    """Rates are None until there is a block. Intervals are 95% ones that allow for bursts."""
+    """What a `Sink` counted and measured. It prints as a report, and its fields are the keys of `--json`.
+
+    A BLER is a block error rate, from 0 to 1, and is None until there is a block. Intervals are 95% ones
+    that allow for errors that come in bursts.
+
+    >>> print(Summary(blocks=200, block_errors=20, bler=0.1, bler_interval=(0.066, 0.15)))
+    BLER        0.1  (95%: 0.066 to 0.15)
+    Blocks      200, of which 20 failed
+    Losses      none
+    """
 
     estimator: str = ""
     """Joined by " + " where it was changed on the way; `by_estimator` then tells their blocks apart."""
@@ -91,7 +105,18 @@ class Summary:
     doppler_hz: float | None = None
     delay_window_ns: tuple[float, float] | None = None
     assumed: tuple[str, ...] = ()
-    """Which of those three were given to the estimator, and not learned."""
+    """The fields above whose values were given to the estimator, and not learned."""
+    evm_percent: float | None = None
+    """The rms error of the equalised data."""
+    evm_is_lower_bound: bool = False
+    """Blocks failed whose symbols were too noisy to be decided, so the true EVM is larger."""
+    evm: Evm | None = None
+    phase_noise: PhaseNoise | None = None
+    """Where the Receiver was asked to measure it."""
+    antennas: tuple[Antenna, ...] = ()
+    """Where there are several."""
+    layer_snr_db: tuple[float, ...] = ()
+    """After the detector, where there are several antennas."""
     mean_passes: float | None = None
     signal_s: float = 0.0
     elapsed_s: float = 0.0
@@ -105,4 +130,11 @@ class Summary:
     notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
+        """As `--json` prints it."""
         return {"version": FORMAT_VERSION} | asdict(self)
+
+    def __repr__(self) -> str:
+        return "\n".join(as_text(self))
+
+    def _repr_html_(self) -> str:
+        return as_html(self)

@@ -5,8 +5,13 @@ import time
 from collections import Counter
 from typing import Any
 
+from ..measurement.evm import Evm, evm_percent, is_lower_bound
+from ..measurement.levels import antennas_of, layer_snrs_db
+from ..measurement.phase_noise import PhaseNoise
+from ..measurement.sums import Sums, add_sums
 from ..runtime import Buffer
 from ..streams import Results
+from ..support.flags import spelled
 from .averages import ratio
 from .learned import Learned
 from .rates import Rates
@@ -15,6 +20,7 @@ from .users import MOST_USERS, Users
 
 _MOST_NOTES = _MOST_NAMES = 50
 _LONGEST_NAME = 200
+_LIVE_USERS = 32
 _OTHER_COUNTS = "other things counted"
 
 
@@ -26,6 +32,7 @@ class Tally:
         self._rates, self._users, self._learned = Rates(), Users(), Learned()
         self._faults: Counter[str] = Counter()  # by their fields in a `Summary`
         self._named: Counter[str] = Counter()
+        self._sums: Sums = {}
         self._notes: list[str] = []
         self._latest = Results(sequence=0, first_sample=0, rate_hz=1)  # the news that stands
         self._buffers = self._subframes = self._expected = self._good_bits = 0
@@ -39,12 +46,18 @@ class Tally:
             self._add_news(results)
             if results.blocks:
                 self._add_rows(results)
+                add_sums(self._sums, results.arrays)
+
+    def note(self, text: str) -> None:
+        """The Sink's own, for which there is always room."""
+        self._notes.append(text)
 
     def end(self) -> None:
         """The stream is over, so what has not come is lost."""
         self._expected = max(self._expected, self._latest.total_subframes)
 
-    def summary(self, most_users: int = MOST_USERS) -> Summary:
+    def summary(self, brief: bool = False) -> Summary:
+        """A brief one, for a live view, has only the users heard last and no EVM in detail."""
         with self._lock:
             latest, users, elapsed_s = self._latest, self._users, self._last - self._began
             missing = self._faults["shed_subframes"] + max(self._expected - self._buffers, 0)
@@ -55,11 +68,17 @@ class Tally:
                 residual_bler=users.harq.residual_bler,
                 retransmissions=users.harq.retransmissions,
                 cell=latest.cell,
-                users=users.summary(self._signal_s, most_users),
+                users=users.summary(self._signal_s, _LIVE_USERS if brief else MOST_USERS),
                 user_count=users.heard,
                 broadcast_blocks=users.broadcasts,
                 subframes=self._subframes,
                 assumed=tuple(latest.assumed),
+                evm_percent=evm_percent(self._sums),
+                evm_is_lower_bound=is_lower_bound(self._sums),
+                evm=None if brief else Evm.of(self._sums, latest.rate_hz),
+                phase_noise=PhaseNoise.of(self._sums),
+                antennas=antennas_of(self._sums),
+                layer_snr_db=layer_snrs_db(self._sums),
                 signal_s=self._signal_s,
                 elapsed_s=elapsed_s,
                 real_time_factor=ratio(self._signal_s - self._first_signal_s, elapsed_s),
@@ -67,7 +86,7 @@ class Tally:
                 progress=ratio(self._expected, latest.total_subframes) or latest.progress,
                 sync=latest.sync or {},
                 counts=dict(self._named),
-                notes=tuple(self._notes),
+                notes=tuple(map(spelled, self._notes)),
             )
 
     def _add_time(self, results: Results) -> None:
@@ -109,5 +128,5 @@ class Tally:
             self._faults["wrong_blocks"] += is_wrong
             self._good_bits += row["bits"] * self._users.add(row, ok)
             self._learned.add(row)
-        self._latest.assumed = results.assumed
+        self._latest.assumed, self._latest.rate_hz = results.assumed, results.rate_hz
         self._rates.add(results.estimator, errors, len(results.blocks), results.compare)

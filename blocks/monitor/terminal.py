@@ -1,4 +1,4 @@
-"""The live view on standard error: a panel on a terminal, and plain lines anywhere else."""
+"""The live view on standard error: a panel on a terminal, one line in a notebook, and else plain lines."""
 
 import json
 import math
@@ -15,27 +15,32 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from ..support.text import labelled, printable
+from ..support.text import printable
 from .summary import Summary
-from .wording import describe, rate
+from .tables import as_text, users_text
+from .wording import describe, explain, rate
 
 _REFRESH_S, _LINE_S = 0.25, 2.0
 _BARS = "▁▂▃▄▅▆▇█"
 _TREND_POINTS, _TREND_DECADES = 36, 3
+_WIDTH, _FEWEST_USERS, _BAR_CELLS = 80, 3, 20
 
 
 @contextmanager
-def live_view(summary: Callable[[], Summary], title: str, footer: str = "") -> Iterator[None]:
+def live_view(summary: Callable[[], Summary], title: str, footer: str = "", in_notebook: bool = False) -> Iterator[None]:
     """Draws from a thread of its own, so that a slow terminal never holds up a block."""
-    console, done = Console(stderr=True), threading.Event()
+    console, done = Console(stderr=True, force_jupyter=False), threading.Event()
     show: Callable[[Summary], None]
     with ExitStack() as stack:
-        if console.is_terminal and not console.is_dumb_terminal and not console.is_jupyter:
+        if in_notebook:
+            stack.callback(lambda: _rewrite_line(summary(), end="\n"))
+            show, interval_s = _rewrite_line, _REFRESH_S
+        elif console.is_terminal and not console.is_dumb_terminal:
             live = stack.enter_context(
                 Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
             )
             console.show_cursor()  # this process may be killed, and could not give it back
-            panel = _Panel(title, footer)
+            panel = _Panel(title, footer, console)
             show, interval_s = (lambda now: live.update(panel.draw(now), refresh=True)), _REFRESH_S
         else:
             show, interval_s = _print_line, _LINE_S
@@ -56,26 +61,37 @@ def live_view(summary: Callable[[], Summary], title: str, footer: str = "") -> I
 
 def print_summary(summary: Summary, title: str, as_json: bool) -> None:
     """On standard error, and with `as_json` also on standard output."""
-    print(*labelled(title, describe(summary, live=False), summary.notes), sep="\n", file=sys.stderr)
+    print(printable(title), *(f"  {line}".rstrip() for line in as_text(summary)), sep="\n", file=sys.stderr)
     if as_json:
         print(json.dumps(summary.to_dict()), flush=True)
 
 
 def _print_line(summary: Summary) -> None:
-    if not summary.estimator:
-        return
+    if summary.estimator:
+        print(_one_line(summary, ("Recent BLER", "Users", "SNR", "Speed")), file=sys.stderr, flush=True)
+
+
+def _rewrite_line(summary: Summary, end: str = "") -> None:
+    done = round(_BAR_CELLS * min(max(summary.progress or 0, 0), 1))
+    bar = ("#" * done).ljust(_BAR_CELLS, ".") + " " if summary.progress is not None else ""
+    with suppress(OSError):
+        print(f"\r{bar}{_one_line(summary, ('Users', 'SNR')):<90}", end=end, file=sys.stderr, flush=True)
+
+
+def _one_line(summary: Summary, labels: tuple[str, ...]) -> str:
     parts = [f"BLER {rate(summary.bler, summary.bler_interval)}", f"{summary.blocks} blocks"]
     lines = describe(summary, live=True)
     parts += [
-        f"{label.lower()} {lines[label]}" for label in ("Recent BLER", "SNR", "Speed") if label in lines
+        f"{label.lower()} {lines[label]}" for label in labels if label in lines
     ]
     parts += [f"{summary.lost_subframes} subframes lost"] * bool(summary.lost_subframes)
     parts += [] if summary.progress is None else [f"{summary.progress:.0%} done"]
-    print(" | ".join(" ".join(part.split()) for part in parts), file=sys.stderr, flush=True)
+    return " | ".join(" ".join(part.split()) for part in parts)
 
 
 class _Panel:
-    def __init__(self, title: str, footer: str) -> None:
+    def __init__(self, title: str, footer: str, console: Console) -> None:
+        self._console = console
         self._title, self._footer = Text(printable(title), "bold"), Text(printable(footer), "dim")
         self._trend: deque[str] = deque(maxlen=_TREND_POINTS)
 
@@ -100,7 +116,18 @@ class _Panel:
             bar = Table.grid(padding=(0, 1))
             bar.add_row(ProgressBar(1, summary.progress, _TREND_POINTS), f"{summary.progress:.0%}")
             table.add_row("Progress", bar)
-        notes = (Text(printable(note), "yellow") for note in summary.notes[-3:])
+        notes = [Text(printable(note), "yellow") for note in summary.notes[-3:]]
+        terms = [Text(" ".join(explain(summary)), "dim")]
+        # The terms give way first, and then the users, where the terminal is short.
+        spare = self._console.height - 2 - self._height(table, *notes)
+        needed = min(summary.user_count, _FEWEST_USERS) + 2 * bool(summary.users)
+        terms *= spare - self._height(*terms) >= needed
+        lines = users_text(summary, max(spare - self._height(*terms) - 2, 1))
+        users = [Text(line, "" if index else "cyan", no_wrap=True) for index, line in enumerate(lines)]
         return Panel(
-            Group(table, *notes), title=self._title, subtitle=self._footer, title_align="left", width=80
+            Group(table, *users, *terms, *notes), title=self._title, subtitle=self._footer, title_align="left", width=_WIDTH
         )
+
+    def _height(self, *parts: RenderableType) -> int:
+        inside = self._console.options.update_width(min(self._console.width, _WIDTH) - 4)
+        return len(self._console.render_lines(Group(*parts), inside))
