@@ -46,7 +46,9 @@ class Sink(Block):
         title: str = "bemrx",
         footer: str = "",
     ) -> None:
-        self._blocks_path, self._spectrum_path = (Path(p) if p is not None else None for p in (blocks, phase_noise))
+        self._blocks_path, self._spectrum_path = (
+            Path(p) if p is not None else None for p in (blocks, phase_noise)
+        )
         if self._blocks_path:
             check_writable(self._blocks_path, overwrite)
         if self._spectrum_path:
@@ -110,8 +112,8 @@ class Sink(Block):
             path.write_text(measured.to_csv(), "utf-8", newline="\n")
         else:
             self._tally.note(
-                f"{path} was not written, since no block showed its phase noise. That takes a Receiver with "
-                "`phase_noise=True`, and blocks of 2 PRBs and 4 symbols or more that decode or have a low EVM."
+                f"{path} was not written: no block showed its phase noise. That takes a Receiver with "
+                "`phase_noise=True`, and blocks of at least 2 PRBs and 4 symbols that decode or look clean."
             )
 
 

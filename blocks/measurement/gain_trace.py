@@ -39,7 +39,7 @@ def trace_gain(seen: Observation) -> GainTrace:
     segments, places = len(seen.bins) // _SUBCARRIERS_PER_SEGMENT, seen.bins - seen.bins.min()
     size = segments * -(-4 * (int(places.max()) + 1) // (3 * segments))  # room for a product's spectrum
 
-    def in_time(grid: NDArray[np.complex64]) -> NDArray[np.complex64]:
+    def in_time(grid: NDArray[np.complexfloating]) -> NDArray[np.complexfloating]:
         spectrum = np.zeros((*grid.shape[:-1], size), np.complex64)
         spectrum[..., places] = grid * is_used  # other grants may lie on all the rest
         return np.fft.ifft(spectrum, norm="ortho")
@@ -73,7 +73,7 @@ def trace_gain(seen: Observation) -> GainTrace:
 
 
 def _without_common_change(response: NDArray[np.complex64]) -> list[NDArray[np.complex64]]:
-    """The terms, each (antennas, layers, symbols, columns). A change of all columns alike is to be measured."""
+    """The terms, each (antennas, layers, symbols, columns). What all columns share is to be measured."""
     mean, *changes = np.moveaxis(response, 2, 0)
     power = (abs(mean) ** 2).sum(axis=(1, 3), keepdims=True) + 1e-30
     common = [(change * mean.conj()).sum(axis=(1, 3), keepdims=True) / power for change in changes]

@@ -20,7 +20,7 @@ _FEWEST_SUBCARRIERS, _FEWEST_SYMBOLS = 24, 4
 _FIRST_LINE = 2
 """Under a Hann window, the lines below it hold what is left of the carrier offset."""
 _HIGHEST_OFFSET = 0.3
-"""Against the rate of the segments. Up to here aliasing adds under 0.2 dB to a spectrum that falls as 1/f²."""
+"""Against the rate of the segments. Up to here aliasing adds little to a spectrum that falls as 1/f²."""
 _ABOVE_NOISE, _ABOVE_FADING = 2.0, 4.0
 """How far the oscillator must stand above the floor. Fading is not quite as even-handed as noise."""
 _LEAST_DEVIATIONS = 3.0

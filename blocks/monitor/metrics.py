@@ -76,7 +76,12 @@ class Metrics(Collector):
         levels = {index: antenna.level_dbfs for index, antenna in enumerate(summary.antennas)}
         for name, meaning, label, by_label in (
             ("antenna_level_dbfs", "An antenna's mean power.", "antenna", levels),
-            ("layer_snr_db", "A layer's SNR after the detector.", "layer", dict(enumerate(summary.layer_snr_db))),
+            (
+                "layer_snr_db",
+                "A layer's SNR after the detector.",
+                "layer",
+                dict(enumerate(summary.layer_snr_db)),
+            ),
             ("block_load", "Share of one core that a block uses.", "block", self._board.loads),
         ):
             yield from _labelled(GaugeMetricFamily, name, meaning, label, by_label)
@@ -86,7 +91,11 @@ class Metrics(Collector):
 
 
 def _labelled(
-    kind: type[CounterMetricFamily | GaugeMetricFamily], name: str, meaning: str, label: str, values: Mapping[Any, Any]
+    kind: type[CounterMetricFamily | GaugeMetricFamily],
+    name: str,
+    meaning: str,
+    label: str,
+    values: Mapping[Any, Any],
 ) -> Iterator[Metric]:
     family = kind(f"bemrx_{name}", meaning, labels=[label])
     for key, value in values.items():

@@ -1,27 +1,22 @@
-"""The live page of one browser: its layout, its text and its controls."""
+"""The live page of one browser. What matters most fits a laptop's screen, and the rest lies under tabs."""
 
 from collections import Counter
-from functools import partial
-from html import escape
 from typing import Any
 
 from bokeh.document import Document
 from bokeh.layouts import column, row
-from bokeh.models import Div, Select, Slider
+from bokeh.models import Div, TabPanel, Tabs
 
-from ..estimation.catalog import ESTIMATORS
-from ..support.text import printable
 from . import charts
 from .board import Board
-from .wording import describe
+from .controls import Controls
+from .tables import lines_html, plain, small_print, users_html
+from .wording import describe, explain
 
 _REDRAW_MS = 400
-_NO_SECOND = "none"
-_SLIDERS = {
-    "snr_db": ("SNR (dB)", -10, 40, 0.5),
-    "speed_kmh": ("Speed (km/h)", 0, 500, 1),
-    "pn_bandwidth_hz": ("Phase noise B (Hz)", 0, 3000, 10),
-}
+_SIDE_WIDTH = 360
+_SIDE_USERS, _SIDE_COLUMNS, _OVERVIEW_SLOTS = 6, ("RNTI", "BLER", "Residual", "Mbit/s", "SNR dB"), 40
+_MOST_USERS = 100
 _TEMPLATE = """
 {% block postamble %}<style>body { font-family: system-ui, sans-serif; margin: 0; }</style>{% endblock %}
 """
@@ -30,88 +25,60 @@ _TEMPLATE = """
 class Page:
     def __init__(self, board: Board) -> None:
         self._board, self._drawn = board, Counter[str]()
-        self._title, self._text = Div(disable_math=True), Div(disable_math=True, name="summary", width=330)
-        self._charts = [
-            chart()
-            for chart in (
-                charts.Bler,
-                charts.Constellation,
-                charts.Phase,
-                charts.Response,
-                charts.Snr,
-                charts.Load,
-            )
+        self._controls = Controls(board, _SIDE_WIDTH)
+        self._title = Div(disable_math=True, margin=(4, 5, 0, 5))
+        self._text = Div(disable_math=True, name="summary", width=_SIDE_WIDTH - 10)
+        self._users = Div(disable_math=True, name="users", sizing_mode="stretch_width")
+        self._charts: list[charts.Chart] = []
+        self._spectrum, self._grants = charts.Spectrum(), charts.Grants("latest_grants", _OVERVIEW_SLOTS)
+        layers = map(charts.Constellation, range(2))
+        self._users_tab = self._tab("Users", [charts.Grants("grants")])
+        self._users_tab.child.children.append(self._users)
+        self._tabs = Tabs(sizing_mode="stretch_width")
+        self._all_tabs = [
+            self._tab("Overview", [charts.Bler(), *layers], [charts.Phase(), self._spectrum, self._grants]),
+            self._tab("Measurements", [charts.EvmBySymbol(), charts.EvmBySubcarrier()], [charts.Spectrum()]),
+            self._tab("Channel and load", [charts.Response()], [charts.Snr(), charts.Load()]),
+            self._users_tab,
         ]
-        self._controls: dict[str, Any] = {
-            name: Slider(title=title, start=start, end=end, step=step, value=0, visible=False)
-            for name, (title, start, end, step) in _SLIDERS.items()
-        }
-        self._controls |= {"estimator": Select(title="Estimator"), "compare": Select(title="Compare with")}
-        self._reported: dict[str, Any] = {}
-        for name, control in self._controls.items():
-            control.update(name=name, width=310)
-            control.on_change("value", partial(self._changed, name))
+        self._spectrum.source.name = "latest_spectrum"
 
     def show_in(self, document: Document) -> None:
-        plots = [chart.plot for chart in self._charts]
-        lines = (row(*plots[first : first + 2], sizing_mode="stretch_width") for first in (0, 2, 4))
-        side = column(self._text, *self._controls.values(), width=340)
-        body = row(side, column(*lines, sizing_mode="stretch_width"), sizing_mode="stretch_width")
+        side = column(self._controls.layout, self._text, width=_SIDE_WIDTH + 10)
+        body = row(side, self._tabs, sizing_mode="stretch_width")
         document.title, document.template = "bemrx", _TEMPLATE
-        document.add_root(
-            column(self._title, body, sizing_mode="stretch_width", styles={"padding": "4px 16px"})
-        )
-        document.add_periodic_callback(lambda: self._redraw(document), _REDRAW_MS)
         self._redraw(document)
+        document.add_root(column(self._title, body, sizing_mode="stretch_width", styles={"padding": "2px 12px"}))
+        document.add_periodic_callback(lambda: self._redraw(document), _REDRAW_MS)
+
+    def _tab(self, title: str, *lines: list[charts.Chart]) -> Any:
+        self._charts += [chart for line in lines for chart in line]
+        rows = (row(*(chart.plot for chart in line), sizing_mode="stretch_width") for line in lines)
+        return TabPanel(title=title, child=column(*rows, sizing_mode="stretch_width"))
 
     def _redraw(self, document: Document) -> None:
         board = self._board
         document.hold("combine")
         try:
+            is_cell = board.summary.cell is not None
+            self._tabs.tabs = self._all_tabs if is_cell else self._all_tabs[:-1]
+            self._spectrum.plot.visible, self._grants.plot.visible = not is_cell, is_cell
             for chart in self._charts:
                 if board.updates[chart.topic] > self._drawn[chart.topic]:
                     chart.draw(board)
             self._drawn = board.updates.copy()
             self._write()
-            self._follow()
+            self._controls.follow()
         finally:
             document.unhold()
 
     def _write(self) -> None:
-        board = self._board
-        lines = [
-            *describe(board.summary, live=True).items(),
-            *(("Note", note) for note in board.summary.notes[-5:]),
-        ]
-        cells = "".join(
-            f'<tr><td style="color: #666; padding: 3px 10px 3px 0; white-space: nowrap; vertical-align: top">'
-            f"{_plain(label)}</td><td>{_plain(text)}</td></tr>"
-            for label, text in lines
-        )
-        self._text.text = f'<table style="min-height: 290px; overflow-wrap: anywhere">{cells}</table>'
-        self._title.text = f"<h2>{_plain(board.title)}{' (ended)' * board.ended}</h2>"
-
-    def _follow(self) -> None:
-        """A control moves only when the flowgraph reports a change, so it never fights the user's hand."""
         board, summary = self._board, self._board.summary
-        names = [name for name in ESTIMATORS if name != "genie" or board.channel]
-        self._controls["estimator"].options = list(
-            dict.fromkeys([*names, summary.recent_estimator or names[0]])
+        colours, terms = list(charts.colours_of(summary).values()), small_print(explain(summary))
+        self._text.text = (
+            users_html(summary, _SIDE_USERS, colours, _SIDE_COLUMNS)
+            + lines_html(describe(summary, live=True), summary.notes[-5:])
+            + terms
         )
-        self._controls["compare"].options = [_NO_SECOND, *names]
-        now = board.channel | {
-            "estimator": summary.recent_estimator,
-            "compare": summary.compared_estimator or _NO_SECOND,
-        }
-        for name, control in self._controls.items():
-            if name in now and now[name] != self._reported.get(name):
-                self._reported[name] = now[name]
-                control.update(value=now[name], visible=True)
-
-    def _changed(self, name: str, _attribute: str, _old: Any, new: Any) -> None:
-        if new != self._reported.get(name):
-            self._board.viewer.send({name: None if new == _NO_SECOND else new})
-
-
-def _plain(text: str) -> str:
-    return escape(printable(text))
+        self._users.text = users_html(summary, _MOST_USERS, colours) + terms
+        self._title.text = f'<h3 style="margin: 0">{plain(board.title)}{" (ended)" * board.ended}</h3>'

@@ -38,29 +38,36 @@ def as_html(summary: "Summary") -> str:
 def lines_html(lines: Mapping[str, str], notes: Iterable[str]) -> str:
     rows = "".join(
         f'<tr><td style="{_CELL}; text-align: left; opacity: 0.65; white-space: pre">{plain(label)}</td>'
-        f'<td style="{_CELL}; text-align: left; font-weight: {600 if "BLER" in label else 400}">{plain(text)}</td></tr>'
+        f'<td style="{_CELL}; text-align: left; font-weight: {600 if "BLER" in label else 400}">'
+        f"{plain(text)}</td></tr>"
         for label, text in (*lines.items(), *(("Note", note) for note in notes))
     )
     return f'<table style="overflow-wrap: anywhere">{rows}</table>'
 
 
-def users_html(summary: "Summary", most: int, colours: Sequence[str] = (), columns: Sequence[str] = ()) -> str:
+def users_html(
+    summary: "Summary", most: int, colours: Sequence[str] = (), columns: Sequence[str] = ()
+) -> str:
     """With a colour for each user, and with only some `columns`, where they are given."""
     if not (table := users_table(summary, most)):
         return ""
     shown = [index for index, heading in enumerate(table[0]) if heading in (columns or table[0])]
     marks = ["", *(f'<span style="color: {colour}">■</span> ' for colour in colours), *[""] * len(table)]
-    rows = []
+    rows: list[str] = []
     for row, mark in zip(table, marks, strict=False):
         cells, kind = [mark + row[0], *row[1:]], "td" if rows else "th"
-        rows.append("".join(f'<{kind} style="{_CELL}; text-align: right">{cells[at]}</{kind}>' for at in shown))
+        rows.append(
+            "".join(f'<{kind} style="{_CELL}; text-align: right">{cells[at]}</{kind}>' for at in shown)
+        )
     body = "".join(f"<tr>{row}</tr>" for row in rows)
     style = "font-variant-numeric: tabular-nums; white-space: nowrap"
     return f'<table style="{style}">{body}</table>' + small_print(_unlisted(summary, most))
 
 
 def small_print(sentences: Sequence[str]) -> str:
-    return f'<p style="opacity: 0.65; font-size: 90%; margin: 4px 0">{plain(" ".join(sentences))}</p>' * bool(sentences)
+    return f'<p style="opacity: 0.65; font-size: 90%; margin: 4px 0">{plain(" ".join(sentences))}</p>' * bool(
+        sentences
+    )
 
 
 def plain(text: str) -> str:

@@ -61,7 +61,10 @@ class Tally:
         with self._lock:
             latest, users, elapsed_s = self._latest, self._users, self._last - self._began
             missing = self._faults["shed_subframes"] + max(self._expected - self._buffers, 0)
-            faults: dict[str, Any] = {**self._faults, "lost_subframes": self._faults["lost_subframes"] + missing}
+            faults: dict[str, Any] = {
+                **self._faults,
+                "lost_subframes": self._faults["lost_subframes"] + missing,
+            }
             return Summary(
                 **self._rates.summary(latest.estimator) | self._learned.summary() | faults,
                 first_bler=users.harq.first_bler,

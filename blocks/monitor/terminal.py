@@ -27,7 +27,9 @@ _WIDTH, _FEWEST_USERS, _BAR_CELLS = 80, 3, 20
 
 
 @contextmanager
-def live_view(summary: Callable[[], Summary], title: str, footer: str = "", in_notebook: bool = False) -> Iterator[None]:
+def live_view(
+    summary: Callable[[], Summary], title: str, footer: str = "", in_notebook: bool = False
+) -> Iterator[None]:
     """Draws from a thread of its own, so that a slow terminal never holds up a block."""
     console, done = Console(stderr=True, force_jupyter=False), threading.Event()
     show: Callable[[Summary], None]
@@ -81,9 +83,7 @@ def _rewrite_line(summary: Summary, end: str = "") -> None:
 def _one_line(summary: Summary, labels: tuple[str, ...]) -> str:
     parts = [f"BLER {rate(summary.bler, summary.bler_interval)}", f"{summary.blocks} blocks"]
     lines = describe(summary, live=True)
-    parts += [
-        f"{label.lower()} {lines[label]}" for label in labels if label in lines
-    ]
+    parts += [f"{label.lower()} {lines[label]}" for label in labels if label in lines]
     parts += [f"{summary.lost_subframes} subframes lost"] * bool(summary.lost_subframes)
     parts += [] if summary.progress is None else [f"{summary.progress:.0%} done"]
     return " | ".join(" ".join(part.split()) for part in parts)
@@ -125,7 +125,11 @@ class _Panel:
         lines = users_text(summary, max(spare - self._height(*terms) - 2, 1))
         users = [Text(line, "" if index else "cyan", no_wrap=True) for index, line in enumerate(lines)]
         return Panel(
-            Group(table, *users, *terms, *notes), title=self._title, subtitle=self._footer, title_align="left", width=_WIDTH
+            Group(table, *users, *terms, *notes),
+            title=self._title,
+            subtitle=self._footer,
+            title_align="left",
+            width=_WIDTH,
         )
 
     def _height(self, *parts: RenderableType) -> int:

@@ -47,7 +47,10 @@ def describe(summary: "Summary", live: bool) -> dict[str, str]:
 def users_table(summary: "Summary", most: int) -> list[list[str]]:
     """The headings and a row for each of the busiest users; nothing where there is no user."""
     rows = [
-        ["-" if (value := getattr(user, name)) is None else format(value, form) for name, form in _USER_COLUMNS.values()]
+        [
+            "-" if (value := getattr(user, name)) is None else format(value, form)
+            for name, form in _USER_COLUMNS.values()
+        ]
         for user in summary.users[:most]
     ]
     return [list(_USER_COLUMNS), *rows] if rows else []
@@ -58,10 +61,12 @@ def explain(summary: "Summary") -> list[str]:
     s = summary
     terms = {
         "BLER is the share of blocks that fail at this antenna, which is not the user's.": s.users,
-        "First counts first transmissions; residual, blocks that no transmission delivered.": s.first_bler is not None,
+        "First counts first transmissions; residual, blocks that no transmission delivered.": s.first_bler
+        is not None,
         "Resent is the share that the cell sent again: the user's own BLER.": s.users,
         "A pass is one round of estimating and decoding.": s.mean_passes,
-        "B is the phase noise's bandwidth: half the width of the oscillator's line.": s.pn_bandwidth_hz is not None,
+        "B is the phase noise's bandwidth: half the width of the oscillator's line.": s.pn_bandwidth_hz
+        is not None,
     }
     return [term for term, is_used in terms.items() if is_used]
 
@@ -81,16 +86,17 @@ def _errors(s: "Summary", live: bool) -> dict[str, str]:
         lines["Recent BLER"] = rate(s.recent_bler, s.recent_interval)
     if live and s.compared_estimator:
         lines[f"with {s.compared_estimator}"] = rate(s.compared_bler)
-    lines["Total BLER" if live else "BLER"] = rate(s.bler, s.bler_interval) if live or s.blocks else "no blocks"
+    lines["Total BLER" if live else "BLER"] = (
+        rate(s.bler, s.bler_interval) if live or s.blocks else "no blocks"
+    )
     for share in s.by_estimator:
         lines[f"  {share.estimator}"] = f"{rate(share.bler, share.bler_interval)} of {share.blocks:,} blocks"
     lines["Blocks"] = f"{s.blocks:,}, of which {s.block_errors:,} failed"
     if s.broadcast_blocks:
         lines["Blocks"] += f" and {s.broadcast_blocks:,} were broadcasts"
     if s.first_bler is not None:
-        lines["HARQ"] = (
-            f"first BLER {rate(s.first_bler)}, residual {rate(s.residual_bler)}, {s.retransmissions:,} retransmissions"
-        )
+        rates = f"first BLER {rate(s.first_bler)}, residual {rate(s.residual_bler)}"
+        lines["HARQ"] = f"{rates}, {s.retransmissions:,} retransmissions"
     if s.cell:
         lines["Users"] = f"{s.user_count:,}" if s.user_count else "none yet" if live else "none"
     passes = f", {s.mean_passes:.2f} passes a block" if s.mean_passes else ""
@@ -108,7 +114,9 @@ def _signal(s: "Summary", live: bool) -> dict[str, str]:
     if len(s.layer_snr_db) > 1:
         lines["Layers"] = "SNR " + " and ".join(f"{snr_db:.1f} dB" for snr_db in s.layer_snr_db)
     if s.evm_percent is not None:
-        lines["EVM"] = f"{s.evm_percent:.2f}% rms" + " or more: failed blocks hide some of it" * s.evm_is_lower_bound
+        lines["EVM"] = (
+            f"{s.evm_percent:.2f}% rms" + " or more: failed blocks hide some of it" * s.evm_is_lower_bound
+        )
     values = {}
     if s.pn_bandwidth_hz is not None:
         values["pn_bandwidth_hz"] = f"B {s.pn_bandwidth_hz:.0f} Hz"

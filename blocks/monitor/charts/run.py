@@ -1,0 +1,84 @@
+"""Charts of the run as it goes on."""
+
+import math
+from itertools import groupby
+
+import numpy as np
+from bokeh.models import DataRange1d, FactorRange, NumeralTickFormatter
+
+from ..board import Board
+from .chart import BLUE, GREEN, GREY, RED, Chart, no_formula, source_of
+
+_LOWEST_BLER = 5e-4
+"""No errors are drawn here, at the foot of the logarithmic axis."""
+
+
+class Bler(Chart):
+    """Each stretch bears the names of its own estimators, and a line marks where they changed."""
+
+    topic = "summary"
+
+    def __init__(self) -> None:
+        super().__init__(
+            "bler",
+            "time recent low high compared",
+            title="BLER of the last thousand blocks, with its 95% interval",
+            x_axis_label="Time (s)",
+            y_axis_label="Block error rate",
+            y_axis_type="log",
+            y_range=(0.8 * _LOWEST_BLER, 8),
+        )
+        self._stretches = source_of("time recent compared", "estimators")
+        self.plot.varea("time", "low", "high", source=self.source, color=BLUE, alpha=0.18)
+        self.plot.vspan("time", source=self._stretches, line_color=GREY, line_dash="dashed")
+        for column, colour, height in (("recent", BLUE, 3.0), ("compared", RED, 1.2)):
+            self.plot.line("time", column, source=self.source, color=colour, width=2)
+            self.plot.text("time", height, column, source=self._stretches, color=colour, x_offset=4, text_font_size="12px")
+
+    def draw(self, board: Board) -> None:
+        rows: list[tuple[float | None, ...]] = []
+        stretches = []
+        moments = [summary for summary in board.history if summary.blocks]
+        for (own, other), group in groupby(moments, lambda s: (s.recent_estimator, s.compared_estimator)):
+            stretch = [(s.elapsed_s, s.recent_bler, *s.recent_interval, s.compared_bler) for s in group]
+            began_s = stretch[0][0]
+            rows += [(began_s, math.nan, 0, 0, math.nan)] * bool(rows) + stretch  # a break in the lines
+            stretches.append((began_s, no_formula(own), no_formula(other or "")))
+        times, *rates = np.array(rows, np.float32).reshape(-1, 5).T.copy()
+        self.source.data = dict(zip(self.source.data, (times, *np.maximum(rates, _LOWEST_BLER)), strict=True))
+        self._stretches.data = {name: [each[at] for each in stretches] for at, name in enumerate(self._stretches.data)}
+
+
+class Snr(Chart):
+    topic = "summary"
+
+    def __init__(self) -> None:
+        super().__init__(
+            "snr",
+            "time snr",
+            title="SNR of the last 200 blocks",
+            x_axis_label="Time (s)",
+            y_axis_label="SNR (dB)",
+            y_range=DataRange1d(min_interval=6),
+        )
+        self.plot.line("time", "snr", source=self.source, color=GREEN, width=2)
+
+    def draw(self, board: Board) -> None:
+        rows = [(summary.elapsed_s, summary.recent_snr_db) for summary in board.history]
+        self.source.data = dict(zip(("time", "snr"), np.array(rows, np.float32).T, strict=True))
+
+
+class Load(Chart):
+    topic = "load"
+
+    def __init__(self) -> None:
+        super().__init__(
+            "load", "block busy", title="Load", x_axis_label="Share of one core", x_range=(0, 1), y_range=FactorRange()
+        )
+        self.plot.hbar("block", 0.6, right="busy", source=self.source, color=BLUE)
+        self.plot.xaxis.formatter = NumeralTickFormatter(format="0%")
+
+    def draw(self, board: Board) -> None:
+        loads = {no_formula(name): busy for name, busy in board.loads.items()}
+        self.plot.y_range.factors = sorted(loads, reverse=True)
+        self.source.data = {"block": list(loads), "busy": list(loads.values())}
