@@ -21,7 +21,9 @@ class Controls:
     def __init__(self, board: Board, width: int) -> None:
         self._board = board
         sliders = {
-            name: Slider(title=title, start=start, end=end, step=step, value=0, visible=False, width=width - 10)
+            name: Slider(
+                title=title, start=start, end=end, step=step, value=0, visible=False, width=width - 10
+            )
             for name, (title, start, end, step) in _SLIDERS.items()
         }
         choices = {
@@ -41,7 +43,10 @@ class Controls:
         names = [name for name in ESTIMATORS if name != "genie" or board.channel]
         self._controls["estimator"].options = list(dict.fromkeys([*names, running or names[0]]))
         self._controls["compare"].options = [_NO_SECOND, *names]
-        now = board.channel | {"estimator": running, "compare": board.summary.compared_estimator or _NO_SECOND}
+        now = board.channel | {
+            "estimator": running,
+            "compare": board.summary.compared_estimator or _NO_SECOND,
+        }
         for name, control in self._controls.items():
             if name in now and now[name] != self._reported.get(name):
                 self._reported[name] = now[name]

@@ -1,6 +1,5 @@
 """The live page of one browser. What matters most fits a laptop's screen, and the rest lies under tabs."""
 
-from collections import Counter
 from typing import Any
 
 from bokeh.document import Document
@@ -14,6 +13,8 @@ from .tables import lines_html, plain, small_print, users_html
 from .wording import describe, explain
 
 _REDRAW_MS = 400
+_HIDDEN_EVERY = 12
+"""The charts of the other tabs are drawn only this seldom, and at once when they are opened."""
 _SIDE_WIDTH = 360
 _SIDE_USERS, _SIDE_COLUMNS, _OVERVIEW_SLOTS = 6, ("RNTI", "BLER", "Residual", "Mbit/s", "SNR dB"), 40
 _MOST_USERS = 100
@@ -24,12 +25,13 @@ _TEMPLATE = """
 
 class Page:
     def __init__(self, board: Board) -> None:
-        self._board, self._drawn = board, Counter[str]()
+        self._board, self._redraws = board, 0
         self._controls = Controls(board, _SIDE_WIDTH)
         self._title = Div(disable_math=True, margin=(4, 5, 0, 5))
         self._text = Div(disable_math=True, name="summary", width=_SIDE_WIDTH - 10)
         self._users = Div(disable_math=True, name="users", sizing_mode="stretch_width")
-        self._charts: list[charts.Chart] = []
+        self._charts: dict[str, list[charts.Chart]] = {}  # by tab
+        self._drawn: dict[charts.Chart, int] = {}
         self._spectrum, self._grants = charts.Spectrum(), charts.Grants("latest_grants", _OVERVIEW_SLOTS)
         layers = map(charts.Constellation, range(2))
         self._users_tab = self._tab("Users", [charts.Grants("grants")])
@@ -48,11 +50,13 @@ class Page:
         body = row(side, self._tabs, sizing_mode="stretch_width")
         document.title, document.template = "bemrx", _TEMPLATE
         self._redraw(document)
-        document.add_root(column(self._title, body, sizing_mode="stretch_width", styles={"padding": "2px 12px"}))
+        document.add_root(
+            column(self._title, body, sizing_mode="stretch_width", styles={"padding": "2px 12px"})
+        )
         document.add_periodic_callback(lambda: self._redraw(document), _REDRAW_MS)
 
     def _tab(self, title: str, *lines: list[charts.Chart]) -> Any:
-        self._charts += [chart for line in lines for chart in line]
+        self._charts[title] = [chart for line in lines for chart in line]
         rows = (row(*(chart.plot for chart in line), sizing_mode="stretch_width") for line in lines)
         return TabPanel(title=title, child=column(*rows, sizing_mode="stretch_width"))
 
@@ -63,14 +67,20 @@ class Page:
             is_cell = board.summary.cell is not None
             self._tabs.tabs = self._all_tabs if is_cell else self._all_tabs[:-1]
             self._spectrum.plot.visible, self._grants.plot.visible = not is_cell, is_cell
-            for chart in self._charts:
-                if board.updates[chart.topic] > self._drawn[chart.topic]:
-                    chart.draw(board)
-            self._drawn = board.updates.copy()
+            for index, tab in enumerate(self._tabs.tabs):
+                if index == self._tabs.active or self._redraws % _HIDDEN_EVERY == 0:
+                    self._draw(self._charts[tab.title])
+            self._redraws += 1
             self._write()
             self._controls.follow()
         finally:
             document.unhold()
+
+    def _draw(self, shown: list[charts.Chart]) -> None:
+        for chart in shown:
+            if (updates := self._board.updates[chart.topic]) > self._drawn.get(chart, 0):
+                self._drawn[chart] = updates
+                chart.draw(self._board)
 
     def _write(self) -> None:
         board, summary = self._board, self._board.summary

@@ -9,7 +9,9 @@ from ..grant_map import COLUMNS, SHOWN_SLOTS
 from ..summary import Summary
 from .chart import Chart
 
-_PALETTE = [colour for colour in Category20_20[::2] + Category20_20[1::2] if colour not in ("#7f7f7f", "#c7c7c7")]
+_PALETTE = [
+    colour for colour in Category20_20[::2] + Category20_20[1::2] if colour not in ("#7f7f7f", "#c7c7c7")
+]
 _BROADCAST, _UNLISTED = "#555555", "#bbbbbb"
 _SYMBOLS = 14
 
@@ -35,13 +37,24 @@ class Grants(Chart):
         )
         self._slots = slots
         self.plot.quad(
-            "left", "right", "top", "bottom", source=self.source, color="colour", fill_alpha="alpha", line_width=1
+            "left",
+            "right",
+            "top",
+            "bottom",
+            source=self.source,
+            color="colour",
+            fill_alpha="alpha",
+            line_width=1,
         )
-        self.plot.add_tools(HoverTool(tooltips=[("RNTI", "@who"), ("Frame.slot", "@when"), ("PRBs from", "@bottom")]))
+        self.plot.add_tools(
+            HoverTool(tooltips=[("RNTI", "@who"), ("Frame.slot", "@when"), ("PRBs from", "@bottom")])
+        )
 
     def draw(self, board: Board) -> None:
         cell, colours = board.summary.cell or {}, colours_of(board.summary)
-        scs_khz, prbs = (value if isinstance(value := cell.get(key), int | float) else 0 for key in ("scs_khz", "prbs"))
+        scs_khz, prbs = (
+            value if isinstance(value := cell.get(key), int | float) else 0 for key in ("scs_khz", "prbs")
+        )
         slot_ms = 15 / max(scs_khz, 15)
         shown = np.nan_to_num(board.grants[board.grants[:, 0] > -self._slots].real)
         runs = dict(zip(COLUMNS, shown.T.copy(), strict=True))

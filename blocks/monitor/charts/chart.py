@@ -20,7 +20,9 @@ class Chart(ABC):
 
     def __init__(self, name: str, columns: str, **options: Any) -> None:
         self.source = source_of(columns, name)
-        self.plot: Any = figure(height=HEIGHT, sizing_mode="stretch_width", tools="", toolbar_location=None, **options)
+        self.plot: Any = figure(
+            height=HEIGHT, sizing_mode="stretch_width", tools="", toolbar_location=None, **options
+        )
         self.plot.axis.axis_label_text_font_style = "normal"
         self.plot.grid.grid_line_alpha = 0.6
 

@@ -24,7 +24,8 @@ class Spectrum(Chart):
             y_range=DataRange1d(min_interval=20),
         )
         self.plot.xaxis.update(
-            ticker=LogTicker(mantissas=[1, 3]), formatter=CustomJSTickFormatter(code="return `${+tick.toPrecision(3)}`")
+            ticker=LogTicker(mantissas=[1, 3]),
+            formatter=CustomJSTickFormatter(code="return `${+tick.toPrecision(3)}`"),
         )
         self.plot.line("offset", "floor", source=self.source, color=GREY, legend_label="floor")
         self.plot.line("offset", "level", source=self.source, color=RED, width=2, legend_label="oscillator")
@@ -60,7 +61,10 @@ class EvmBySymbol(Chart):
         if evm := Evm.of(board.sums, board.rate_hz):
             bound = " or more" * is_lower_bound(board.sums)
             self.plot.title.text = f"EVM by symbol: {evm_percent(board.sums):.2f}%{bound} in the latest slots"
-            self.source.data = {"symbol": np.arange(len(evm.by_symbol)), "evm": np.array(evm.by_symbol, float)}
+            self.source.data = {
+                "symbol": np.arange(len(evm.by_symbol)),
+                "evm": np.array(evm.by_symbol, float),
+            }
 
 
 class EvmBySubcarrier(Chart):

@@ -33,7 +33,15 @@ class Bler(Chart):
         self.plot.vspan("time", source=self._stretches, line_color=GREY, line_dash="dashed")
         for column, colour, height in (("recent", BLUE, 3.0), ("compared", RED, 1.2)):
             self.plot.line("time", column, source=self.source, color=colour, width=2)
-            self.plot.text("time", height, column, source=self._stretches, color=colour, x_offset=4, text_font_size="12px")
+            self.plot.text(
+                "time",
+                height,
+                column,
+                source=self._stretches,
+                color=colour,
+                x_offset=4,
+                text_font_size="12px",
+            )
 
     def draw(self, board: Board) -> None:
         rows: list[tuple[float | None, ...]] = []
@@ -41,12 +49,14 @@ class Bler(Chart):
         moments = [summary for summary in board.history if summary.blocks]
         for (own, other), group in groupby(moments, lambda s: (s.recent_estimator, s.compared_estimator)):
             stretch = [(s.elapsed_s, s.recent_bler, *s.recent_interval, s.compared_bler) for s in group]
-            began_s = stretch[0][0]
-            rows += [(began_s, math.nan, 0, 0, math.nan)] * bool(rows) + stretch  # a break in the lines
+            began_s, _, low, high, _ = stretch[0]
+            rows += [(began_s, math.nan, low, high, math.nan)] * bool(rows) + stretch  # a break in the lines
             stretches.append((began_s, no_formula(own), no_formula(other or "")))
         times, *rates = np.array(rows, np.float32).reshape(-1, 5).T.copy()
         self.source.data = dict(zip(self.source.data, (times, *np.maximum(rates, _LOWEST_BLER)), strict=True))
-        self._stretches.data = {name: [each[at] for each in stretches] for at, name in enumerate(self._stretches.data)}
+        self._stretches.data = {
+            name: [each[at] for each in stretches] for at, name in enumerate(self._stretches.data)
+        }
 
 
 class Snr(Chart):
@@ -73,7 +83,12 @@ class Load(Chart):
 
     def __init__(self) -> None:
         super().__init__(
-            "load", "block busy", title="Load", x_axis_label="Share of one core", x_range=(0, 1), y_range=FactorRange()
+            "load",
+            "block busy",
+            title="Load",
+            x_axis_label="Share of one core",
+            x_range=(0, 1),
+            y_range=FactorRange(),
         )
         self.plot.hbar("block", 0.6, right="busy", source=self.source, color=BLUE)
         self.plot.xaxis.formatter = NumeralTickFormatter(format="0%")

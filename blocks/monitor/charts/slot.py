@@ -26,8 +26,10 @@ class Constellation(Chart):
             y_range=(-1.6, 1.6),
         )
         self._layer = layer
-        self.plot.update(sizing_mode="fixed", width=HEIGHT - 12, visible=not layer)
-        self.plot.scatter("i", "q", source=self.source, size=2, color=COLOURS[2 * bool(layer)], line_color=None, alpha=0.7)
+        self.plot.update(sizing_mode="fixed", width=HEIGHT + 4, visible=not layer)
+        self.plot.scatter(
+            "i", "q", source=self.source, size=2, color=COLOURS[2 * bool(layer)], line_color=None, alpha=0.7
+        )
 
     def draw(self, board: Board) -> None:
         layers, snrs_db = np.atleast_2d(board.snapshot["constellation"]), board.summary.layer_snr_db
@@ -43,7 +45,11 @@ class Phase(Chart):
 
     def __init__(self) -> None:
         super().__init__(
-            "phase", "time estimated true", title="Phase of one slot", x_axis_label="Time (µs)", y_axis_label="Phase (rad)"
+            "phase",
+            "time estimated true",
+            title="Phase of one slot",
+            x_axis_label="Time (µs)",
+            y_axis_label="Phase (rad)",
         )
         self.plot.line("time", "true", source=self.source, color=GREY, legend_label="true")
         self.plot.line("time", "estimated", source=self.source, color=RED, width=2, legend_label="estimated")
@@ -75,8 +81,12 @@ class Response(Chart):
             y_range=DataRange1d(range_padding=0),
         )
         colours = LinearColorMapper(palette="Viridis256", low=-20, high=8, nan_color="white")
-        image = self.plot.image("gain", "time", "frequency", "duration", "band", source=self.source, color_mapper=colours)
-        bar = image.construct_color_bar(width=10, padding=4, title="Against the mean (dB)", title_text_font_style="normal")
+        image = self.plot.image(
+            "gain", "time", "frequency", "duration", "band", source=self.source, color_mapper=colours
+        )
+        bar = image.construct_color_bar(
+            width=10, padding=4, title="Against the mean (dB)", title_text_font_style="normal"
+        )
         self.plot.add_layout(bar, "right")
 
     def draw(self, board: Board) -> None:
