@@ -14,6 +14,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from bemrx.runtime import BlockError
+from bemrx.runtime.system import STOP_SIGNALS
 from bemrx.support.errors import InputError, NoSignalError
 from bemrx.support.flags import flags_in_use, spelled
 from bemrx.support.text import printable
@@ -77,7 +78,7 @@ def _run(app: typer.Typer) -> NoReturn:
             last = time.monotonic()
             raise KeyboardInterrupt
 
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in STOP_SIGNALS:
         if number == signal.SIGINT or signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, interrupt)
     command = typer.main.get_command(app)

@@ -6,6 +6,9 @@ from enum import Enum, auto
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+from ..support.notices import Notices
+from .line import Line
+from .peers import HANDSHAKE_FAILED, SURE_AFTER_FAILURES, monitor_of, turned_away_by
 from .security import Keys
 from .wire import MAX_FRAME_BYTES
 
@@ -31,7 +34,8 @@ class Connection:
         self, address: str, socket: str = "pull", topic: str | None = None, keys: Keys | None = None
     ) -> None:
         self._address, self._kind, self._topic, self._keys = address, socket, topic, keys
-        self._context = zmq.Context()
+        self._context, self._notices = zmq.Context(), Notices()
+        self._failed_handshakes = 0
         self._connect()
 
     def _connect(self) -> None:
@@ -39,20 +43,23 @@ class Connection:
         self._socket.linger = 0
         self._socket.rcvhwm = _QUEUED_MESSAGES
         self._socket.maxmsgsize = MAX_FRAME_BYTES
-        self._socket.ipv6 = "[" in self._address
         if self._keys:
             self._keys.secure_client(self._socket)
         if self._kind == "sub":
             self._socket.subscribe((self._topic or "").encode())
-        self._monitor = self._socket.get_monitor_socket(
-            zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
+        self._monitor = monitor_of(
+            self._socket,
+            zmq.EVENT_HANDSHAKE_SUCCEEDED
+            | zmq.EVENT_DISCONNECTED
+            | zmq.EVENT_CONNECT_RETRIED
+            | HANDSHAKE_FAILED,
         )
         self._poller = zmq.Poller()
         self._poller.register(self._socket, zmq.POLLIN)
         self._poller.register(self._monitor, zmq.POLLIN)
         self._greeted = False
         self._hung_up_at: float | None = None
-        self._socket.connect(self._address)
+        self._line = Line(self._socket, self._address)
 
     def receive(self, timeout_s: float | None) -> list[memoryview] | Event | None:
         """The frames of the next message, or an event, or None after that long a silence."""
@@ -84,9 +91,13 @@ class Connection:
         self._hung_up_at = time.monotonic() if event == zmq.EVENT_DISCONNECTED else None
         if event == zmq.EVENT_CONNECT_RETRIED:
             self._greeted = False
+        if event & HANDSHAKE_FAILED:
+            self._failed_handshakes += 1
+            if self._failed_handshakes == SURE_AFTER_FAILURES:
+                self._notices.say(turned_away_by(self._address))
         if event != zmq.EVENT_HANDSHAKE_SUCCEEDED:
             return None
-        self._greeted = True
+        self._greeted, self._failed_handshakes = True, 0
         self._request()
         return Event.CONNECTED
 
@@ -103,3 +114,4 @@ class Connection:
         self._socket.disable_monitor()
         self._monitor.close(0)
         self._socket.close()
+        self._line.close()

@@ -1,25 +1,24 @@
 """Blocks that carry a stream between programs, on one host or several. Either may start first."""
 
 import math
-import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 
 import zmq
 
 from ..support.errors import check_range
+from ..support.notices import Notices
 from . import wire
 from .addresses import bind, check_free
-from .block import Block, Buffer
+from .block import NOTHING, Block, Buffer
 from .connection import Connection, Event
 from .peers import Peers
-from .ports import QUEUED_LIVE_MESSAGES
 from .security import Access, guarded_context
 
 _POLL_MS = 100
 _QUEUED_MESSAGES = 16
-_MOST_COMPLAINTS = 20
+_QUEUED_LIVE_MESSAGES = 128
 
 
 class NetworkSource(Block):
@@ -31,10 +30,11 @@ class NetworkSource(Block):
         self._access, self._check = access or Access(), check
         self._address = self._access.check(address)
         self._connection: Connection | None = None
-        self._complaints: set[str] = set()
+        self._notices = Notices()
         self.refused_messages = self._passed_on = 0
 
     def start(self) -> None:
+        self.refused_messages = self._passed_on = 0
         self._connection = Connection(self._address, keys=self._access.keys)
 
     def generate(self) -> Iterator[Buffer]:
@@ -53,11 +53,11 @@ class NetworkSource(Block):
 
     def _interpret(self, received: list[memoryview] | Event | None) -> list[Buffer]:
         if received is Event.MISMATCH:
-            self._complain(f"{self._address} is not a block's output, or has other keys; trying again")
+            self._notices.say(f"{self._address} is not a block's output, or has other keys; trying again")
         try:
             if received is Event.OVERSIZE:
                 raise wire.MalformedError(
-                    f"it is past the cap of {wire.MAX_FRAME_BYTES >> 20} MiB; reconnecting"
+                    f"a frame of it is past the cap of {wire.MAX_FRAME_BYTES >> 20} MiB; reconnecting"
                 )
             buffers = wire.decode(received) if isinstance(received, list) else []
             for buffer in buffers:
@@ -65,14 +65,9 @@ class NetworkSource(Block):
                     self._check(buffer)
         except ValueError as error:
             self.refused_messages += 1
-            self._complain(f"refused a message from {self._address}: {error}")
+            self._notices.say(f"refused a message from {self._address}: {error}")
             return []
         return buffers
-
-    def _complain(self, text: str) -> None:
-        if text not in self._complaints and len(self._complaints) < _MOST_COMPLAINTS:
-            self._complaints.add(text)
-            print(f"bemrx: {text}", file=sys.stderr)
 
 
 class NetworkSink(Block):
@@ -82,8 +77,10 @@ class NetworkSink(Block):
     the block stays for `linger_s` to tell a successor.
     """
 
+    gives = NOTHING
+
     def __init__(self, address: str | int, access: Access | None = None, linger_s: float = 10.0) -> None:
-        check_range("The time to linger in seconds", linger_s, 0, 1e6)
+        check_range("`linger_s`", linger_s, 0, 1e6)
         self._access, self._linger_s = access or Access(), linger_s
         self.address = self._access.check(address)
         check_free(self.address)
@@ -95,16 +92,16 @@ class NetworkSink(Block):
         self._socket.sndhwm, self._socket.maxmsgsize = _QUEUED_MESSAGES, 4096
         if self._access.keys:
             self._access.keys.secure_server(self._socket)
-        self._readers = Peers(self._socket)
+        self._readers = self._resources.enter_context(closing(Peers(self._socket)))
         self.address = bind(self._socket, self.address)
+        self._readers.reports_losses, self._ended = True, False
 
     def process(self, buffer: Buffer) -> Iterable[Buffer]:
         if "due" in buffer.tags:
-            self._socket.sndhwm = QUEUED_LIVE_MESSAGES
+            self._socket.sndhwm = _QUEUED_LIVE_MESSAGES
             buffer.tags = buffer.tags | {"queued": time.monotonic()}
         frames = wire.encode([buffer])
         while True:
-            self._readers.count()
             with suppress(zmq.Again):
                 self._socket.send_multipart(frames, zmq.NOBLOCK, copy=False)
                 return ()
@@ -113,6 +110,7 @@ class NetworkSink(Block):
             self._socket.poll(_POLL_MS, zmq.POLLOUT)
 
     def finish(self) -> Iterable[Buffer]:
+        self._readers.reports_losses = False
         self._announce_end(patience_s=math.inf)
         self._ended = True
         return ()

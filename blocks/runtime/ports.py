@@ -1,28 +1,40 @@
-"""The PUSH and PULL sockets between the processes of one run.
+"""The ZeroMQ sockets between the processes of one run.
 
-Beside parallel workers there is a socket for each, and messages take them in turn, which keeps the order.
+A sender binds one ROUTER, and each reader connects a DEALER under a secret name: its lane. Readers answer
+with receipts, which say how far they have come and what shared memory they have let go. A sender stays within
+a window of that, so the slowest reader sets the pace. Parallel workers take messages in turn, which keeps
+their order.
 """
 
-import itertools
 import time
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
-import numpy as np
+import msgpack
 import zmq
 
-from . import wire
+from .addresses import bind
+from .batch import Batch, unpack
 from .block import Buffer
 
-QUEUED_MESSAGES = 3
-QUEUED_LIVE_MESSAGES = 128
+
+class Amount(NamedTuple):
+    buffers: int
+    array_bytes: int
+
+    def is_reached(self, buffers: int, array_bytes: int) -> bool:
+        return buffers >= self.buffers or array_bytes >= self.array_bytes
+
+
+# Waking a process costs about as much as decoding a small slot, so fast streams share messages and receipts.
+_BATCH, _BATCH_S = Amount(32, 4 * 2**20), 0.02
+_RECEIPT_AFTER = Amount(64, 4 * 2**20)
+WINDOW = Amount(160, 10 * 2**20)
+LIVE_WINDOW = Amount(512, 128 * 2**20)
 """A source that cannot wait needs room to ride out a stall."""
 _POLL_MS = 100
-# Waking a process costs about as much as decoding a small slot, so fast streams share messages.
-_BATCH_BUFFERS, _BATCH_BYTES, _BATCH_S = 32, 2**20, 0.02
-_ALIGNMENT = 8
-_NOTHING = "nothing"
-"""Keeps a worker's turn when it has no output."""
+_END = b""
 
 
 class StoppedError(Exception):
@@ -30,105 +42,154 @@ class StoppedError(Exception):
 
 
 class Inlet:
-    def __init__(
-        self, context: zmq.Context[Any], addresses: Sequence[str], depth: int, stopped: Callable[[], bool]
-    ) -> None:
-        self._sockets, self._stopped = [context.socket(zmq.PULL) for _ in addresses], stopped
-        for socket, address in zip(self._sockets, addresses, strict=True):
-            socket.rcvhwm, socket.rcvtimeo, socket.reconnect_ivl = depth, _POLL_MS, 10
-            socket.connect(address)
+    """One lane, at its reader."""
 
-    def messages(self) -> Iterator[list[Buffer]]:
-        """Until the end of the stream."""
-        turns = itertools.cycle(self._sockets)
-        while (buffers := self._receive(next(turns)))[0].stream != wire.END:
-            yield [buffer for buffer in buffers if buffer.stream != _NOTHING]
+    def __init__(self, context: zmq.Context[Any], address: str, lane: bytes) -> None:
+        self._socket = context.socket(zmq.DEALER)
+        self._socket.routing_id, self._socket.hwm, self._socket.rcvtimeo = lane, 0, _POLL_MS
+        self._socket.connect(address)
+        self._taken = self._buffers = self._array_bytes = 0
+        self._released: deque[int] = deque()
+        self._send_receipt()
 
-    def _receive(self, socket: zmq.Socket[Any]) -> list[Buffer]:
-        while not self._stopped():
+    def receive(self, stopped: Callable[[], bool], ends_at_silence: Callable[[], bool]) -> list[Buffer] | None:
+        """None at the end of the stream."""
+        if _RECEIPT_AFTER.is_reached(self._buffers, self._array_bytes):
+            self._send_receipt()
+        while not stopped():
             try:
-                return wire.decode(_unbundle(socket.recv(copy=False).buffer))
+                message = self._socket.recv(copy=False).buffer
             except zmq.Again:
+                if ends_at_silence():
+                    return None
                 continue
+            if message == _END:
+                return None
+            buffers, array_bytes = unpack(message, self._released.append, self._taken)
+            self._taken += 1
+            self._buffers += len(buffers) or 1
+            self._array_bytes += array_bytes
+            return buffers
         raise StoppedError
+
+    def _send_receipt(self) -> None:
+        released = [self._released.popleft() for _ in range(len(self._released))]
+        self._socket.send(msgpack.packb((self._buffers, self._array_bytes, released)))
+        self._buffers = self._array_bytes = 0
+
+
+class _Lane:
+    """At the sender: what the reader has not yet given a receipt for."""
+
+    def __init__(self, name: bytes) -> None:
+        self.name, self.is_open = name, False
+        self.sent = self.buffers = self.array_bytes = 0
+        self.lent: dict[int, object] = {}
 
 
 class Outlet:
-    """Holds buffers until `flush`, or until they fill a message. With no address it discards them."""
+    """Holds buffers until `flush`, or until they fill a message. With no reader it discards them.
+
+    `readers` has the lanes of each block that reads: one, or one for each of its workers.
+    """
 
     def __init__(
-        self, context: zmq.Context[Any], addresses: Sequence[str], depth: int, stopped: Callable[[], bool]
+        self,
+        context: zmq.Context[Any],
+        address: str,
+        readers: Sequence[Sequence[bytes]],
+        window: Amount,
+        stopped: Callable[[], bool],
     ) -> None:
-        self._sockets, self._stopped = [context.socket(zmq.PUSH) for _ in addresses], stopped
-        for socket, address in zip(self._sockets, addresses, strict=True):
-            socket.sndhwm, socket.sndtimeo, socket.sndbuf = depth, _POLL_MS, 2 * _BATCH_BYTES
-            socket.bind(address)
-        self._held: list[Buffer] = []
-        self._held_bytes, self._held_since, self._turn = 0, 0.0, 0
+        self._readers = [deque(map(_Lane, lanes)) for lanes in readers]
+        self._lanes = {lane.name: lane for lanes in self._readers for lane in lanes}
+        self._window, self._stopped = window, stopped
+        self._batch, self._held_since = Batch(), 0.0
+        self._dropped: Buffer | None = None
+        if readers:
+            self._socket = context.socket(zmq.ROUTER)
+            self._socket.hwm, self._socket.rcvtimeo, self._socket.maxmsgsize = 0, _POLL_MS, 2**20
+            address = bind(self._socket, address)
+        self.address = address
 
     def wait_for_readers(self) -> None:
-        for socket in self._sockets:
-            while not socket.poll(_POLL_MS, zmq.POLLOUT):
-                if self._stopped():
-                    raise StoppedError
+        while not all(lane.is_open for lane in self._lanes.values()):
+            self._take_receipt()
 
     def put(self, buffer: Buffer) -> None:
-        if not self._held:
-            self._held_since = time.monotonic()
-        self._held.append(buffer)
-        self._held_bytes += sum(array.nbytes for array in buffer.arrays.values())
-        is_full = len(self._held) >= _BATCH_BUFFERS or self._held_bytes >= _BATCH_BYTES
-        if is_full or time.monotonic() > self._held_since + _BATCH_S:
-            self.flush()
+        if not self._readers:
+            return
+        batch, now = self._batch, time.monotonic()
+        if not batch.count:
+            self._held_since = now
+        batch.add(buffer)
+        if _BATCH.is_reached(batch.count, batch.array_bytes) or now > self._held_since + _BATCH_S:
+            self.send()
 
     def flush(self) -> None:
-        held, self._held, self._held_bytes = self._held, [], 0
-        if held:
-            self.send(held)
+        if self._batch.count:
+            self.send()
 
     def offer(self, buffer: Buffer) -> None:
         """Send it if there is room. If not, it is dropped, unless it turns out to be the stream's last."""
-        self._held = [buffer]
-        if self._sockets and self._sockets[self._turn].poll(0, zmq.POLLOUT):
-            self.flush()
+        self._dropped = None if self._has_room() else buffer
+        if self._dropped is None:
+            self.send([buffer])
 
-    def send(self, buffers: list[Buffer]) -> None:
-        """As one message, waiting for room."""
-        if not self._sockets:
+    def send(self, buffers: Sequence[Buffer] = ()) -> None:
+        """What is held and these, as one message even if it is empty. Waits for room."""
+        if not self._readers:
             return
+        batch, self._batch = self._batch, Batch()
         for buffer in buffers:
-            if "due" in buffer.tags:
-                buffer.tags = buffer.tags | {"queued": time.monotonic()}
-        socket, bundle = self._sockets[self._turn], _bundle(wire.encode(buffers or [Buffer(_NOTHING, 0)]))
-        while True:
-            if self._stopped():
-                raise StoppedError
-            try:
-                socket.send(bundle, copy=False)
-            except zmq.Again:
-                continue
-            break
-        self._turn = (self._turn + 1) % len(self._sockets)
+            batch.add(buffer)
+        message = batch.seal()
+        while not self._has_room():
+            self._take_receipt()
+        for lanes in self._readers:
+            lane = lanes[0]
+            self._post(lane, message)
+            if batch.lent:
+                lane.lent[lane.sent] = batch.lent
+            lane.sent += 1
+            lane.buffers += batch.count or 1
+            lane.array_bytes += batch.array_bytes
+            lanes.rotate(-1)
 
     def end(self) -> None:
+        if self._dropped is not None:
+            self.put(self._dropped)
         self.flush()
-        for _ in self._sockets:
-            self.send([Buffer(wire.END, 0)])
+        self.wait_for_readers()
+        for lane in self._lanes.values():
+            self._post(lane, _END)
 
+    def _post(self, lane: _Lane, message: bytes | bytearray) -> None:
+        self._socket.send(lane.name, zmq.SNDMORE)
+        self._socket.send(message, copy=False)
 
-def _bundle(frames: Sequence[Any]) -> bytearray:
-    """Many frames as one, after their count and sizes. Each frame would cost system calls on both sides."""
-    sizes = [len(frame) if isinstance(frame, bytes) else frame.nbytes for frame in frames]
-    pieces = [np.array([len(sizes), *sizes], np.int64).tobytes()]
-    for frame, size in zip(frames, sizes, strict=True):
-        pieces += [frame, bytes(-size % _ALIGNMENT)]
-    return bytearray().join(pieces)
+    def _has_room(self) -> bool:
+        """Receipts are read only when they are due, since looking for them costs system calls."""
+        for lane in (lanes[0] for lanes in self._readers):
+            while not lane.is_open or WINDOW.is_reached(lane.buffers, lane.array_bytes):
+                if not self._socket.get(zmq.EVENTS) & zmq.POLLIN:
+                    break
+                self._take_receipt()
+            if not lane.is_open or self._window.is_reached(lane.buffers, lane.array_bytes):
+                return False
+        return True
 
-
-def _unbundle(bundle: memoryview) -> list[memoryview]:
-    start = 8 * (1 + bundle[:8].cast("q")[0])
-    frames = []
-    for size in bundle[8:start].cast("q"):
-        frames.append(bundle[start : start + size])
-        start += size + -size % _ALIGNMENT
-    return frames
+    def _take_receipt(self) -> None:
+        if self._stopped():
+            raise StoppedError
+        try:
+            name, receipt, *_ = self._socket.recv_multipart()
+        except zmq.Again:
+            return
+        if lane := self._lanes.get(name):
+            buffers, array_bytes, released = msgpack.unpackb(receipt)
+            lane.is_open = True
+            lane.buffers -= buffers
+            lane.array_bytes -= array_bytes
+            for number in released:
+                lane.lent.pop(number, None)

@@ -27,7 +27,9 @@ class Keys:
         public, secret = zmq.curve_keypair()
         if path.is_file():
             path.unlink()
-        with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT, 0o600), "wb") as file:
+        with os.fdopen(
+            os.open(path, os.O_WRONLY | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o600), "wb"
+        ) as file:
             file.write(b'curve\n    public-key = "%s"\n    secret-key = "%s"\n' % (public, secret))
         return cls(public, secret)
 
@@ -68,8 +70,8 @@ class Access:
         address = complete(address)
         if not (is_local(address) or self.keys or self.open):
             raise InputError(
-                f"{address} is not on loopback, so it needs keys. Run `bemrx keys FILE` and pass --keys FILE "
-                "on every host, or pass --open to run with no protection."
+                f"{address} is not on loopback, so it needs keys. Run `bemrx keys FILE` and give it "
+                "as `keys` on every host, or pass `open=True` to run with no protection."
             )
         return address
 

@@ -1,15 +1,18 @@
 """A block at work: its errors named, its load measured, its viewers served."""
 
-import os
 import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ..support.errors import InputError, NoSignalError, check_range
+from ..support.notices import say
 from .block import Block, Buffer
+from .system import usable_cores as usable_cores  # released scripts import it from here
 from .telemetry import Viewers
 
 MOST_WORKERS = 256
@@ -43,17 +46,16 @@ class Parallel:
     workers: int
 
     def __post_init__(self) -> None:
-        check_range("The number of workers", self.workers, 1, MOST_WORKERS)
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        check_range("`workers`", self.workers, 1, MOST_WORKERS)
 
 
 class Stage:
-    def __init__(self, block: Block, name: str, viewers: Viewers | None) -> None:
+    def __init__(self, block: Block, name: str, viewers: Viewers | None, is_copy: bool = False) -> None:
         self._block, self._name, self._viewers = block, name, viewers
         self._busy_s, self._reported, self._listened = 0.0, time.monotonic(), 0.0
+        self._streams = block.takes and {kind.split()[0] for kind in block.takes}
+        # Counted for a user's block, but for one of several workers, which sees only a share.
+        self._samples_given = None if is_copy or type(block).__module__.startswith("bemrx.") else 0
         block.viewers = viewers
 
     def start(self) -> None:
@@ -67,6 +69,11 @@ class Stage:
             yield buffers[0]
 
     def process(self, buffer: Buffer) -> list[Buffer]:
+        if self._streams and buffer.stream not in self._streams:
+            wanted, self._streams = " or ".join(sorted(self._streams)), None
+            say(
+                f"{self._name} takes {wanted} but is given {buffer.stream!r}, so its results may mean nothing"
+            )
         return self._work(lambda: self._block.process(buffer))
 
     def finish(self) -> list[Buffer]:
@@ -84,14 +91,25 @@ class Stage:
     def _work(self, step: Callable[[], Iterable[Buffer] | None]) -> list[Buffer]:
         try:
             if self._viewers is None:
-                return _checked(step())
+                return self._placed(_checked(step()))
             if (now := time.monotonic()) > self._listened + _LISTEN_INTERVAL_S:
                 self._serve(self._viewers, now)
             began = time.thread_time()
-            buffers = _checked(step())
+            buffers = self._placed(_checked(step()))
             self._busy_s += time.thread_time() - began
         except Exception as error:
             raise name_error(self._name, error) from None
+        return buffers
+
+    def _placed(self, buffers: list[Buffer]) -> list[Buffer]:
+        """Samples follow on from the last ones, for as long as the block leaves `first_sample` at 0."""
+        for index, buffer in enumerate(buffers):
+            if self._samples_given is None or buffer.first_sample:
+                self._samples_given = None
+                break
+            if shape := np.shape(buffer.arrays.get("samples", 0)):
+                buffers[index] = replace(buffer, first_sample=self._samples_given)
+                self._samples_given += shape[-1]
         return buffers
 
     def _serve(self, viewers: Viewers, now: float) -> None:

@@ -1,38 +1,36 @@
 """Starts a process for each job, watches them, and leaves none behind."""
 
-import mmap
-import multiprocessing
-import os
 import signal
+import sys
 import time
-from collections.abc import Sequence
-from multiprocessing.connection import Connection, wait
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any, Self
 
-from .stage import BlockError, Interrupted
-from .worker import DONE, FAILED, STARTED, Job, Run, work
+from .jobs import Job
+from .parcel import Parcel
+from .stage import BlockError
+from .system import Heritage, interrupts_held, process_context
+from .worker import Run, Word, work
 
 _DRAIN_S = 1.0
-"""After a failure, how long the blocks downstream may go on with what they hold."""
+"""After a failure or Ctrl-C, how long the blocks downstream may go on with what they hold."""
 _GRACE_S = 1.5
 """How long a block has to close, once the run is called off."""
 
 
 class Supervisor:
-    """Forks, so that blocks defined in a script or a notebook need no pickling."""
+    """Puts what each job returns into `results`, by its name."""
 
-    def __init__(self, folder: Path, depth: int, hub_address: str | None) -> None:
-        self._signals = signals = mmap.mmap(-1, 2)
-        self._run = Run(
-            os.getpid(), folder, depth, hub_address, lambda: signals[0] > 0, lambda: signals[1] > 0
-        )
+    def __init__(self, folder: Path, run: Run, results: dict[str, Any]) -> None:
+        self._folder, self._run, self._results = folder, run, results
         self._processes: list[BaseProcess] = []
-        self._working: dict[Connection, tuple[Job, BaseProcess]] = {}
+        self._working: dict[Any, tuple[Job, BaseProcess]] = {}  # by its pipe
         self._starting: set[str] = set()
-        self._results: dict[str, Any] = {}
-        self._error: Exception | None = None
+        self._failure: tuple[Job, Exception] | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -42,69 +40,88 @@ class Supervisor:
             process.kill()
         for process in self._processes:
             process.join()
-        for report in self._working:
-            report.close()
+        for pipe in self._working:
+            pipe.close()
 
-    def launch(self, job: Job) -> None:
-        forking = multiprocessing.get_context("fork")
-        ours, theirs = forking.Pipe(duplex=False)
-        process = forking.Process(target=work, args=(job, self._run, theirs), name=job.name)
-        # Blocked until the child has set its own handler.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    def launch(self, jobs: Iterable[Job]) -> None:
+        for pipe, parcel in [self._start(job) for job in jobs]:
+            if parcel.packed:
+                with suppress(OSError):  # it has died, which `_listen` will find
+                    pipe.send_bytes(parcel.packed)
+
+    def wait_for(self, jobs: Sequence[Job]) -> None:
+        """Until these are done. Raises the first failure, or KeyboardInterrupt, after they have closed."""
+        names = {job.name for job in jobs}
         try:
+            while self._failure is None and not names <= self._results.keys():
+                self._listen(None)
+        except KeyboardInterrupt:
+            if jobs[0].block.waits:  # its last samples may have come long ago, and be held still
+                self._tell(self._working, Word.WIND_UP)
+                self._linger(set(jobs[0].ends), _DRAIN_S)
+            self._call_off(jobs)
+            raise
+        if self._failure is not None:
+            culprit, error = self._failure
+            self._linger(set(culprit.ends), _DRAIN_S)
+            self._call_off(jobs)
+            raise error
+
+    def _start(self, job: Job) -> tuple[Any, Parcel]:
+        context, parcel = process_context(), Parcel(job.name, (job, self._run))
+        ours, theirs = context.Pipe()
+        arguments = job.name, parcel, Heritage(self._folder), theirs
+        process = context.Process(target=work, args=arguments, name=job.name)
+        with theirs, interrupts_held():
             process.start()
             self._processes.append(process)
             self._working[ours] = job, process
             self._starting.add(job.name)
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-            theirs.close()
+        return ours, parcel
 
-    def result_of(self, chain: Sequence[Job]) -> Any:
-        """Wait for the last job of the chain."""
-        names = {job.name for job in chain}
-        try:
-            while self._error is None and not names <= self._results.keys():
-                self._listen(None)
-        except KeyboardInterrupt:
-            self._call_off(chain)
-            raise Interrupted(self._results.get(chain[-1].name)) from None
-        if self._error is not None:
-            self._wait_for({chain[-1].name}, _DRAIN_S)
-            self._call_off(chain)
-            raise self._error
-        return self._results[chain[-1].name]
-
-    def _call_off(self, chain: Sequence[Job]) -> None:
-        self._signals[1] = 1
+    def _call_off(self, jobs: Sequence[Job]) -> None:
+        self._tell(self._working, Word.STOP)
         # A block that is still compiling, or waits for the outside world, will not notice.
-        attentive = {job.name for job in chain if job.inputs or not job.block.waits}
-        self._wait_for(attentive - self._starting | {chain[-1].name}, _GRACE_S)
+        attentive = {job.name for job in jobs if job.inputs or not job.block.waits}
+        self._linger(attentive - self._starting | set(jobs[0].ends), _GRACE_S)
 
-    def _wait_for(self, names: set[str], patience_s: float) -> None:
+    def _linger(self, names: set[str], patience_s: float) -> None:
         deadline = time.monotonic() + patience_s
         while any(job.name in names for job, _ in self._working.values()) and time.monotonic() < deadline:
             self._listen(max(deadline - time.monotonic(), 0))
 
     def _listen(self, timeout_s: float | None) -> None:
-        ready = wait(list(self._working), timeout_s)
-        for report, (job, process) in list(self._working.items()):
-            if report not in ready:
-                continue
+        ready: list[Any] = wait(list(self._working), timeout_s)
+        for pipe in ready:
+            job, process = self._working[pipe]
             try:
-                kind, value = report.recv()
+                word, value = pipe.recv()
             except (EOFError, OSError):
                 process.join(_GRACE_S)
-                kind, value = FAILED, BlockError(job.name, _how_it_ended(process.exitcode))
+                word, value = Word.FAILED, BlockError(job.name, _how_it_ended(process.exitcode))
+            self._hear(job, word, value)
+            if word in (Word.DONE, Word.FAILED):
+                del self._working[pipe]
+                pipe.close()
+
+    def _hear(self, job: Job, word: Word, value: Any) -> None:
+        if word is Word.BOUND:
+            readers = [pipe for pipe, (other, _) in self._working.items() if job.name in dict(other.inputs)]
+            self._tell(readers, word, value)
+        elif word is Word.PRINTED:
+            print(value[1], end="", file=getattr(sys, value[0]), flush=value[1].endswith(("\n", "\r")))
+        elif word is Word.STARTED:
             self._starting.discard(job.name)
-            self._signals[0] = not self._starting
-            if kind == DONE:
-                self._results[job.name] = value
-            elif kind == FAILED:
-                self._error = self._error or value
-            if kind != STARTED:
-                del self._working[report]
-                report.close()
+            self._tell(() if self._starting else self._working, Word.BEGIN)
+        elif word is Word.DONE:
+            self._results[job.name] = value
+        else:
+            self._failure = self._failure or (job, value)
+
+    def _tell(self, pipes: Iterable[Any], word: Word, value: Any = None) -> None:
+        for pipe in pipes:
+            with suppress(OSError):
+                pipe.send((word, value))
 
 
 def _how_it_ended(exit_code: int | None) -> str:

@@ -7,7 +7,7 @@ is there, and settings travel the same way.
 import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any
 
 import msgpack
@@ -17,6 +17,7 @@ from ..support.errors import InputError
 from . import wire
 from .addresses import bind
 from .block import Buffer
+from .line import Line
 from .peers import Peers
 from .security import Access, guarded_context
 
@@ -36,8 +37,9 @@ def _socket(context: zmq.Context[Any], kind: int) -> zmq.Socket[bytes]:
 @contextmanager
 def hub(inner_address: str, outer_addresses: Sequence[str], access: Access) -> Iterator[None]:
     """Relays in a thread of its own. Keys protect all but the first outer address, which is private."""
-    with guarded_context(access.keys) as context:
+    with guarded_context(access.keys) as context, ExitStack() as stack:
         blocks, viewers = _socket(context, zmq.XSUB), _socket(context, zmq.XPUB)
+        stack.enter_context(closing(Peers(viewers)))
         bind(blocks, inner_address)
         for address in outer_addresses:
             bind(viewers, address)
@@ -108,21 +110,17 @@ class Viewer:
         self._socket = _socket(self._context, zmq.XSUB)
         if access.keys:
             access.keys.secure_client(self._socket)
-        self._peers = Peers(self._socket)
-        for address in addresses:
-            self._socket.ipv6 = "[" in address
-            try:
-                self._socket.connect(address)
-            except zmq.ZMQError as error:
-                self.close()
-                raise InputError(
-                    f"Cannot attach to {address[:80]!r}: {error.strerror}. Check the address."
-                ) from None
+        self._peers, self._lines = Peers(self._socket, " or ".join(addresses)), list[Line]()
+        try:
+            for address in addresses:
+                self._lines.append(Line(self._socket, address))
+        except InputError:
+            self.close()
+            raise
         self._socket.send(_SUBSCRIBE)
 
     def receive(self, timeout_s: float = 0.0) -> Buffer | None:
         """The next message, with its topic as the stream; None after that long a silence."""
-        self._peers.count()
         while self._socket.poll(round(1000 * timeout_s)):
             with suppress(wire.MalformedError, IndexError):
                 return wire.decode(self._socket.recv_multipart()[1:])[0]
@@ -135,4 +133,7 @@ class Viewer:
         self._socket.send(_SETTINGS + msgpack.packb(settings))
 
     def close(self) -> None:
+        self._peers.close()
         self._context.destroy(linger=0)
+        for line in self._lines:
+            line.close()

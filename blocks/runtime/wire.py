@@ -17,6 +17,7 @@ MAX_FRAME_BYTES = 64 * 2**20
 
 _MAX_HEADER_BYTES = 4 * 2**20
 _DTYPES = {np.dtype(f"<{code}").str: np.dtype(f"<{code}") for code in "?bBhHiIqQefdFD"}
+_CODES = {dtype: code for code, dtype in _DTYPES.items()}
 _FIELDS = {
     "stream": str,
     "sequence": int,
@@ -34,17 +35,17 @@ class MalformedError(ValueError):
 def encode(buffers: Iterable[Buffer]) -> list[Any]:
     frames: list[Any] = []
     for buffer in buffers:
-        arrays = [_sendable(name, array) for name, array in buffer.arrays.items()]
+        arrays = [array if array.flags.c_contiguous else array.copy() for array in buffer.arrays.values()]
         header = {
             "version": VERSION,
             "stream": buffer.stream,
             "sequence": buffer.sequence,
             "first_sample": buffer.first_sample,
             "rate_hz": buffer.rate_hz,
-            "arrays": [(name, a.dtype.str, a.shape) for name, a in zip(buffer.arrays, arrays, strict=True)],
+            "arrays": [(name, type_code(name, array), array.shape) for name, array in buffer.arrays.items()],
             "tags": buffer.tags,
         }
-        frames += [msgpack.packb(header, default=_plain), *arrays]
+        frames += [msgpack.packb(header, default=plain), *arrays]
     return frames
 
 
@@ -54,13 +55,14 @@ def decode(frames: Sequence[memoryview | bytes]) -> list[Buffer]:
     return [_decode_buffer(header, remaining) for header in remaining]
 
 
-def _sendable(name: str, array: NDArray[Any]) -> NDArray[Any]:
-    if array.dtype.str not in _DTYPES:
+def type_code(name: str, array: NDArray[Any]) -> str:
+    if (code := _CODES.get(array.dtype)) is None:
         raise TypeError(f"the array {name!r} is of type {array.dtype}, and only little-endian numbers travel")
-    return array if array.flags.c_contiguous else array.copy()
+    return code
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """For msgpack, of what it does not know."""
     if isinstance(value, np.generic) and not isinstance(value, np.complexfloating):
         return value.item()
     raise TypeError(f"a tag holds a {type(value).__name__}, and only plain data travel")

@@ -1,110 +1,171 @@
 """What one block's process does, from its start to its report."""
 
-import ctypes
 import gc
-import os
-import shutil
-import signal
+import io
+import itertools
 import sys
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from enum import Enum, auto
 from multiprocessing.connection import Connection
-from pathlib import Path
 from typing import Any
 
 import zmq
-from threadpoolctl import threadpool_limits
 
+from ..support.shared_bytes import SharedBytes
+from . import memory
+from .addresses import private_address
 from .block import Block
-from .ports import Inlet, Outlet, StoppedError
+from .jobs import Job
+from .parcel import Parcel, pack_answer
+from .ports import Amount, Inlet, Outlet, StoppedError
 from .stage import Stage, name_error
+from .system import Heritage, obey_launcher, show_name
 from .telemetry import Viewers
 
-STARTED, DONE, FAILED = "started", "done", "failed"
-_WATCH_INTERVAL_S = 0.05
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_WAIT_S = 0.005
 
 
-@dataclass(frozen=True)
-class Job:
-    name: str
-    block: Block
-    inputs: tuple[str, ...] = ()
-    outputs: tuple[str, ...] = ()
-    is_copy: bool = False
-    """One of several workers, which answers each message with exactly one."""
+class Word(Enum):
+    """What a process and its launcher tell each other, each with a value."""
+
+    BOUND = auto()  # a job's name and the address of its outlet, which the launcher passes on
+    STARTED = auto()
+    PRINTED = auto()  # the name of a standard stream, and text for it
+    DONE = auto()  # the result
+    FAILED = auto()  # the error
+    BEGIN = auto()  # all have started
+    WIND_UP = auto()  # the source stops, and the others pass on what they hold
+    STOP = auto()
 
 
 @dataclass(frozen=True)
 class Run:
-    """What the processes of a run share. The signals are bytes of shared memory."""
+    """What all the processes of a run are told."""
 
-    launcher: int
-    folder: Path
-    depth: int
+    window: Amount
     hub_address: str | None
-    may_begin: Callable[[], bool]
-    stopped: Callable[[], bool]
+    shared: SharedBytes | None
+    relays_text: bool
+    """The launcher's standard streams are not the system's, as in a notebook, so text goes through it."""
 
 
-def work(job: Job, run: Run, report: Connection) -> None:
-    """Report STARTED, then DONE with the result or FAILED with the error, and wait to be ended.
+class _Launcher:
+    """As a block's process sees it."""
+
+    def __init__(self, pipe: Connection) -> None:
+        self._pipe, self._lock = pipe, threading.Lock()
+        self.addresses: dict[str, str] = {}
+        self.heard: set[Word] = set()
+
+    def listen(self) -> None:
+        with suppress(EOFError, OSError):
+            while True:
+                word, value = self._pipe.recv()
+                self.addresses.update([value] if word is Word.BOUND else [])
+                self.heard.add(word)
+
+    def tell(self, word: Word, value: Any = None) -> None:
+        packed = pack_answer((word, value))
+        with self._lock, suppress(OSError):
+            self._pipe.send_bytes(packed)
+
+    def stopped(self) -> bool:
+        return Word.STOP in self.heard
+
+    def winds_up(self) -> bool:
+        return Word.WIND_UP in self.heard
+
+    def wait_until(self, condition: Callable[[], bool]) -> None:
+        while not condition():
+            if self.stopped():
+                raise StoppedError
+            time.sleep(_WAIT_S)
+
+
+class _RelayedText(io.TextIOBase):
+    encoding = "utf-8"
+
+    def __init__(self, name: str, launcher: _Launcher) -> None:
+        self._name, self._launcher = name, launcher
+
+    def write(self, text: str) -> int:
+        self._launcher.tell(Word.PRINTED, (self._name, text))
+        return len(text)
+
+
+def work(name: str, parcel: Parcel, heritage: Heritage, pipe: Connection) -> None:
+    """Report STARTED, then DONE or FAILED, and wait to be ended.
 
     Waiting keeps the sockets open until the blocks downstream have read everything.
     """
-    watchdog = obey_launcher(run.launcher, run.folder)
-    _show_name(job.name)
-    _tune_for_streaming()
+    watchdog, launcher, outlet = obey_launcher(heritage), _Launcher(pipe), None
+    show_name(name)
     context: zmq.Context[Any] = zmq.Context()
-    outlet = Outlet(context, job.outputs, run.depth, run.stopped)
     try:
-        stage = Stage(job.block, job.name, Viewers(context, run.hub_address) if run.hub_address else None)
-        inlet = Inlet(context, job.inputs, run.depth, run.stopped) if job.inputs else None
+        job, run = parcel.open(pipe)
+        threading.Thread(target=launcher.listen, daemon=True).start()
+        if run.relays_text:
+            sys.stdout, sys.stderr = _RelayedText("stdout", launcher), _RelayedText("stderr", launcher)
+        memory.arena = run.shared and memory.Arena(run.shared, job.memory)
+        address = private_address(heritage.folder, str(job.memory.start))
+        outlet = Outlet(context, address, job.outputs, run.window, launcher.stopped)
+        launcher.tell(Word.BOUND, (name, outlet.address))
+        viewers = Viewers(context, run.hub_address) if run.hub_address else None
+        stage = Stage(job.block, name, viewers, job.is_copy)
         try:
             stage.start()
             gc.freeze()  # or each full collection would walk, and so copy, all that the launcher loaded
-            report.send((STARTED, None))
+            launcher.tell(Word.STARTED)
             with suppress(StoppedError):
-                _flow(job, run, stage, inlet, outlet)
+                _flow(job, stage, outlet, launcher, context)
         finally:
             stage.close()
         _flush_streams()
-        report.send((DONE, None if job.outputs else stage.result()))
+        launcher.tell(Word.DONE, None if job.outputs else stage.result())
     except Exception as error:
-        report.send((FAILED, name_error(job.name, error)))
-        with suppress(Exception):  # let what is already on its way be counted
-            outlet.end()
+        launcher.tell(Word.FAILED, name_error(name, error))
+        if outlet:
+            with suppress(Exception):  # let what is already on its way be counted
+                outlet.end()
     watchdog.join()
 
 
-def _flow(job: Job, run: Run, stage: Stage, inlet: Inlet | None, outlet: Outlet) -> None:
-    if inlet is None:
-        _generate(job.block, run, stage, outlet)
-    else:
-        for message in inlet.messages():
-            results = (result for buffer in message if not run.stopped() for result in stage.process(buffer))
+def _flow(job: Job, stage: Stage, outlet: Outlet, launcher: _Launcher, context: zmq.Context[Any]) -> None:
+    stopped = launcher.stopped
+    if job.inputs:
+        launcher.wait_until(lambda: all(sender in launcher.addresses for sender, _ in job.inputs))
+        turns = itertools.cycle([Inlet(context, launcher.addresses[sender], lane) for sender, lane in job.inputs])
+        # A source that waits for the outside world cannot end its stream.
+        ends_at_silence = launcher.winds_up if job.reads_source else bool
+        while (message := next(turns).receive(stopped, ends_at_silence)) is not None:
+            results = (result for buffer in message if not stopped() for result in stage.process(buffer))
             if job.is_copy:
                 outlet.send(list(results))
-                continue
-            for result in results:
-                outlet.put(result)
-            outlet.flush()
-    for result in stage.finish():
+            else:
+                for result in results:
+                    outlet.put(result)
+                outlet.flush()
+            message.clear()  # so that the next receipt frees its memory
+    else:
+        _generate(job.block, stage, outlet, launcher)
+    for result in stage.finish() if job.winds_up or not launcher.winds_up() else ():
         outlet.put(result)
     outlet.end()
 
 
-def _generate(block: Block, run: Run, stage: Stage, outlet: Outlet) -> None:
+def _generate(block: Block, stage: Stage, outlet: Outlet, launcher: _Launcher) -> None:
     if block.live:  # what comes before the others are ready would only be lost
-        while not (run.may_begin() or run.stopped()):
-            time.sleep(_WATCH_INTERVAL_S)
+        launcher.wait_until(lambda: Word.BEGIN in launcher.heard)
         outlet.wait_for_readers()
     for buffer in stage.generate():
-        if run.stopped():
+        if launcher.stopped():
             raise StoppedError
+        if launcher.winds_up():
+            return
         if block.live:
             outlet.offer(buffer)
         elif block.waits:
@@ -117,40 +178,3 @@ def _flush_streams() -> None:
     for stream in (sys.stdout, sys.stderr):
         with suppress(OSError, ValueError, AttributeError):
             stream.flush()
-
-
-def _tune_for_streaming() -> None:
-    """On Linux: an arriving message interrupts nobody's work, and the memory of one is kept for the next."""
-    with suppress(OSError, AttributeError):
-        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-        for setting in (_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD):
-            ctypes.CDLL(None).mallopt(setting, 2**24)
-
-
-def _show_name(name: str) -> None:
-    """In ps and top, on Linux."""
-    with suppress(OSError):
-        Path("/proc/self/comm").write_text(name[:15])
-
-
-def obey_launcher(launcher: int, folder: Path | None = None) -> threading.Thread:
-    """In a forked process: leave Ctrl-C to the launcher, keep to one core, and end when the launcher does.
-
-    Returns the thread that watches it. If the launcher is killed, that thread also removes `folder`.
-    """
-
-    def outlive_no_launcher() -> None:
-        while os.getppid() == launcher:
-            time.sleep(4 * _WATCH_INTERVAL_S)
-        if folder:
-            shutil.rmtree(folder, ignore_errors=True)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, signal.SIG_DFL)
-    watchdog = threading.Thread(target=outlive_no_launcher, daemon=True)
-    watchdog.start()
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for a BLAS that is yet to be loaded
-    threadpool_limits(1)
-    return watchdog

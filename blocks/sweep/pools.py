@@ -2,15 +2,17 @@
 
 import logging
 import multiprocessing
-import os
+import pickle
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 from ..runtime import BlockError
-from ..runtime.stage import MOST_WORKERS, usable_cores
-from ..runtime.worker import obey_launcher
+from ..runtime.parcel import pack
+from ..runtime.stage import MOST_WORKERS
+from ..runtime.system import Heritage, obey_launcher, process_context, usable_cores
 from ..support.errors import InputError, check_range, missing_extra
 from ..support.text import printable
 
@@ -23,14 +25,28 @@ class Pool(NamedTuple):
     workers: Callable[[], int]
 
 
+class _Processes(ProcessPoolExecutor):
+    """Its work may hold classes from a script or a notebook."""
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Future[Any]:
+        return super().submit(_call, pack("The sweep", partial(function, *arguments, **options)))
+
+
+def _call(packed: bytes) -> Any:
+    return pickle.loads(packed)()
+
+
 @contextmanager
 def local_pool(workers: int | None = None) -> Iterator[Pool]:
     """By default a process for each core that this one may use."""
-    check_range("The number of workers", workers, 1, MOST_WORKERS)
+    check_range("`workers`", workers, 1, MOST_WORKERS)
     count, others = workers or usable_cores(), set(multiprocessing.active_children())
-    executor = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), obey_launcher, (os.getpid(),))
+    executor = _Processes(count, process_context(), obey_launcher, (Heritage(),))
     try:
-        executor.submit(int).result()  # fork now, before a progress bar starts its thread
+        for started in [
+            executor.submit(int) for _ in range(count)
+        ]:  # before a progress bar starts its thread
+            started.result()
         yield Pool(executor, lambda: count)
     except BrokenExecutor:
         raise BlockError("A worker", f"of the sweep was killed. {_SAVED}") from None
@@ -46,7 +62,7 @@ def dask_pool(scheduler: str) -> Iterator[Pool]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise missing_extra("--scheduler", "cluster") from None
+        raise missing_extra("`scheduler`", "cluster") from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client = Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
@@ -55,8 +71,37 @@ def dask_pool(scheduler: str) -> Iterator[Pool]:
             printable(f"No Dask scheduler answers at {scheduler}: {error}. Start one with `dask scheduler`.")
         ) from None
     try:
-        yield Pool(client.get_executor(pure=False), lambda: max(sum(client.nthreads().values()), 1))
+        _need_bemrx(f"scheduler at {scheduler}", client.run_on_scheduler(_import_probe()))
+        yield Pool(client.get_executor(pure=False), partial(_count_threads, client, set()))
     except (CancelledError, KilledWorker, OSError) as error:
         raise BlockError("The cluster", f"failed: {type(error).__name__}: {error}. {_SAVED}") from None
     finally:
         client.close()
+
+
+def _count_threads(client: Any, known: set[str]) -> int:
+    """Each new worker is asked for bemrx. One that lacks it would hold its batches for ever."""
+    threads = client.nthreads()
+    if new := sorted(threads.keys() - known):
+        for worker, fault in client.run(_import_probe(), workers=new, on_error="ignore").items():
+            _need_bemrx(f"worker at {worker}", fault)
+            known.add(worker)
+    return max(int(sum(threads.values())), 1)
+
+
+def _import_probe() -> Callable[[], str]:
+    """A nested function travels as code, and so runs where this module is missing."""
+
+    def fault() -> str:
+        try:
+            __import__("bemrx.studies.trials")
+        except Exception as error:
+            return str(error) or type(error).__name__
+        return ""
+
+    return fault
+
+
+def _need_bemrx(who: str, fault: str) -> None:
+    if fault:
+        raise InputError(printable(f"The Dask {who} cannot load bemrx: {fault}. Install it there."))

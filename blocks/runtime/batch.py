@@ -1,0 +1,82 @@
+"""Several buffers as one message between the processes of a run. Unlike the wire format, it is private.
+
+A message is one frame: the arrays that are not in shared memory, a msgpack list, and where that list begins.
+"""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import msgpack
+import numpy as np
+from numpy.typing import NDArray
+
+from . import memory, wire
+from .block import Buffer
+
+_ALIGNMENT, _TRAILER_BYTES = 16, 8
+
+
+class Batch:
+    """An array's place is its offset in shared memory, or the complement of its offset in the message."""
+
+    def __init__(self) -> None:
+        self.count = self.array_bytes = 0
+        self.lent: list[NDArray[Any]] = []
+        """The arrays in shared memory, to be kept for as long as a reader has them."""
+        self._described: list[list[Any]] = []
+        self._body = bytearray()
+
+    def add(self, buffer: Buffer) -> None:
+        arrays = [
+            (name, wire.type_code(name, array), array.shape, self._place(array))
+            for name, array in buffer.arrays.items()
+        ]
+        self._described.append(
+            [buffer.stream, buffer.sequence, buffer.first_sample, buffer.rate_hz, arrays, buffer.tags]
+        )
+        self.count += 1
+
+    def seal(self) -> bytearray:
+        for described in self._described:
+            if "due" in described[-1]:
+                described[-1] = described[-1] | {"queued": time.monotonic()}
+        start = len(self._body)
+        self._body += msgpack.packb((self.array_bytes, self._described), default=wire.plain)
+        self._body += start.to_bytes(_TRAILER_BYTES)
+        return self._body
+
+    def _place(self, array: NDArray[Any]) -> int:
+        self.array_bytes += array.nbytes
+        if (arena := memory.arena) is not None and array.nbytes >= memory.SMALLEST_SHARED_BYTES:
+            offset = arena.offset_of(array)
+            if offset is None and (copy := arena.empty(array.shape, array.dtype)) is not None:
+                copy[...] = array
+                array, offset = copy, arena.offset_of(copy)
+            if offset is not None:
+                self.lent.append(array)
+                return offset
+        self._body += bytes(-len(self._body) % _ALIGNMENT)
+        offset = len(self._body)
+        self._body += np.ascontiguousarray(array).data
+        return ~offset
+
+
+def unpack(message: memoryview, on_release: Callable[[int], None], number: int) -> tuple[list[Buffer], int]:
+    """The buffers and their arrays' size. Calls `on_release(number)` once the shared arrays are gone."""
+    start = int.from_bytes(message[-_TRAILER_BYTES:])
+    array_bytes, described = msgpack.unpackb(message[start:-_TRAILER_BYTES], strict_map_key=False)
+    shared = memory.arena.lease(on_release, number) if memory.arena else None
+    body = np.frombuffer(message, np.uint8, start)
+    if body.ctypes.data % _ALIGNMENT or not body.flags.writeable:  # kernels are compiled for neither
+        body = body.copy()
+    buffers = []
+    for stream, sequence, first_sample, rate_hz, places, tags in described:
+        arrays: dict[str, NDArray[Any]] = {
+            name: np.ndarray(shape, code, body, ~place)
+            if place < 0
+            else np.ndarray(shape, code, shared, place)
+            for name, code, shape, place in places
+        }
+        buffers.append(Buffer(stream, sequence, first_sample, rate_hz, arrays, tags))
+    return buffers, array_bytes
