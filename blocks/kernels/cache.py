@@ -3,14 +3,10 @@
 Numba's own cache notices a change only in a kernel's file, and trusts an index that processes overwrite.
 """
 
-import hashlib
-import os
 import pickle
 import re
 import sys
-import uuid
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -20,39 +16,36 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
+from ..support import cache_files
+from ..support.cache_files import digest
+
 _RELATIVE_IMPORT = re.compile(rb"^ *from (\.+)([\w.]*) import (\w*)", re.M)
 _USES_KERNELS = re.compile(rb"^from \.+kernels\b", re.M)
-_DIGEST_BYTES = 16
+_NOT_COMPILED = (Path(__file__), Path(__file__).with_name("notice.py"))
 
 
 class KernelCache(NullCache):  # type: ignore[misc]
     """A file that is missing or damaged, or cannot be written, costs a compilation."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+        # Read now: by the first call, a file may have changed from what was imported.
+        self._function, self._stamp = function, _stamp(Path(function.__code__.co_filename))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
-        with suppress(OSError):
-            stored = self._path(signature, context).read_bytes()
-            if stored[:_DIGEST_BYTES] == _digest(stored[_DIGEST_BYTES:]):
-                return CompileResult._rebuild(context, *pickle.loads(stored[_DIGEST_BYTES:]))
-        return None
+        if (stored := cache_files.load(self._name(signature, context))) is None:
+            return None
+        try:
+            return CompileResult._rebuild(context, *pickle.loads(stored))
+        except Exception:  # it is whole, but names a class that has since moved
+            cache_files.report_damage()
+            return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        if compiled.library.has_dynamic_globals:  # it holds addresses of this process
-            return
-        path, content = self._path(signature, compiled.target_context), dumps(compiled._reduce())
-        draft = path.with_suffix(f".{uuid.uuid4().hex}")
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            draft.write_bytes(_digest(content) + content)
-            draft.replace(path)
-        except OSError:
-            with suppress(OSError):
-                draft.unlink()
+        if not compiled.library.has_dynamic_globals:  # those are addresses of this process
+            cache_files.save(self._name(signature, compiled.target_context), dumps(compiled._reduce()))
 
-    def _path(self, signature: Any, context: Any) -> Path:
+    def _name(self, signature: Any, context: Any) -> str:
         function = self._function
         arguments = [(kind, getattr(kind, "types", None)) for kind in signature]
         build = (
@@ -61,17 +54,8 @@ class KernelCache(NullCache):  # type: ignore[misc]
             numba.__version__,
             context.codegen().magic_tuple(),
         )
-        key = repr((function.__qualname__, arguments, build, _stamp(Path(function.__code__.co_filename))))
-        return cache_folder() / f"{function.__name__}-{_digest(key.encode()).hex()}"
-
-
-def cache_folder() -> Path:
-    user_cache = os.environ.get("XDG_CACHE_HOME") or Path("~/.cache").expanduser()
-    return Path(numba.config.CACHE_DIR or Path(user_cache) / "bemrx")
-
-
-def _digest(content: bytes) -> bytes:
-    return hashlib.blake2b(content, digest_size=_DIGEST_BYTES).digest()
+        key = repr((function.__qualname__, arguments, build, self._stamp))
+        return f"{function.__name__}-{digest(key.encode()).hex()}"
 
 
 @cache
@@ -79,14 +63,13 @@ def _stamp(file: Path) -> bytes:
     """Of all that can be compiled into this file's kernels: itself, what it imports, and so on."""
     seen, waiting = set(), [file]
     while waiting:
-        if (path := waiting.pop()) not in seen:
+        if (path := waiting.pop()) not in seen and path not in _NOT_COMPILED:
             seen.add(path)
             if _holds_kernels(path):
                 waiting += _imported_by(path)
             elif path.name == "__init__.py":
                 waiting += filter(_holds_kernels, _imported_by(path))
-    skipped = (Path(__file__), Path(__file__).with_name("notice.py"))
-    return _digest(b"".join(sorted(_source(path) for path in seen if path not in skipped)))
+    return digest(b"".join(sorted(map(_source, seen))))
 
 
 def _holds_kernels(path: Path) -> bool:
@@ -98,8 +81,11 @@ def _source(path: Path) -> bytes:
     return path.read_bytes()
 
 
-def _imported_by(path: Path) -> Iterator[Path]:
+@cache
+def _imported_by(path: Path) -> list[Path]:
+    found: list[Path] = []
     for dots, module, name in _RELATIVE_IMPORT.findall(_source(path)):
         base = path.parents[len(dots) - 1].joinpath(*module.decode().split("."))
         candidates = (base / f"{name.decode()}.py", base / "__init__.py", base.parent / f"{base.name}.py")
-        yield from filter(Path.is_file, candidates)
+        found += filter(Path.is_file, candidates)
+    return found

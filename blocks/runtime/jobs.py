@@ -32,7 +32,8 @@ def plan_jobs(source: Node) -> list[Job]:
         names = [f"{node.name}.{n + 1}" for n in range(node.workers)] if node.workers > 1 else [node.name]
         ends = tuple(each.name for each in node.downstream() if not each.readers)
         jobs[node] = [
-            Job(name, node.block, node.workers > 1, ends, node.feeder is source, node.winds_up) for name in names
+            Job(name, node.block, node.workers > 1, ends, node.feeder is source, node.winds_up)
+            for name in names
         ]
         for sender in jobs[node.feeder] if node.feeder else ():
             sender.outputs.append([secrets.token_hex(16).encode() for _ in names])

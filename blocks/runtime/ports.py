@@ -52,7 +52,9 @@ class Inlet:
         self._released: deque[int] = deque()
         self._send_receipt()
 
-    def receive(self, stopped: Callable[[], bool], ends_at_silence: Callable[[], bool]) -> list[Buffer] | None:
+    def receive(
+        self, stopped: Callable[[], bool], ends_at_silence: Callable[[], bool]
+    ) -> list[Buffer] | None:
         """None at the end of the stream."""
         if _RECEIPT_AFTER.is_reached(self._buffers, self._array_bytes):
             self._send_receipt()

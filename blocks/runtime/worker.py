@@ -138,7 +138,9 @@ def _flow(job: Job, stage: Stage, outlet: Outlet, launcher: _Launcher, context: 
     stopped = launcher.stopped
     if job.inputs:
         launcher.wait_until(lambda: all(sender in launcher.addresses for sender, _ in job.inputs))
-        turns = itertools.cycle([Inlet(context, launcher.addresses[sender], lane) for sender, lane in job.inputs])
+        turns = itertools.cycle(
+            [Inlet(context, launcher.addresses[sender], lane) for sender, lane in job.inputs]
+        )
         # A source that waits for the outside world cannot end its stream.
         ends_at_silence = launcher.winds_up if job.reads_source else bool
         while (message := next(turns).receive(stopped, ends_at_silence)) is not None:
