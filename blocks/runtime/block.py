@@ -45,6 +45,8 @@ class Block:
     """Of a source: it cannot wait, so what the next block has no room for is dropped."""
     waits = True
     """Of a source: `generate` may wait for the outside world, so no buffer is held back to fill a message."""
+    leads = True
+    """Set by the flowgraph, of an end: `run` returns its result, and it alone draws on the terminal."""
     viewers: Audience | None = None
     """Set by the flowgraph, where it has telemetry."""
 

@@ -65,6 +65,8 @@ class Flowgraph:
         cannot run, `BlockError` if a block fails, and `Interrupted` on Ctrl-C.
         """
         source, last = self._topology.check(), self._topology.last_end()
+        for end in (node for node in source.downstream() if not node.readers):
+            end.block.leads = end is last
         self._results.clear()
         try:
             self._run(source, inline)
