@@ -113,11 +113,7 @@ def _signal(s: "Summary", live: bool) -> dict[str, str]:
         lines[f"Antenna {index}"] = f"{antenna.level_dbfs:.1f} dBFS, SNR {antenna.snr_db:.1f} dB"
     if len(s.layer_snr_db) > 1:
         lines["Layers"] = "SNR " + " and ".join(f"{snr_db:.1f} dB" for snr_db in s.layer_snr_db)
-    if s.evm_percent is not None:
-        lines["EVM"] = (
-            f"{s.evm_percent:.2f}% rms" + " or more: failed blocks hide some of it" * s.evm_is_lower_bound
-        )
-    values = {}
+    lines["EVM"], values = describe_evm(s), {}
     if s.pn_bandwidth_hz is not None:
         values["pn_bandwidth_hz"] = f"B {s.pn_bandwidth_hz:.0f} Hz"
     if s.doppler_hz is not None:
@@ -129,6 +125,11 @@ def _signal(s: "Summary", live: bool) -> dict[str, str]:
     if s.phase_noise:
         lines["Phase noise"] = describe_phase_noise(s.phase_noise)
     return lines
+
+
+def describe_evm(summary: "Summary") -> str:
+    doubt = " or more: failed blocks hide some of it" * summary.evm_is_lower_bound
+    return "" if summary.evm_percent is None else f"{summary.evm_percent:.2f}% rms{doubt}"
 
 
 def describe_phase_noise(measured: "PhaseNoise") -> str:

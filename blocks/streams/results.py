@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Required, TypedDict
 
+from numpy.typing import NDArray
+
 from ..runtime import Buffer
 from .content import Content, tag
 from .rules import is_count, is_flag, is_number, is_text, list_of, need, optional
@@ -54,6 +56,10 @@ _LISTS = {
 _NEVER_NONE = ("snr_db", "pn_bandwidth_hz", "doppler_hz", "passes", "rnti", "sfn", "mcs", "layers", "new")
 
 
+KEPT = ("symbols", "phase", "channel")
+"""What a Receiver that was asked for arrays adds for each row."""
+
+
 def _is_row(row: Any) -> bool:
     if not (isinstance(row, Mapping) and is_flag(row.get("ok")) and all(map(is_text, row))):
         return False
@@ -75,7 +81,10 @@ def _is_comparison(compare: Any) -> bool:
 
 @dataclass(kw_only=True)
 class Results(Content):
-    """In a simulation the array `truth.payloads` has a row of bytes for each block that was sent."""
+    """In a simulation the array `truth.payloads` has a row of bytes for each block that was sent.
+
+    Arrays named `sum.*` are those of the measurements.
+    """
 
     STREAM = "results"
 
@@ -89,6 +98,15 @@ class Results(Content):
     """What a late receiver gave up: "passes" or "subframe"."""
     compare: dict[str, Any] | None = tag(None, optional(_is_comparison))
     """A second estimator's name as "estimator", and its verdict on each block as "ok"."""
+
+    def keep(self, index: int, **arrays: NDArray[Any]) -> None:
+        """Attach that row's `KEPT` arrays."""
+        self.arrays |= {f"kept.{name}.{index}": arrays[name] for name in KEPT}
+
+    def kept(self, index: int) -> dict[str, NDArray[Any]] | None:
+        """That row's `KEPT` arrays, if it has them."""
+        keys = {name: f"kept.{name}.{index}" for name in KEPT}
+        return {name: self.arrays[key] for name, key in keys.items()} if self.arrays.keys() >= {*keys.values()} else None
 
     def differs_from_sent(self, index: int) -> bool:
         """Whether a simulation is known to have sent something else than that row's payload."""

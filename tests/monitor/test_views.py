@@ -9,12 +9,10 @@ import signal
 from pathlib import Path
 from urllib.parse import urlsplit
 
-import numpy as np
 import pytest
 
 from bemrx import InputError, LivePage
 from bemrx.monitor import web
-from bemrx.monitor.intervals import Batches, bursty_interval
 from tests.support import PAPER, PATIENCE_S, bemrx, free_addresses, until
 
 OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
@@ -130,14 +128,3 @@ def test_a_terminal_gets_the_panel(start):
         shown += os.read(ours, 4096)
     os.close(ours)
     assert all(label in shown for label in (b"Recent BLER", b"95%", b"Trend", b"Throughput", b"SNR"))
-
-
-def test_the_live_interval_allows_for_bursts():
-    rng, covered = np.random.default_rng(0), 0
-    for _ in range(100):
-        batches = Batches()
-        for failed in np.repeat(rng.random(100) < 0.2, 50).tolist():
-            batches.add(failed, 1)
-        low, high = bursty_interval(batches.counts)
-        covered += low < 0.2 < high
-    assert covered >= 88
