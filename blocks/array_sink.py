@@ -50,7 +50,9 @@ class ArraySink(Sink):
                 self._bytes += array.nbytes
             self._bytes += _ROW_BYTES + row["bits"] // 8
             if self._bytes >= self._most_bytes:
-                self._tally.note(f"Only the first {len(self._rows):,} blocks were kept. Raise `most_bytes` for more.")
+                self._tally.note(
+                    f"Only the first {len(self._rows):,} blocks were kept. Raise `most_bytes` for more."
+                )
                 break
         return super().process(buffer)
 

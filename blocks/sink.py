@@ -66,7 +66,7 @@ class Sink(Block):
             resources.enter_context(self._annotations)
         if self._spectrum_path:
             resources.callback(self._save_spectrum, self._spectrum_path)  # also after an interruption
-        if not self._quiet:
+        if self.leads and not self._quiet:  # two panels would fight over one terminal
             from .monitor.terminal import live_view
 
             brief = partial(self._tally.summary, brief=True)

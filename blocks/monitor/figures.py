@@ -26,7 +26,9 @@ def points_by_layer(blocks: Iterable[NDArray[np.complex64]]) -> list[NDArray[np.
     arrays = [np.atleast_2d(symbols) for symbols in blocks] or [np.zeros((1, 0), np.complex64)]
     step = 1 + sum(symbols.shape[1] for symbols in arrays) // _MOST_POINTS
     return [
-        np.concatenate([each[layer, at % step :: step] for at, each in enumerate(arrays) if layer < len(each)])
+        np.concatenate(
+            [each[layer, at % step :: step] for at, each in enumerate(arrays) if layer < len(each)]
+        )
         for layer in range(max(map(len, arrays)))
     ]
 
@@ -37,14 +39,18 @@ def draw_constellation(axes: "Axes", points: NDArray[np.complex64], title: str) 
 
 
 def draw_phase_noise(axes: "Axes", measured: PhaseNoise | None) -> None:
-    axes.set(title="Phase noise: no block showed it", xlabel="Offset (Hz)", ylabel="L(f) (dBc/Hz)", xscale="log")
+    axes.set(
+        title="Phase noise: no block showed it", xlabel="Offset (Hz)", ylabel="L(f) (dBc/Hz)", xscale="log"
+    )
     if measured is None:
         return
     offsets_hz, levels, hidden = map(np.array, (measured.offset_hz, measured.dbc_hz, measured.hidden))
     if not hidden.all():
         axes.plot(offsets_hz, np.where(hidden, np.nan, levels), "o-", color=_RED, label="oscillator")
     if hidden.any():
-        axes.plot(offsets_hz[hidden], levels[hidden], "v", color=_RED, fillstyle="none", label="hidden: at most")
+        axes.plot(
+            offsets_hz[hidden], levels[hidden], "v", color=_RED, fillstyle="none", label="hidden: at most"
+        )
     axes.plot(offsets_hz, measured.floor_dbc_hz, color="0.55", label="floor of noise and fading")
     axes.set_title(f"Phase noise: {describe_phase_noise(measured)}")
     axes.set_ylim(low := min(measured.floor_dbc_hz) - 5, max(levels.max() + 5, low + 25))
@@ -84,8 +90,16 @@ def draw_users(axes: "Axes", summary: Summary) -> None:
         "sent again: the user's own": (_RED, [user.retransmitted_share for user in users]),
     }
     for index, (label, (colour, rates)) in enumerate(bars.items()):
-        axes.bar(np.arange(len(users)) + 0.27 * (index - 1), np.array(rates, float), 0.27, color=colour, label=label)
-    axes.set_xticks(range(len(users)), [f"{user.rnti:#06x}" for user in users], rotation=90 * (len(users) > 8))
+        axes.bar(
+            np.arange(len(users)) + 0.27 * (index - 1),
+            np.array(rates, float),
+            0.27,
+            color=colour,
+            label=label,
+        )
+    axes.set_xticks(
+        range(len(users)), [f"{user.rnti:#06x}" for user in users], rotation=90 * (len(users) > 8)
+    )
     axes.set(title="BLER of the busiest users, at this antenna", xlabel="RNTI", ylabel="Block error rate")
     axes.set(ylim=(0, max(1.25 * axes.get_ylim()[1], 0.05)), axisbelow=True)
     axes.legend(ncols=3, loc="upper center")

@@ -65,7 +65,8 @@ class Reception:
     def plot_evm(self) -> "Figure":
         """EVM by symbol and by subcarrier."""
         with new_figure(None, 7.2, 3) as figure:
-            figures.draw_evm(*figure.subplots(1, 2, sharey=True), summary=self.summary)
+            by_symbol, by_subcarrier = figure.subplots(1, 2, sharey=True)
+            figures.draw_evm(by_symbol, by_subcarrier, self.summary)
         return figure
 
     def plot_bler(self) -> "Figure":

@@ -11,6 +11,7 @@ from urllib.parse import quote
 from ..runtime import Block, Buffer
 from ..runtime.addresses import complete, is_local, listen
 from ..runtime.security import Access
+from ..runtime.system import give_way
 from ..runtime.telemetry import Viewer
 from ..support.errors import InputError, missing_extra
 
@@ -21,15 +22,20 @@ _SHORTEST_TOKEN = 16
 
 
 class LivePage(Block):
-    """Shows what is published at the `telemetry` addresses. Off loopback it asks for a token.
+    """Serves the live page and /metrics, of what is published at the `telemetry` addresses.
 
-    graph = Flowgraph(telemetry=True)
-    graph.attach(LivePage(8050, [graph.telemetry_address]))
+    `address` is a port on loopback, 0 for a free one, or "HOST:PORT". Off loopback its `url` has a token.
+
+    >>> from bemrx import Flowgraph
+    >>> graph = Flowgraph(telemetry=True)
+    >>> graph.attach(page := LivePage(0, [graph.telemetry_address]))
+    >>> page.url  # doctest: +ELLIPSIS
+    'http://127.0.0.1:.../'
     """
 
     def __init__(self, address: str | int, telemetry: Sequence[str], access: Access | None = None) -> None:
         if not (find_spec("bokeh") and find_spec("prometheus_client")):
-            raise missing_extra("--web", "web")
+            raise missing_extra("The live page", "web")
         self._telemetry, self._access, self._token = telemetry, access, None
         if not is_local(address := complete(address)):
             self._token = os.environ.get("BEMRX_TOKEN") or secrets.token_urlsafe(_SHORTEST_TOKEN)
@@ -43,7 +49,7 @@ class LivePage(Block):
     def generate(self) -> Iterable[Buffer]:
         from .board import Board
 
-        os.nice(10)  # drawing gives way to receiving
+        give_way()  # drawing gives way to receiving
         self.serve(Board(Viewer(self._telemetry, self._access)))
         return ()
 

@@ -106,7 +106,11 @@ class Results(Content):
     def kept(self, index: int) -> dict[str, NDArray[Any]] | None:
         """That row's `KEPT` arrays, if it has them."""
         keys = {name: f"kept.{name}.{index}" for name in KEPT}
-        return {name: self.arrays[key] for name, key in keys.items()} if self.arrays.keys() >= {*keys.values()} else None
+        return (
+            {name: self.arrays[key] for name, key in keys.items()}
+            if self.arrays.keys() >= {*keys.values()}
+            else None
+        )
 
     def differs_from_sent(self, index: int) -> bool:
         """Whether a simulation is known to have sent something else than that row's payload."""

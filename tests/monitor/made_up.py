@@ -7,7 +7,16 @@ CELL = {"pci": 1, "ssb_frequency_hz": 3.4e9, "scs_khz": 30, "prbs": 51, "plmn": 
 
 
 def row(rnti=0x4601, ok=True, **changes):
-    usual = {"slot": 0, "sample": 0, "bits": 1000, "sfn": 0, "harq": 0, "new": True, "mcs": 10, "snr_db": 20.0}
+    usual = {
+        "slot": 0,
+        "sample": 0,
+        "bits": 1000,
+        "sfn": 0,
+        "harq": 0,
+        "new": True,
+        "mcs": 10,
+        "snr_db": 20.0,
+    }
     where = {"prbs": [[0, 10]], "symbols": [2, 14]}
     return usual | where | {"rnti": rnti, "ok": ok, "payload": b"\0" if ok else None} | changes
 

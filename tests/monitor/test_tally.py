@@ -67,7 +67,9 @@ def test_users_names_and_labels_are_bounded(monkeypatch):
     assert "and 80 more" in str(summary)
     registry = CollectorRegistry()
     registry.register(Metrics(SimpleNamespace(summary=summary, loads={}, title="")))
-    families = {each.name: each for each in text_string_to_metric_families(generate_latest(registry).decode())}
+    families = {
+        each.name: each for each in text_string_to_metric_families(generate_latest(registry).decode())
+    }
     assert len(families["bemrx_user_blocks"].samples) == 32
     assert families["bemrx_counted"].samples[0].labels == {"what": 'kind "0"\n'}
 
@@ -79,7 +81,11 @@ def test_a_subframe_that_comes_again_does_not_undo_what_is_known_of_the_cell():
 
 def test_blocks_are_not_credited_to_another_estimator():
     summary = summary_of(subframe([row(ok=False)] * 3), subframe([row()] * 5, 1, estimator="turbo-bem"))
-    assert (summary.estimator, summary.recent_estimator, summary.recent_bler) == ("cpe + turbo-bem", "turbo-bem", 0)
+    assert (summary.estimator, summary.recent_estimator, summary.recent_bler) == (
+        "cpe + turbo-bem",
+        "turbo-bem",
+        0,
+    )
     assert [(each.estimator, each.blocks, each.bler) for each in summary.by_estimator] == [
         ("cpe", 3, 1),
         ("turbo-bem", 5, 0),
