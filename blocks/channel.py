@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, Generic, TypeVar, Unpack, cast
 
 from .impairments import ChannelOptions, ChannelSettings
+from .impairments.advice import channel_notes
 from .impairments.air import Air, Sent
 from .link import Link
 from .runtime import Block, Buffer
@@ -13,7 +14,8 @@ from .streams import Subframe, kinds
 from .support.errors import InputError
 from .support.seeds import check_seed
 
-_LIVE_SETTINGS = ("snr_db", "speed_kmh", "pn_bandwidth_hz")
+LIVE_SETTINGS = ("snr_db", "speed_kmh", "pn_bandwidth_hz")
+"""Those that a viewer may change."""
 
 Value = TypeVar("Value")
 
@@ -75,6 +77,7 @@ class Channel(Block):
         self._air = Air(link, ChannelSettings(**settings), check_seed(seed), independent)
         self._truth, self._independent = truth, independent
         self._held: tuple[Buffer, Sent] | None = None
+        self._link, self._advised = link, False
 
     @property
     def settings(self) -> ChannelSettings:
@@ -87,7 +90,7 @@ class Channel(Block):
     def start(self) -> None:
         self._air.load_kernels()
         self._air.reset()
-        self._held = None
+        self._held, self._advised = None, False
 
     def process(self, buffer: Buffer) -> Iterator[Buffer]:
         sent = self._air.send(Subframe.of(buffer))
@@ -101,9 +104,7 @@ class Channel(Block):
         return self._release(following=None)
 
     def control(self, settings: Mapping[str, Any]) -> None:
-        changes = {
-            name: settings[name] for name in _LIVE_SETTINGS if type(settings.get(name)) in (int, float)
-        }
+        changes = {name: settings[name] for name in LIVE_SETTINGS if type(settings.get(name)) in (int, float)}
         with suppress(InputError):
             self.settings = replace(self.settings, **changes)
         self._truth |= "genie" in (settings.get("estimator"), settings.get("compare"))
@@ -114,5 +115,10 @@ class Channel(Block):
         (buffer, sent), self._held = self._held, None
         arrays = self._air.receive(sent, following, with_truth=self._truth or self.wants("snapshot"))
         if self.wants("channel"):
-            self.publish("channel", {name: getattr(self.settings, name) for name in _LIVE_SETTINGS})
+            self.publish("channel", {name: getattr(self.settings, name) for name in LIVE_SETTINGS})
+        if not self._advised and (notes := channel_notes(self._link, self.settings)):
+            buffer = replace(
+                buffer, tags=replace(sent.subframe, notes=[*sent.subframe.notes, *notes]).pack().tags
+            )
+        self._advised = True
         yield replace(buffer, arrays=buffer.arrays | arrays)

@@ -24,8 +24,8 @@ from bemrx.sweep.counts import Counts, StoppingRule
 from bemrx.sweep.csv_file import read_rows
 from bemrx.sweep.curves import draw_curves
 from bemrx.sweep.points import Setup, grid
-from bemrx.sweep.pools import dask_pool, local_pool
 from bemrx.sweep.report import describe_thresholds
+from bemrx.sweep.runner import choose_pool
 from bemrx.sweep.table import Key, Table
 
 LEAST_SQUARES = ("single-bem", "separate-bem")
@@ -126,7 +126,7 @@ def paper_figures(
     for is_slow, rule in enumerate(QUICK_RULES if quick else FULL_RULES):
         table = Table(table_path, Setup(link, seed), rule, resume=True)
         part = [key for key in keys if (key.estimator in LEAST_SQUARES) == is_slow]
-        counts |= run_sweep(table, part, dask_pool(scheduler) if scheduler else local_pool(workers))
+        counts |= run_sweep(table, part, choose_pool(workers, scheduler))
 
     print(*describe_thresholds(counts), sep="\n", file=sys.stderr)
     draw_curves(

@@ -13,7 +13,9 @@ from bemrx.support.figures import check_figure_path
 from bemrx.support.outputs import check_writable
 from bemrx.support.text import printable
 from bemrx.sweep.csv_file import read_rows
-from bemrx.sweep.curves import MEASURES, draw_curves, select_rows
+from bemrx.sweep.curves import draw_curves
+from bemrx.sweep.looks import MEASURES
+from bemrx.sweep.rows import select_rows
 
 
 def plot(
@@ -22,9 +24,9 @@ def plot(
         Path | None, Option(metavar="FIGURE", help="A .png, .svg or .pdf; RESULTS.png by default.")
     ] = None,
     x: Annotated[
-        str | None, Option("--x", metavar="COLUMN", help="The first that varies, by default.")
+        str | None, Option("--x", metavar="COLUMN", help="Any; the first that varies, by default.")
     ] = None,
-    y: Annotated[str, Option("--y", metavar="COLUMN", help=", ".join(MEASURES))] = "bler",
+    y: Annotated[str, Option("--y", metavar="COLUMN", help=f"Any, such as {', '.join(MEASURES)}.")] = "bler",
     panels: Annotated[str | None, Option(metavar="COLUMN", help="A panel for each of its values.")] = None,
     where: Annotated[list[str] | None, Option(metavar="COLUMN=A,B", help="Draw only these rows.")] = None,
     title: Annotated[str, Option(metavar="TEXT")] = "",

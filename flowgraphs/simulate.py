@@ -7,11 +7,13 @@ from typing import Annotated
 from typer import Option
 
 from bemrx import Channel, IqSink, Link, Parallel, Receiver, Sink, Source, Synchronizer
+from bemrx.channel import LIVE_SETTINGS
 from bemrx.estimation.catalog import EstimatorOptions, make_estimator
 from bemrx.flowgraphs import options
 from bemrx.flowgraphs.cli import run_script
 from bemrx.flowgraphs.launch import protect, run_and_report, viewable_graph
 from bemrx.impairments import ChannelOptions
+from bemrx.impairments.advice import heading
 from bemrx.runtime.security import Access
 
 
@@ -42,10 +44,9 @@ def simulate(
 ) -> None:
     """Send a link through fading, phase noise and noise, and watch its block error rate."""
     link = Link.load(link_name)
-    title = f"{link.name} at {impairments['snr_db']:g} dB, {impairments['speed_kmh']:g} km/h"
-    title = link.name if web else title  # the page can change those
     source = Source(link, subframes or None, seed=seed, rate_hz=rate, pace=pace)
     channel = Channel(link, seed=seed, truth=estimator == "genie", **impairments)
+    title = heading(link, channel.settings, LIVE_SETTINGS if web else ())
     receiver = Parallel(Receiver(link, make_estimator(estimator, tuning)), workers)
     recorder = record and IqSink(
         record, link, rate_hz=rate, aligned=not impairments["cfo_hz"], overwrite=overwrite

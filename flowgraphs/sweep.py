@@ -7,17 +7,19 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from bemrx import InputError, Link
+from bemrx import Link
 from bemrx.estimation.catalog import EstimatorOptions
 from bemrx.flowgraphs import options
 from bemrx.flowgraphs.cli import run_script
 from bemrx.flowgraphs.launch import protect
 from bemrx.studies.trials import run_sweep
+from bemrx.support.flags import spelled
 from bemrx.support.text import printable
+from bemrx.sweep.advice import describe_grid, grid_notes, range_notes
 from bemrx.sweep.counts import StoppingRule
 from bemrx.sweep.points import Setup, grid, parse_names, parse_numbers
-from bemrx.sweep.pools import dask_pool, local_pool
 from bemrx.sweep.report import describe_counts
+from bemrx.sweep.runner import choose_pool
 from bemrx.sweep.table import Key, Table
 
 
@@ -36,21 +38,38 @@ def axis_options(
         str | None, Option(metavar="N", help="The link's by default; 0: none.")
     ] = None,
     ptrs_frequency_density: Annotated[str | None, Option(metavar="N")] = None,
+    antennas: Annotated[str, Option(metavar="N", help="Receive antennas, 1 to 4.")] = "1",
+    correlation: Annotated[str, Option(metavar="low,medium,medium-a,high")] = "low",
+    rx_oscillators: Annotated[str, Option(metavar="shared,separate")] = "shared",
 ) -> dict[str, list[Any]]:
-    densities = {"ptrs_time_density": ptrs_time_density, "ptrs_frequency_density": ptrs_frequency_density}
-    axes: dict[str, list[Any]] = {
-        "snr_db": parse_numbers("--snr", snr),
-        "speed_kmh": parse_numbers("--speed", speed),
-        "pn_bandwidth_hz": parse_numbers("--pn-bandwidth", pn_bandwidth),
+    return {
+        "snr_db": _numbers("--snr", snr),
+        "speed_kmh": _numbers("--speed", speed),
+        "pn_bandwidth_hz": _numbers("--pn-bandwidth", pn_bandwidth),
         "channel": parse_names("--channel", channel.lower()),
-        "delay_spread_ns": parse_numbers("--delay-spread", delay_spread),
-        "cfo_hz": parse_numbers("--cfo", cfo),
+        "delay_spread_ns": _numbers("--delay-spread", delay_spread),
+        "cfo_hz": _numbers("--cfo", cfo),
         "oscillator": parse_names("--oscillator", oscillator),
         "pn_at": parse_names("--pn-at", pn_at),
+        "ptrs_time_density": _numbers("--ptrs-time-density", ptrs_time_density),
+        "ptrs_frequency_density": _numbers("--ptrs-frequency-density", ptrs_frequency_density),
+        "antennas": _numbers("--antennas", antennas),
+        "correlation": parse_names("--correlation", correlation),
+        "rx_oscillators": parse_names("--rx-oscillators", rx_oscillators),
     }
-    return axes | {
-        name: parse_numbers(f"--{name.replace('_', '-')}", text) for name, text in densities.items() if text
-    }
+
+
+def _numbers(option: str, text: str | None) -> list[float]:
+    if text is None:
+        return []
+    numbers = parse_numbers(option, text)
+    _show_notes(range_notes(option, text))
+    return numbers
+
+
+def _show_notes(notes: list[str]) -> None:
+    for note in notes:
+        print(printable(f"Note: {spelled(note)}"), file=sys.stderr)
 
 
 @options.with_groups(axes=axis_options, tuning=options.estimator_options)
@@ -71,15 +90,17 @@ def sweep(
     tuning: EstimatorOptions,
 ) -> None:
     """Measure the block error rate over a grid of settings, on every core."""
-    if scheduler and workers:
-        raise InputError("--workers is for this machine, and a cluster has its own. Leave one option out.")
+    pool = choose_pool(workers, scheduler)
     link, names = Link.load(link_name), parse_names("--estimator", estimator)
     protect([out], True, [link_name, *axes["oscillator"], *(name.rpartition(":")[0] for name in names)])
-    keys = [Key(point, name) for point in grid(link, **axes) for name in names]
+    points = grid(link, **axes)
+    keys = [Key(point, name) for point in points for name in names]
     rule = StoppingRule(max_blocks, min_errors, min_blocks)
     table = Table(out, Setup(link, seed, rate, tuning), rule, resume=not overwrite)
+    print(printable(describe_grid(link, points)), file=sys.stderr)
+    _show_notes(grid_notes(link, points))
     try:
-        counts = run_sweep(table, keys, dask_pool(scheduler) if scheduler else local_pool(workers))
+        counts = run_sweep(table, keys, pool)
     except KeyboardInterrupt:
         print(printable(f"Interrupted. The same command goes on from what {out} holds."), file=sys.stderr)
         raise

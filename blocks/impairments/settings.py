@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from numbers import Real
 from typing import TypedDict
 
 from ..streams.samples import MOST_ANTENNAS
@@ -10,6 +11,13 @@ from .antennas import CORRELATIONS
 from .profiles import find_profile
 
 PHASE_NOISE_PLACES = ("rx", "tx", "both")
+_LIMITS = {
+    "snr_db": (-50, 200),
+    "speed_kmh": (0, 2000),
+    "pn_bandwidth_hz": (0, 1e6),
+    "delay_spread_ns": (0, 10_000),
+    "cfo_hz": (-1e8, 1e8),
+}
 
 
 class ChannelOptions(TypedDict, total=False):
@@ -49,11 +57,12 @@ class ChannelSettings:
     """Or "separate": each antenna has phase noise of its own."""
 
     def __post_init__(self) -> None:
-        check_range("`snr_db`", self.snr_db, -50, 200)
-        check_range("`speed_kmh`", self.speed_kmh, 0, 2000)
-        check_range("`pn_bandwidth_hz`", self.pn_bandwidth_hz, 0, 1e6)
-        check_range("`delay_spread_ns`", self.delay_spread_ns, 0, 10_000)
-        check_range("`cfo_hz`", self.cfo_hz, -1e8, 1e8)
+        for name, limits in _LIMITS.items():
+            if not isinstance(value := getattr(self, name), Real):
+                raise InputError(f"`{name}` must be a number, not {value!r}.")
+            check_range(f"`{name}`", float(value), *limits)
+            object.__setattr__(self, name, float(value))
+        object.__setattr__(self, "oscillator", str(self.oscillator))  # it may be a Path
         if self.antennas not in range(1, MOST_ANTENNAS + 1):
             raise InputError(
                 f"`antennas` must be a whole number from 1 to {MOST_ANTENNAS}, not {self.antennas!r}."

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#222222", "#56b4e9")
 """Okabe and Ito's, which colour-blind readers can tell apart."""
 _FORMATS = (".png", ".svg", ".pdf")
+_DPI = 200
 _STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -25,7 +26,6 @@ _STYLE: Any = {
     "grid.linewidth": 0.5,
     "lines.linewidth": 1.2,
     "lines.markersize": 4,
-    "savefig.dpi": 200,
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
 }
 
@@ -37,15 +37,19 @@ def check_figure_path(path: Path, overwrite: bool) -> None:
 
 
 @contextmanager
-def new_figure(path: Path, width_in: float, height_in: float) -> Iterator["Figure"]:
-    """Saved at the end, in the format that the name says."""
+def new_figure(path: Path | None, width_in: float, height_in: float) -> Iterator["Figure"]:
+    """With a path it is saved at the end, in the format that the name says."""
     import matplotlib
-    from matplotlib.figure import Figure
+
+    from .shown_figure import ShownFigure
 
     with matplotlib.rc_context(_STYLE):
-        figure = Figure((width_in, height_in), layout="constrained")
+        figure = ShownFigure((width_in, height_in), dpi=_DPI, layout="constrained")
         yield figure
-        figure.savefig(path)
+        if path:
+            figure.savefig(path)
+        else:  # ticks are made when they are first drawn, and take the style of that moment
+            figure.draw_without_rendering()
 
 
 def literal(text: str) -> str:

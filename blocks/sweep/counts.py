@@ -67,9 +67,9 @@ class StoppingRule:
     min_blocks: int = 0
 
     def __post_init__(self) -> None:
-        check_range("--max-blocks", self.max_blocks, 1, 1e12)
-        check_range("--min-errors", self.min_errors, 1, 1e12)
-        check_range("--min-blocks", self.min_blocks, 0, self.max_blocks)
+        check_range("`max_blocks`", self.max_blocks, 1, 1e12)
+        check_range("`min_errors`", self.min_errors, 1, 1e12)
+        check_range("`min_blocks`", self.min_blocks, 0, self.max_blocks)
 
     def progress(self, counts: Counts) -> float:
         """One when the counts are enough."""

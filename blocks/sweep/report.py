@@ -1,26 +1,30 @@
 """A finished sweep as lines of text."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from itertools import pairwise
 
 from ..support.text import aligned, printable
 from .counts import Counts
+from .looks import SETTINGS
+from .rows import Row, as_text, grouped, number, varying
 from .table import Key
 
 
 def describe_counts(counts: Mapping[Key, Counts]) -> list[str]:
+    rows = (asdict(key.point) | asdict(each) | {"estimator": key.estimator} for key, each in counts.items())
+    return aligned(error_rates([{name: as_text(value) for name, value in row.items()} for row in rows]))
+
+
+def error_rates(rows: Sequence[Row]) -> list[list[str]]:
     """A line for each point and a column for each estimator. Settings that do not vary are left out."""
-    points = {key.point: asdict(key.point) for key in counts}
-    names = list(dict.fromkeys(key.estimator for key in counts))
-    axes = [axis for axis in next(iter(points.values())) if len({row[axis] for row in points.values()}) > 1]
-    axes = axes or ["snr_db"]
-    rows = [[*axes, *map(printable, names)]]
-    for point, settings in points.items():
-        cells = [printable(str(settings[axis]).removesuffix(".0")) for axis in axes]
-        rows.append(cells + [_cell(counts.get(Key(point, name))) for name in names])
-    return aligned(rows)
+    axes, names = varying(rows, list(SETTINGS)) or ["snr_db"], [name for (name,) in grouped(rows, ["estimator"])]
+    lines = [[*axes, *names]]
+    for point, point_rows in grouped(rows, axes).items():
+        by_name = grouped(point_rows, ["estimator"])
+        lines.append([*point, *("; ".join(map(_cell, by_name.get((name,), ()))) for name in names)])
+    return [[printable(cell) for cell in line] for line in lines]
 
 
 def describe_thresholds(counts: Mapping[Key, Counts]) -> list[str]:
@@ -46,5 +50,6 @@ def snr_at(curve: Mapping[float, float], bler: float) -> float | None:
     return None
 
 
-def _cell(counts: Counts | None) -> str:
-    return f"{counts.bler:.3g} ({counts.block_errors}/{counts.blocks})" if counts and counts.blocks else ""
+def _cell(row: Row) -> str:
+    errors, blocks = (int(number(row, column)) for column in ("block_errors", "blocks"))
+    return f"{errors / blocks:.3g} ({errors}/{blocks})" if blocks else ""

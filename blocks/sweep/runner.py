@@ -9,13 +9,23 @@ from contextlib import AbstractContextManager, contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
+from ..support.errors import InputError
 from .counts import Counts
 from .points import Point
-from .pools import Pool
+from .pools import Pool, dask_pool, local_pool
 from .schedule import Batch, Outcomes, fill_counts
 from .table import Key, Table
 
+STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _SAVE_EVERY_S, _LINE_EVERY_S = 1.0, 10.0
+
+
+def choose_pool(workers: int | None, scheduler: str | None) -> AbstractContextManager[Pool]:
+    if scheduler and workers:
+        raise InputError(
+            "`workers` is for this machine, and a cluster has its own. Leave one of the two out."
+        )
+    return dask_pool(scheduler) if scheduler else local_pool(workers)
 
 
 def fill_table(
@@ -51,13 +61,16 @@ def fill_table(
 def _progress() -> Progress:
     console = Console(stderr=True)
     columns = BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), "{task.description}"
-    return Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    return Progress(
+        *columns, console=console, transient=True, disable=not (console.is_terminal or console.is_jupyter)
+    )
 
 
 @contextmanager
 def _deferred_interrupt() -> Iterator[threading.Event]:
     """Ctrl-C in the middle of counting a block would save half of it."""
-    interrupted, numbers = threading.Event(), (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    interrupted = threading.Event()
+    numbers = STOP_SIGNALS if threading.current_thread() is threading.main_thread() else ()
     handlers = {number: handler for number in numbers if callable(handler := signal.getsignal(number))}
     for number in handlers:
         signal.signal(number, lambda *_: interrupted.set())

@@ -3,7 +3,7 @@
 import json
 import tomllib
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, fields
 from importlib.metadata import version
 from pathlib import Path
@@ -14,10 +14,11 @@ from ..support.outputs import check_replaceable
 from ..support.text import printable
 from .counts import Counts, StoppingRule
 from .csv_file import read_rows, write_rows
-from .points import Point, Setup
+from .points import LATER_COLUMNS, Point, Setup
+from .rows import completed
 
 FORMAT_VERSION = 1
-_CURE = "To start afresh, choose another name or pass --overwrite."
+_CURE = "To start afresh, choose another name or pass `overwrite=True`."
 _PARSERS: dict[Any, Any] = {float | None: lambda cell: float(cell) if cell else None}
 
 
@@ -29,8 +30,9 @@ class Key(NamedTuple):
 class Table:
     """Rows that the file already holds are kept, whether or not this run adds to them."""
 
-    def __init__(self, path: Path, setup: Setup, rule: StoppingRule, resume: bool) -> None:
-        check_replaceable(path, overwrite=True)
+    def __init__(self, path: Path | None, setup: Setup, rule: StoppingRule, resume: bool) -> None:
+        if path:
+            check_replaceable(path, overwrite=True)
         self._path, self.setup, self.rule = path, setup, rule
         frame = setup.link.frame(setup.rate_hz)
         subframes = {slot // frame.slots_per_subframe for slot in frame.active_slots}
@@ -46,15 +48,15 @@ class Table:
         self._rows: dict[Key, dict[str, Any]] = {}
         self._counts: dict[Key, Counts] = {}
         try:
-            rows = read_rows(path) if resume and path.exists() else []
+            rows = read_rows(path) if resume and path and path.exists() else []
         except InputError as error:
             raise InputError(f"{error} {_CURE}") from None
-        for number, row in enumerate(rows, 2):
+        for number, row in enumerate(completed(rows), 2):
             self._adopt(row, printable(f"{path}, row {number}"))
 
     def counts(self, key: Key) -> Counts:
         """Those to add to."""
-        row, checksum = self._rows.setdefault(key, {}), _checksum(key)
+        row, checksum = self._rows.setdefault(key, {}), _checksum(key, self.setup)
         if row.setdefault("files_crc32", checksum) != checksum:
             raise InputError(
                 printable(
@@ -65,20 +67,27 @@ class Table:
         return self._counts.setdefault(key, Counts())
 
     def save(self) -> None:
+        if self._path:
+            write_rows(self._path, self.rows(self._rows))
+
+    def rows(self, keys: Iterable[Key]) -> list[dict[str, Any]]:
         for key, counts in self._counts.items():
             if self._rows[key].get("blocks") != counts.blocks:
                 row = self._row(key, counts)
                 self._rows[key] = row | self._rows[key] | row
-        write_rows(self._path, list(self._rows.values()))
+        return [self._rows[key] for key in keys]
 
     def _row(self, key: Key, counts: Counts) -> dict[str, Any]:
         low, high = counts.interval(self._blocks_per_subframe)
         totals = {"blocks": counts.blocks, "block_errors": counts.block_errors, "bler": counts.bler}
+        point = asdict(key.point)
+        later = {name: point.pop(name) for name in LATER_COLUMNS}  # last, for programs that count columns
         return (
-            {"estimator": key.estimator, **asdict(key.point), **totals, "bler_low": low, "bler_high": high}
+            {"estimator": key.estimator, **point, **totals, "bler_low": low, "bler_high": high}
             | asdict(counts)
             | asdict(self.rule)
-            | {"link": self.setup.link.name, **self._shared}
+            | {"link": self.setup.link.name, **self._shared, "files_crc32": self._rows[key].get("files_crc32", "")}
+            | later
         )
 
     def _adopt(self, row: dict[str, str], where: str) -> None:
@@ -103,7 +112,10 @@ def _compact(values: Mapping[str, Any]) -> str:
     return json.dumps(values, separators=(",", ":"))
 
 
-def _checksum(key: Key) -> str:
-    """Of the user's own files, which may change between a run and its resumption."""
+def _checksum(key: Key, setup: Setup) -> str:
+    """Of the user's own files and objects, which may change between a run and its resumption."""
     paths = (Path(name[:255]) for name in (key.point.oscillator, key.estimator.rpartition(":")[0]))
-    return " ".join(f"x{zlib.crc32(path.read_bytes()):08x}" for path in paths if path.is_file())
+    contents = [path.read_bytes() for path in paths if path.is_file()]
+    if own := setup.own(key.estimator):
+        contents.append(own.fingerprint)
+    return " ".join(f"x{zlib.crc32(content):08x}" for content in contents)

@@ -86,3 +86,9 @@ def test_a_pipe_or_a_device_is_never_replaced_by_a_file(words):
 def test_plot(finished, suffix, start):
     bemrx("plot", finished, "--out", f"figure.{suffix}", "--title", r"$\oops$", "--where", "speed_kmh=30.0")
     assert Path(f"figure.{suffix}").read_bytes().startswith(start)
+
+
+def test_options_with_no_effect_and_matlabs_order_get_notes():
+    words = "sweep --oscillator set-a --pn-bandwidth 100,1000 --snr 0:1:10 --max-blocks 1 --workers 1".split()
+    said = bemrx(*words, "--out", "idle.csv").stderr
+    assert all(part in said for part in ("--pn-bandwidth has no effect", "write 0:10:1", "oscillator set-a"))
