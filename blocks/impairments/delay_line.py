@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..kernels.fft import plan_fft
 from ..kernels.lanes import WIDTH, LaneArray, complex_lanes
+from ..runtime.memory import empty_to_send
 from .convolution import SHORTEST_HOP, convolve
 
 _ERROR = 10 ** (-70 / 20)
@@ -100,7 +101,7 @@ class DelayLine:
 
         at_knots = gains(cut.knots.ravel())
         responses = at_knots.reshape(-1, at_knots.shape[-1]) @ self._responses
-        out = np.empty((at_knots.shape[1], padded), np.complex64)
+        out = empty_to_send((at_knots.shape[1], padded), np.complex64)
         convolve(
             line.view(np.float32),
             responses.reshape(*cut.knots.shape, len(out), len(samples), self._size),

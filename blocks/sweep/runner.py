@@ -9,6 +9,7 @@ from contextlib import AbstractContextManager, contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
+from ..runtime.system import STOP_SIGNALS
 from ..support.errors import InputError
 from .counts import Counts
 from .points import Point
@@ -16,7 +17,6 @@ from .pools import Pool, dask_pool, local_pool
 from .schedule import Batch, Outcomes, fill_counts
 from .table import Key, Table
 
-STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _SAVE_EVERY_S, _LINE_EVERY_S = 1.0, 10.0
 
 

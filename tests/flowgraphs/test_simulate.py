@@ -109,7 +109,7 @@ def test_a_paced_overload_sheds_passes_and_subframes_and_counts_them():
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        ("--snr nan", "SNR"),
+        ("--snr nan", "--snr must be"),
         ("--link papre", "No link is called"),
         ("--estimator turbo", "did you mean turbo-bem"),
         ("--rate 1e7", "never resampled"),

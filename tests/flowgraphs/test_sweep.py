@@ -1,11 +1,15 @@
 import csv
 import os
 import signal
+from functools import partial
 from pathlib import Path
 
 import pytest
 
-from tests.support import PATIENCE_S, bemrx, until
+from bemrx import InputError
+from bemrx.flowgraphs.plot import plot
+from bemrx.studies.bler_sweep import sweep_bler
+from tests.support import NR, PATIENCE_S, bemrx, until
 
 SWEEP = "sweep --snr 13:17:2 --speed 3,30 --estimator cpe,turbo-bem --max-blocks 300 --min-errors 40".split()
 
@@ -60,11 +64,12 @@ def test_a_dask_cluster_gives_the_same_table_although_a_worker_is_killed(start, 
 
 
 def test_a_table_grows_and_keeps_its_rows_but_never_mixes_sweeps():
-    words = "sweep --link nr-60khz-12prb --snr 17 --min-errors 999".split()
-    bemrx(*words, "--ptrs-time-density", "0,2", "--max-blocks", 10, "--out", "grown.csv")
-    bemrx(*words, "--ptrs-time-density", "2", "--max-blocks", 35, "--out", "grown.csv")
-    bemrx(*words, "--ptrs-time-density", "2", "--max-blocks", 35, "--out", "fresh.csv")
-    assert "seed" in bemrx(*words, "--seed", 1, "--out", "grown.csv", status=2).stderr
+    sweep = partial(sweep_bler, NR, snr_db=17, min_errors=999, workers=1)
+    sweep(ptrs_time_density=[0, 2], max_blocks=10, out="grown.csv")
+    sweep(ptrs_time_density=2, max_blocks=35, out="grown.csv")
+    sweep(ptrs_time_density=2, max_blocks=35, out="fresh.csv")
+    with pytest.raises(InputError, match="seed"):
+        sweep(seed=1, out="grown.csv")
     kept, grown = rows_of("grown.csv")
     assert (kept["ptrs_time_density"], kept["blocks"], [grown]) == ("0", "10", rows_of("fresh.csv"))
 
@@ -84,7 +89,7 @@ def test_a_pipe_or_a_device_is_never_replaced_by_a_file(words):
 
 @pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
 def test_plot(finished, suffix, start):
-    bemrx("plot", finished, "--out", f"figure.{suffix}", "--title", r"$\oops$", "--where", "speed_kmh=30.0")
+    plot([finished], Path(f"figure.{suffix}"), title=r"$\oops$", where=["speed_kmh=30.0"])
     assert Path(f"figure.{suffix}").read_bytes().startswith(start)
 
 

@@ -1,4 +1,5 @@
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -56,5 +57,5 @@ def test_a_released_table_goes_on_and_only_gains_columns(shared):
     shutil.copyfile(released := shared / "released/16f6498/sweep.csv", "old.csv")
     table = sweep_bler(PAPER, snr_db=16, max_blocks=104, out="old.csv", workers=1)
     assert table["blocks"].tolist() == [104]
-    with released.open() as before, open("old.csv") as after:
+    with released.open() as before, Path("old.csv").open() as after:
         assert all(next(after).startswith(next(before).rstrip("\n")) for _ in range(3))

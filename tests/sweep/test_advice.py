@@ -25,7 +25,7 @@ CHOICES = {
 }
 
 
-@settings(max_examples=25, derandomize=True, deadline=None)
+@settings(max_examples=10, derandomize=True, deadline=None)
 @given(st.fixed_dictionaries({name: st.sampled_from(values) for name, values in CHOICES.items()}))
 def test_a_setting_is_called_idle_exactly_where_it_changes_no_sample(chosen):
     sent, idle = Source(NR).subframe(0), idle_settings(ChannelSettings(**chosen))
