@@ -1,7 +1,6 @@
 """Phase-noise spectra L(f): 3GPP's pole-zero models, and a user's own table."""
 
 import math
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..support.errors import InputError
-from ..support.text import printable, read_text
+from ..support.text import printable
+from .measured import MeasuredSpectrum, read_table
 
 Spectrum = Callable[[NDArray[np.float64]], NDArray[np.float64]]
 """From offsets in Hz to dBc/Hz, taken as the two-sided density of the phase."""
 
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
-_OTHER_UNIT = re.compile(r"(?<![a-z])[kmg]hz", re.IGNORECASE)
+_LOWEST_HZ, _HIGHEST_HZ = 1e3, 10e6
+"""The range over which a model's rms phase is stated."""
 
 
 @dataclass(frozen=True)
@@ -55,31 +55,22 @@ def find_spectrum(name: str, carrier_hz: float) -> Spectrum:
         raise InputError(
             f"No oscillator is called {name!r}. Choose wiener, {', '.join(POLE_ZERO_SETS)} or a file."
         )
-    offsets_hz, levels_db = _read_table(name)
-    return lambda at_hz: np.interp(np.log(at_hz), np.log(offsets_hz), levels_db)
+    return read_table(name)
 
 
-def _read_table(path: str) -> NDArray[np.float64]:
-    """Two columns, below any header."""
-    rows: dict[float, float] = {}
-    for number, line in enumerate(read_text(path).replace("\N{MINUS SIGN}", "-").split("\n"), 1):
-        cells = [cell for cell in re.split(r"[\s,;|\"']+", line.partition("#")[0]) if cell]
-        where = printable(f"{path}, line {number}: {line.strip()[:40]!r}")
-        if _OTHER_UNIT.search(line.partition("#")[0]) and len(cells) > 1:
-            raise InputError(f"{where} has another unit. Give the offsets in Hz, and any title after a #.")
-        if not cells or not (rows or _NUMBER.match(cells[0])):
-            continue
-        if len(cells) != 2 or not all(_NUMBER.fullmatch(cell) for cell in cells):
-            raise InputError(
-                f"{where} is not an offset and a level. Write two plain numbers, as in 1e3, -80.5."
-            )
-        offset_hz, level_db = map(float, cells)
-        if (
-            not (0 < offset_hz < math.inf and -300 < level_db < 60)
-            or rows.get(offset_hz, level_db) != level_db
-        ):
-            raise InputError(f"{where} needs an offset above 0 Hz, given once, and then a level in dBc/Hz.")
-        rows[offset_hz] = level_db
-    if len(rows) < 2 or min(rows.values()) >= 0:
-        raise InputError(printable(f"{path} needs at least two lines of offset in Hz and negative dBc/Hz."))
-    return np.array(sorted(rows.items())).T
+def describe_spectrum(name: str, carrier_hz: float) -> str:
+    """What was read, so that a wrong unit shows: "pll.csv, 1 kHz to 10 MHz, 2.7° rms"."""
+    spectrum = find_spectrum(name, carrier_hz)
+    low_hz, high_hz, left_out = _LOWEST_HZ, _HIGHEST_HZ, ""
+    if isinstance(spectrum, MeasuredSpectrum):
+        low_hz, high_hz = spectrum.offsets_hz[[0, -1]]
+        left_out = f", {spectrum.hidden_rows} hidden row(s) left out" if spectrum.hidden_rows else ""
+    offsets_hz = np.geomspace(low_hz, high_hz, 4000)
+    variance = 2 * np.trapezoid(10 ** (spectrum(offsets_hz) / 10) * offsets_hz, np.log(offsets_hz))
+    rms_deg = math.degrees(math.sqrt(variance))
+    return printable(f"{name}, {_hertz(low_hz)} to {_hertz(high_hz)}, {rms_deg:.3g}° rms{left_out}")
+
+
+def _hertz(value_hz: float) -> str:
+    scale, unit = (1e6, "MHz") if value_hz >= 1e6 else (1e3, "kHz") if value_hz >= 1e3 else (1, "Hz")
+    return f"{value_hz / scale:.4g} {unit}"

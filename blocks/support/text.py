@@ -12,18 +12,28 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Without a mark, text starts with ASCII, and the zeros among its first bytes tell.
+_BY_ZEROS: dict[tuple[bool, ...], str] = {
+    (False, True, False, True): "utf-16-le",
+    (True, False, True, False): "utf-16-be",
+    (False, True, True, True): "utf-32-le",
+    (True, True, True, False): "utf-32-be",
+}
 _LARGEST_TEXT_FILE = 2**20
 
 
+def encoding_of(start: bytes) -> str:
+    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
+    return marked or _BY_ZEROS.get(tuple(not byte for byte in start[:4]), "utf-8")
+
+
 def decode_text(raw: bytes) -> str:
-    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, and with any line ends.
+    """In any of those encodings, and with any line ends.
 
     Only comments and descriptions hold other than ASCII, so bytes of a legacy code page are replaced.
     """
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 0 in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    text = raw.decode(encoding, "replace").lstrip("\ufeff").rstrip("\0\x1a")
+    text = raw.decode(encoding_of(raw), "replace").lstrip("\ufeff").rstrip("\0\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

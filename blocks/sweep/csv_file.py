@@ -5,17 +5,19 @@ import io
 import os
 import re
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 from ..support.errors import InputError
+from ..support.spreadsheet import decimal_mark, is_number, plain, read_number
 from ..support.text import printable, read_text
 
 NEEDED = ("estimator", "snr_db", "speed_kmh", "pn_bandwidth_hz", "blocks", "block_errors", "bler")
 _LARGEST_FILE = 2**28
 _FORMULA = re.compile(r"['=+\-@\s]")
 """Text that starts so gets an apostrophe, or a spreadsheet would run it."""
-_DECIMAL_COMMA = re.compile(r"-?\d+,\d+(e[+-]?\d+)?", re.IGNORECASE)
+_MOST_TITLE_LINES = 100
 
 
 def write_rows(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
@@ -34,20 +36,53 @@ def write_rows(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
 
 
 def read_rows(path: Path) -> list[dict[str, str]]:
-    name, text = printable(str(path)), read_text(path, _LARGEST_FILE).lstrip("\n")
-    delimiter = max(",;\t", key=text.partition("\n")[0].count)
+    """Numbers come as Python writes them. Titles, remarks and columns without a heading are passed over."""
+    name, text = printable(str(path)), read_text(path, _LARGEST_FILE)
     try:
+        header, delimiter, start = _find_header(name, text)
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        header, *lines = [[_from_cell(cell) for cell in line] for line in reader if any(line)] or [[]]
+        lines = [(reader.line_num, [cell.strip() for cell in line]) for line in reader]
     except csv.Error as error:
         raise InputError(f"{name} is not the CSV of a sweep: {error}.") from None
-    header = [column.lower() for column in header]
-    if missing := [column for column in NEEDED if column not in header]:
-        raise InputError(f"{name} is not the CSV of a sweep: it has no column {missing[0]}.")
-    for number, line in enumerate(lines, 2):
-        if len(line) != len(header):
-            raise InputError(f"{name}, row {number}: it has {len(line)} cells, and the header {len(header)}.")
-    return [dict(zip(header, line, strict=True)) for line in lines]
+    lines = [(number, line) for number, line in lines if number > start and _is_result(line, header)]
+    mark = decimal_mark({plain(cell) for _, line in lines for cell in line})
+    rows = []
+    for number, line in lines:
+        try:
+            if any(line[len(header) :]) or len(line) <= max(map(header.index, NEEDED)):
+                raise ValueError(f"it has {len(line)} cells, and the header {len(header)}")
+            cells = zip_longest(header, line, fillvalue="")
+            rows.append({column: _from_cell(cell, mark, delimiter) for column, cell in cells if column})
+        except ValueError as error:
+            raise InputError(printable(f"{name}, row {number}: {error}.")) from None
+    return rows
+
+
+def _find_header(name: str, text: str) -> tuple[list[str], str, int]:
+    """The columns, the delimiter, and the number of the line."""
+    fewest_missing = list(NEEDED)
+    for number, line in enumerate(text.split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES], 1):
+        for delimiter in ",;\t|":
+            header = _as_header(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)))
+            missing = [column for column in NEEDED if column not in header]
+            if twice := [column for column in NEEDED if header.count(column) > 1]:
+                raise InputError(f"{name} has two columns called {twice[0]}. Rename one.")
+            if not missing:
+                return header, delimiter, number
+            fewest_missing = min(fewest_missing, missing, key=len)
+    raise InputError(f"{name} is not the CSV of a sweep: it has no column {fewest_missing[0]}.")
+
+
+def _as_header(cells: list[str]) -> list[str]:
+    return [re.sub(r"[\s-]+", "_", plain(cell).strip(" \t#'").lower()) for cell in cells]
+
+
+def _is_result(line: list[str], header: list[str]) -> bool:
+    """Not an empty row, a remark, a row of totals, or the header of a file that was appended."""
+    named = dict(zip(header, line, strict=False))
+    is_remark = sum(map(bool, line)) < 2 or line[0].startswith("#")
+    is_total = len(line) >= len(header) and not (named["snr_db"] or named["speed_kmh"])
+    return not (is_remark or is_total or _as_header(line) == header)
 
 
 def _as_cell(value: Any) -> Any:
@@ -56,6 +91,10 @@ def _as_cell(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
 
-def _from_cell(cell: str) -> str:
-    cell = cell.strip().removeprefix("'")
-    return cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell
+def _from_cell(cell: str, mark: str | None, delimiter: str) -> str:
+    number = plain(cell).removesuffix("%").strip()
+    if cell.isdecimal() or not is_number(number):
+        return cell.removeprefix("'")
+    # Who parts columns by commas writes decimal points.
+    value = float(read_number(number, mark or ("." if delimiter == "," and "," not in cell else None)))
+    return str(_as_cell(value / 100 if "%" in cell else value))
