@@ -1,0 +1,1 @@
+"""Finds a cell by its SSB, and holds on to it."""

@@ -1,0 +1,153 @@
+"""The loops of the PSS scan, with sixteen windows of the signal in the lanes.
+
+The product of neighbouring subcarriers does not depend on timing, so one correlation along the frequency
+axis screens every frequency of a window at once. What passes is then correlated at every delay.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...kernels import inline, kernel
+from ...kernels.fft import FftPlan, fft
+from ...kernels.lanes import WIDTH, LaneArray, conj, load, maximum, power, spread, sqrt, store, total
+from ...kernels.tiles import transpose_tile
+
+LENGTH = 127
+BLOCK, STRIDE = 1024, 768
+"""Of the correlation along the frequency axis. Bins are half a subcarrier apart."""
+DELAYS = 256
+LEVEL_BINS = 32
+_REACH = 84
+"""Of the delays either way: windows are half a symbol apart, so another has the rest."""
+_LIMITING = 0.25
+"""Holds a tone to four times the power of its surroundings, and costs a weak PSS next to nothing."""
+
+
+class Scan(NamedTuple):
+    window: int
+    hop: int
+    sequences: NDArray[np.float32]
+    """The three PSS and then their mirror images."""
+    templates: NDArray[np.complex64]
+    """For each, the conjugate transform of its neighbours' products, scaled to answer noise with 1."""
+    limits: NDArray[np.float32]
+    """What the screen must exceed, as it is and mirrored, by the bin of the lowest subcarrier."""
+    least: float
+    """The correlation that makes a peak; noise gives 1 on average, and a clean PSS 127."""
+    to_bins: FftPlan
+    along_bins: FftPlan
+    to_delays: FftPlan
+    spectra: LaneArray
+    products: LaneArray
+    block: LaneArray
+    scratch: LaneArray
+    waiting: NDArray[np.int64]
+    peaks: NDArray[np.float64]
+    """Rows of strength, position, bin and sequence."""
+
+
+@kernel
+def scan(plan: Scan, parts: NDArray[np.float32], groups: int) -> int:
+    """`parts` has a row of I and Q for each antenna. Returns the number of peaks."""
+    memory, products, block, scratch = plan.along_bins.memory, plan.products, plan.block, plan.scratch
+    limits, templates, waiting, count = plan.limits, plan.templates, plan.waiting, 0
+    for group in range(groups):
+        start, queued = group * WIDTH * plan.hop, 0
+        _transform(plan, parts, start)
+        for first in range(0, limits.shape[1], STRIDE):
+            if limits[:, first : first + STRIDE].min() == np.inf:
+                continue
+            for k in range(BLOCK):
+                store(memory, (0, k), load(products, first + k))
+            half = fft(plan.along_bins)
+            for k in range(BLOCK):
+                store(block, k, load(memory, (half, k)))
+            for sequence in range(len(templates)):
+                for k in range(BLOCK):
+                    store(memory, (0, -k & BLOCK - 1), load(block, k) * templates[sequence, k])
+                half, row = fft(plan.along_bins), limits[sequence // 3, first:]
+                for k in range(STRIDE):
+                    excess = maximum(power(load(memory, (half, k))) - row[k], 0.0)
+                    if total(excess) > 0:
+                        store(scratch, DELAYS, excess)
+                        for lane in range(WIDTH):
+                            waiting[queued, 0], waiting[queued, 1] = lane, first + k
+                            waiting[queued, 2] = sequence
+                            queued += int(scratch[DELAYS, lane] > 0)
+                            if queued == WIDTH:
+                                count, queued = _correlate(plan, start, queued, count), 0
+        count = _correlate(plan, start, queued, count)
+    return count
+
+
+@kernel
+def _transform(plan: Scan, parts: NDArray[np.float32], start: int) -> None:
+    """Levelled spectra, lowest frequency first, and the products of their neighbouring subcarriers."""
+    memory, spectra, products = plan.to_bins.memory, plan.spectra, plan.products
+    size = memory.shape[1]
+    products[:] = 0
+    for antenna in range(len(parts)):
+        for n in range(0, 2 * plan.window, WIDTH):
+            first = antenna * parts.shape[1] + 2 * start + n
+            transpose_tile(parts, first, 2 * plan.hop, memory, n * WIDTH, WIDTH)
+        for n in range(plan.window, size):
+            store(memory, (0, n), spread(0j))
+        half, spectrum, lowest = fft(plan.to_bins), spectra[antenna], size - size // 2
+        for k in range(size):
+            store(spectrum, k, load(memory, (half, k + lowest - size * (k + lowest >= size))))
+        _level(spectrum, size, _LIMITING, plan.scratch)
+        for k in range(size - 2):
+            store(products, k, load(products, k) + load(spectrum, k + 2) * conj(load(spectrum, k)))
+    _level(products, size, 0.0, plan.scratch)
+
+
+@inline
+def _level(values: LaneArray, size: int, limiting: float, sums: LaneArray) -> None:
+    """Scales each to the power of its surroundings, so that one threshold serves any spectrum."""
+    spans = -(-size // LEVEL_BINS)
+    for span in range(spans):
+        energy = spread(1e-30)
+        for k in range(span * LEVEL_BINS, (span + 1) * LEVEL_BINS):
+            energy += power(load(values, k))
+        store(sums, span, energy)
+    for span in range(spans):
+        around = load(sums, max(span - 1, 0)) + load(sums, span) + load(sums, min(span + 1, spans - 1))
+        mean = around * (1 / (3 * LEVEL_BINS))
+        for k in range(span * LEVEL_BINS, min((span + 1) * LEVEL_BINS, size)):
+            value = load(values, k)
+            store(values, k, value * (1.0 / sqrt(mean + limiting * power(value))))
+
+
+@kernel
+def _correlate(plan: Scan, start: int, queued: int, count: int) -> int:
+    """Each waiting candidate takes a lane. Returns the new number of peaks."""
+    memory, spectra, sequences, scratch = plan.to_delays.memory, plan.spectra, plan.sequences, plan.scratch
+    energy, best = spread(1e-30), spread(0.0)
+    scratch[:DELAYS] = 0
+    for antenna in range(len(spectra)):
+        memory[0] = 0
+        for slot in range(queued):
+            lane, first, sequence = plan.waiting[slot]
+            for k in range(LENGTH):
+                for part in range(2):
+                    value = spectra[antenna, np.uintp(first + 2 * k), part, np.uintp(lane)]
+                    memory[0, k, part, slot] = value * sequences[np.uintp(sequence), k]
+        for k in range(LENGTH):
+            energy += power(load(memory, (0, k)))
+        half = fft(plan.to_delays)
+        for k in range(2 * _REACH):
+            store(scratch, k, load(scratch, k) + power(load(memory, (half, _REACH - k & DELAYS - 1))))
+    for k in range(2 * _REACH):
+        best = maximum(best, load(scratch, k))
+    store(scratch, DELAYS - 1, best / energy)
+    for slot in range(queued):
+        if scratch[DELAYS - 1, slot] > plan.least and count < len(plan.peaks):
+            lane, first, sequence = plan.waiting[slot]
+            delay = (scratch[: 2 * _REACH, slot].argmax() - _REACH) * plan.window / DELAYS
+            peak = plan.peaks[count]
+            peak[0], peak[1] = scratch[DELAYS - 1, slot], start + lane * plan.hop + delay
+            peak[2], peak[3] = first, sequence
+            count += 1
+    return count
