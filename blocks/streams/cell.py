@@ -26,6 +26,8 @@ class Ssb(NamedTuple):
     """Where the capture's own centre lies, with any spike of the tuner."""
     frequency_hz: float | None = None
     """Of the SSB's subcarrier 120 on the air, where the capture's centre is known."""
+    heard_at: int = 0
+    """A half frame that had an SSB, as twice its frame's number plus 0 or 1."""
 
     def coreset0_choices(self) -> list[Coreset0]:
         return coreset0_choices(self.mib, self.pattern.scs_khz, self.frequency_hz)
@@ -66,5 +68,6 @@ def is_ssb(ssb: Any) -> bool:
         and len(ssb.band) == 2
         and all(isinstance(edge, int) and abs(edge) < 1 << 20 for edge in (ssb.crb_bin, *ssb.band))
         and is_number(ssb.dc_bin)
+        and is_count(ssb.heard_at)
         and (ssb.frequency_hz is None or is_number(ssb.frequency_hz))
     )

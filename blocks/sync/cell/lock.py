@@ -1,0 +1,126 @@
+"""Finds a cell, follows it, and finds it again when it is lost."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...nr.ssb import SUBCARRIERS
+from ...streams import Subframe
+from ...support.errors import NoSignalError
+from ..history import History
+from .follower import Follower
+from .hunt import Hunt
+from .route import Losses
+from .search import SPACINGS_KHZ, spacings_within
+from .site import Site
+from .ssb_reader import Sighting
+
+_SAME_GRID_BINS = 3
+
+
+class CellLock:
+    """Takes the strongest cell that has a SIB1, or that of `pci`, and then keeps to it.
+
+    `max_cfo_hz` is how far the tuner may be from `centre_hz`. It only decides whether an SSB counts as being
+    on the raster: the search covers the whole band.
+    """
+
+    def __init__(
+        self,
+        rate_hz: float,
+        antennas: int,
+        *,
+        pci: int | None = None,
+        centre_hz: float | None = None,
+        max_cfo_hz: float | None = None,
+        live: bool = False,
+    ) -> None:
+        self._rate_hz, self._pci, self._centre_hz, self._max_cfo_hz = rate_hz, pci, centre_hz or None, max_cfo_hz
+        self._hunt = Hunt(rate_hz, antennas, pci, self._centre_hz, live)
+        self._history = History(0, antennas)
+        self._follower: Follower | None = None
+        self._is_locked, self._losses, self._reported_subframes = False, Losses(), 0
+
+    @property
+    def ssb_band_hz(self) -> tuple[float, float] | None:
+        """The edges of the chosen SSB in the capture, against its centre."""
+        if not (follower := self._follower):
+            return None
+        centre_hz = -follower.ssb_offset_hz if follower.site.swapped else follower.ssb_offset_hz
+        return centre_hz - follower.site.ssb_width_hz / 2, centre_hz + follower.site.ssb_width_hz / 2
+
+    def begin(self, history: History) -> None:
+        """First, and after each marked break."""
+        self._is_locked &= history.start >= self._history.end
+        self._history = history
+        if self._follower and self._is_locked:
+            self._follower.begin(history)
+        else:
+            self._hunt.begin(history)
+
+    def cuts(self) -> Iterator[Subframe]:
+        """All that the samples so far allow."""
+        history = self._history
+        while self._is_locked or self._lock_on(self._hunt.advance()):
+            assert self._follower
+            for subframe in self._follower.cuts():
+                subframe.lost_subframes = self._losses.subframes - self._reported_subframes
+                self._reported_subframes = self._losses.subframes
+                yield subframe
+            history.forget_before(self._follower.oldest_needed)
+            if not self._follower.is_lost:
+                return
+            self._is_locked = False
+            self._hunt.begin(history)
+            yield self._news(f"The SSB of cell {self._follower.site.pci} is no longer heard. Searching for it.")
+        history.forget_before(self._hunt.oldest_needed)
+
+    def status(self) -> dict[str, float]:
+        losses = self._losses
+        status = {"locked": self._is_locked, "gaps": losses.gaps, "lost_slots": losses.slots}
+        lost_samples = {"lost_samples": round(losses.seconds * self._rate_hz)}
+        return {**status, **lost_samples, **(self._follower.status() if self._follower else {})}
+
+    def conclude(self) -> None:
+        """Raises NoSignalError if no cell was found."""
+        if not self._follower:
+            raise NoSignalError(self._why_not())
+
+    def _lock_on(self, seen: list[Sighting]) -> bool:
+        if not seen:
+            return False
+        site = Site.of(seen[0], self._rate_hz)
+        if self._follower and abs(self._follower.site.crb_bin - site.crb_bin) <= _SAME_GRID_BINS:
+            site = site._replace(crb_bin=self._follower.site.crb_bin)
+        settings = self._rate_hz, self._centre_hz, self._max_cfo_hz
+        self._follower, self._is_locked = Follower(site, seen, self._history, *settings, self._losses), True
+        self._hunt.begin(self._history, site.pci)
+        return True
+
+    def _news(self, note: str) -> Subframe:
+        empty = {"samples": np.empty((self._history.antennas, 0), np.complex64)}
+        return Subframe(sequence=0, first_sample=self._history.end, rate_hz=self._rate_hz, arrays=empty, notes=[note])
+
+    def _why_not(self) -> str:
+        hunt, rate_mhz = self._hunt, self._rate_hz / 1e6
+        if hunt.others:
+            return f"No cell with PCI {self._pci} found. The capture holds {_listed(hunt.others)}: set `pci` to one."
+        if hunt.unread:
+            return (
+                f"Found the PSS and SSS of PCI {_listed(hunt.unread)}, but no MIB passed its CRC. The SSB may be "
+                "cut off by the edge of the band or the end of the capture, or the sample rate may be wrong."
+            )
+        if not (spacings := spacings_within(self._rate_hz)):
+            least_mhz = SUBCARRIERS * SPACINGS_KHZ[0] / 1e3
+            return f"No SSB found: the narrowest is {least_mhz:g} MHz wide, and the rate is {rate_mhz:g} Msps."
+        advice = "Check the sample rate and format, and that the band holds an SSB"
+        if hunt.searched_s < 0.02:
+            advice = "Cells send one every 20 ms, so record for longer"
+        return (
+            f"No SSB found in {1e3 * hunt.searched_s:.1f} ms of {rate_mhz:g} MHz, at spacings of {_listed(set(spacings))} "
+            f"kHz. {advice}. For a signal with no SSB give a `link`; `bemrx inspect` says what is there."
+        )
+
+
+def _listed(numbers: set[int]) -> str:
+    return ", ".join(map(str, sorted(numbers)))

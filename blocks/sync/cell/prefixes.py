@@ -1,0 +1,79 @@
+"""What the cyclic prefixes say: whether the symbols lie where a timeline has them, and the carrier offset."""
+
+import cmath
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...link import Carrier
+from ..history import History
+from ..timeline import Timeline
+
+_SURE = 9.0
+"""In squared standard deviations of noise."""
+_WANDER, _FLOOR = 0.002, 0.003
+"""In subcarriers: how far the offset may move in a subframe, and what phase noise and fading add to it."""
+_JUMP_SIGMAS = 3.0
+
+
+def agreement(history: History, timeline: Timeline, slots: int) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """For each symbol, the energy that its prefix and its end have in common, and their mean energy."""
+    heads, tails = _pairs(history, timeline, slots)
+    return (tails * heads.conj()).real.sum(axis=(0, 2)), (abs(heads) ** 2 + abs(tails) ** 2).sum(axis=(0, 2)) / 2
+
+
+def symbol_edges(timeline: Timeline, slots: int) -> NDArray[np.float64]:
+    """Where each of those symbols ends."""
+    carrier = timeline.frame
+    firsts = _prefix_samples(carrier, timeline.index % carrier.slots_per_subframe, slots)[:, 0]
+    return np.asarray(timeline.position + firsts + carrier.prefix + carrier.fft_size, float)
+
+
+class Tuner:
+    """Follows the carrier offset, from the prefixes of each subframe before it is cut.
+
+    It hears only a band that is surely the cell's, since a neighbour in step has prefixes at the same times.
+    """
+
+    def __init__(self, carrier: Carrier, band_hz: tuple[float, float], shift_hz: float) -> None:
+        self.shift_hz, self._variance, self._spacing_hz = shift_hz, 0.05**2, carrier.spacing_hz
+        count, rate_hz = carrier.prefix, carrier.sample_rate_hz
+        tones, n = np.arange(*band_hz, rate_hz / count) / rate_hz, np.arange(count)[:, None]
+        taper = np.sin(np.pi * (n + 0.5) / count)
+        self._filters = (taper * np.exp(-1j * math.tau * n * tones)).astype(np.complex64)
+
+    def follow(self, history: History, timeline: Timeline, slots: int) -> None:
+        """`timeline` has the present `shift_hz`."""
+        heads, tails = (part @ self._filters for part in _pairs(history, timeline, slots))
+        products = (tails * heads.conj()).ravel()
+        common, scatter = complex(products.sum()), float(np.vdot(products, products).real)
+        self._variance += _WANDER**2
+        if not abs(common) ** 2 > _SURE * 1.5 * scatter:  # neighbouring filters overlap
+            return
+        across = (products * (common.conjugate() / abs(common))).imag
+        noise = 1.5 * float(across @ across) / abs(math.tau * common) ** 2 + _FLOOR**2
+        surprise = cmath.phase(common) / math.tau
+        if surprise**2 > _JUMP_SIGMAS**2 * (self._variance + noise):
+            self._variance = surprise**2
+        gain = self._variance / (self._variance + noise)
+        self.shift_hz += gain * surprise * self._spacing_hz
+        self._variance *= 1 - gain
+
+
+def _pairs(history: History, timeline: Timeline, slots: int) -> tuple[NDArray[np.complex64], ...]:
+    """The prefixes and the ends that they repeat, on frequency: each (antennas, symbols, samples)."""
+    carrier = timeline.frame
+    firsts = _prefix_samples(carrier, timeline.index % carrier.slots_per_subframe, slots)
+    samples = history.read(round(timeline.position), int(firsts[-1, -1]) + carrier.fft_size + 1)
+    heads, tails = samples[:, firsts], samples[:, carrier.fft_size :][:, firsts]
+    if timeline.swapped:
+        heads, tails = heads.conj(), tails.conj()
+    return heads, tails * np.complex64(cmath.rect(1, -math.tau * timeline.cfo_hz / carrier.spacing_hz))
+
+
+@lru_cache(maxsize=64)
+def _prefix_samples(carrier: Carrier, first: int, slots: int) -> NDArray[np.int64]:
+    starts = [carrier.slot_start(n) + carrier.symbol_starts(n) for n in range(first, first + slots)]
+    return np.concatenate(starts)[:, None] - carrier.slot_start(first) + np.arange(-carrier.prefix, 0)
