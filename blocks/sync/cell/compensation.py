@@ -18,6 +18,8 @@ _HEARD = 14.0
 _SSB_RADIANS, _DMRS_RADIANS = 0.15, 0.45
 """What phase noise and fading may add: to an SSB's turn of one symbol, and between two DM-RS symbols."""
 _ENOUGH_PAIRS, _ENOUGH_SSBS = 40, 4
+_USUAL_LESSON_S, _LONGEST_LESSON_S = 0.02, 0.17
+"""SIB1 is repeated every 20 ms as a rule, and every 160 ms at the least."""
 _MARGIN = 12.0
 """The log-likelihood by which the signal must prefer another frequency to the one that we were told."""
 _STEPS_A_TURN = 1024
@@ -34,20 +36,24 @@ class Compensation:
         self._ssb_s = SYMBOL / (1e3 * site.ssb_scs_khz)
         self._turns: dict[float, complex] = {}
         """By the time between two symbols: the turn between them, times the inverse of its variance."""
-        self.pairs = self._ssbs = 0
+        self._pairs, self._ssbs, self._heard_s = 0, 0, 0.0
         self._best_hz: float | None = None
 
     @property
-    def is_sure(self) -> bool:
-        return self.pairs >= _ENOUGH_PAIRS
+    def is_settled(self) -> bool:
+        if self._pairs >= _ENOUGH_PAIRS or self._heard_s >= _LONGEST_LESSON_S:
+            return True
+        return self._heard_s >= _USUAL_LESSON_S and (self._pairs > 0 or self.is_as_told)
+
+    @property
+    def is_usable(self) -> bool:
+        """Until it is, subframes wait."""
+        ssb_suffices = 15 < self._site.mib.scs_khz <= self._site.ssb_scs_khz
+        return self.is_settled or (ssb_suffices and self._heard_s >= _USUAL_LESSON_S)
 
     @property
     def is_as_told(self) -> bool:
         return self.frequency_hz == self._told_hz
-
-    @property
-    def is_usable(self) -> bool:
-        return self.pairs > 0 or self.is_as_told or 15 < self._site.mib.scs_khz <= self._site.ssb_scs_khz
 
     @property
     def frequency_hz(self) -> float:
@@ -63,7 +69,7 @@ class Compensation:
         return self._best_hz
 
     def hear_ssb(self, seen: Sighting) -> None:
-        if self._ssbs < _ENOUGH_SSBS:
+        if self._ssbs < _ENOUGH_SSBS and not self.is_settled:
             self._ssbs += 1
             turn = seen.turn + math.tau * self._site.ssb_hz * self._ssb_s
             self._add(self._ssb_s, turn, _SSB_RADIANS**2 + 0.02 / seen.snr)
@@ -71,6 +77,7 @@ class Compensation:
     def hear_slot(self, slot: int, samples: Signal) -> None:
         """`samples` are on frequency, and begin with that slot."""
         carrier, dmrs = self._site.carrier, self._dmrs
+        self._heard_s += carrier.slot_duration_s
         symbols = [dmrs.symbol, *_LATER_DMRS]
         starts = carrier.symbol_starts(slot)[symbols]
         windows = samples[:, starts[:, None] - carrier.window_advance + np.arange(carrier.fft_size)]
@@ -81,7 +88,7 @@ class Compensation:
             for start, row in zip(starts[1:], products, strict=True):
                 total = complex(row.sum())
                 if (score := abs(total) ** 2 / (np.vdot(row, row).real + 1e-30)) > _HEARD:
-                    self.pairs += 1
+                    self._pairs += 1
                     apart_s = float(start - starts[0]) / carrier.sample_rate_hz
                     self._add(apart_s, cmath.phase(total), _DMRS_RADIANS**2 + 0.5 / score)
 

@@ -20,8 +20,6 @@ from .watch import Watch
 
 _LAG_S = 0.027
 """The watch moves in steps of 20 ms. Staying this far behind the input makes the output flow evenly."""
-_USUAL_LESSON_S, _LONGEST_LESSON_S = 0.02, 0.17
-"""How long the first subframes wait for the phase compensation to be measured."""
 _WORST_TUNING = 0.25
 """In subcarriers. The prefixes cannot tell whole ones, so beyond this the SSB is believed."""
 
@@ -47,8 +45,7 @@ class Follower:
         self._watch = Watch(site, self._route, history.antennas, seen, self._raster_hz)
         self._tuner = Tuner(carrier, self._own_band_hz(), site.shift_hz(seen[0]))
         self._held: deque[Subframe] = deque()
-        self._learned_s, self._ssb_frequency_hz = 0.0, self._raster_hz
-        self._has_told = False
+        self._ssb_frequency_hz, self._has_told = self._raster_hz, False
         self.begin(history)
 
     @property
@@ -78,7 +75,9 @@ class Follower:
         self._input = self._history = history
         self._converter, self._converted = None, history.start
         if self._ratio != 1:
-            self._converter = Converter(self._rate_hz, self.site.carrier.sample_rate_hz, 0.0, history.antennas)
+            self._converter = Converter(
+                self._rate_hz, self.site.carrier.sample_rate_hz, 0.0, history.antennas
+            )
             self._history = History(round(history.start * self._ratio), history.antennas)
         self._route.begin(self._history)
         self._watch.begin(self._history)
@@ -89,17 +88,12 @@ class Follower:
         is_over = self._history.is_complete or self.is_lost
         while stops := self._next_stops(is_over):
             self._held.append(self._cut(stops))
-            compensation = self._watch.compensation
-            wait_s = _USUAL_LESSON_S if self._learned_s < _USUAL_LESSON_S else _LONGEST_LESSON_S
-            if compensation.is_sure or self._learned_s >= wait_s or self._may_go_on():
+            if self._watch.compensation.is_usable:
                 yield from self._release()
         if is_over:
             yield from self._release()
         elif self._converter:
             self._history.forget_before(self.oldest_needed * self._ratio)
-
-    def _may_go_on(self) -> bool:
-        return self._learned_s >= _USUAL_LESSON_S and self._watch.compensation.is_usable
 
     def _convert(self) -> None:
         given, history = self._input, self._history
@@ -130,11 +124,11 @@ class Follower:
         timeline = timeline.at(stops[0].slot)
         tuner.follow(self._history, timeline, len(stops))
         samples = replace(timeline, cfo_hz=tuner.shift_hz).cut(self._history, len(stops))
-        compensation = self._watch.compensation
-        if not (compensation.is_sure or self._learned_s > _LONGEST_LESSON_S or self._has_enough()):
+        if not self._watch.compensation.is_settled:
             for stop in stops:
-                compensation.hear_slot(stop.slot, samples[:, timeline.nominal_samples(stop.slot) :])
-        self._learned_s += len(stops) * carrier.slot_duration_s
+                self._watch.compensation.hear_slot(
+                    stop.slot, samples[:, timeline.nominal_samples(stop.slot) :]
+                )
         starts = [max(round(stop.position / self._ratio), 0) for stop in stops]
         frame, slot = divmod(stops[0].slot, carrier.slots_per_period)
         return Subframe(
@@ -147,17 +141,17 @@ class Follower:
             sfn=frame % FRAMES,
         )
 
-    def _has_enough(self) -> bool:
-        compensation = self._watch.compensation
-        return self._learned_s >= _USUAL_LESSON_S and (compensation.pairs > 0 or compensation.is_as_told)
-
     def _release(self) -> Iterator[Subframe]:
         site, watch, spacing_hz = self.site, self._watch, self.site.carrier.spacing_hz
         while self._held:
             subframe = self._held.popleft()
             if not self._has_told:
                 subframe.notes, self._has_told = self._settle_frequency(), True
-            pbch, shift, half = watch.latest.pbch, self._tuner.shift_hz / spacing_hz, self._rate_hz / 2 / spacing_hz
+            pbch, shift, half = (
+                watch.latest.pbch,
+                self._tuner.shift_hz / spacing_hz,
+                self._rate_hz / 2 / spacing_hz,
+            )
             edge = min(int(half), site.carrier.fft_size // 2)
             subframe.carrier = {"scs_khz": site.mib.scs_khz, "frequency_hz": watch.compensation.frequency_hz}
             subframe.ssb = Ssb(
@@ -175,7 +169,11 @@ class Follower:
             yield subframe
 
     def description(self) -> dict[str, Any]:
-        return {"pci": self.site.pci, "ssb_frequency_hz": self._ssb_frequency_hz, "scs_khz": self.site.mib.scs_khz}
+        return {
+            "pci": self.site.pci,
+            "ssb_frequency_hz": self._ssb_frequency_hz,
+            "scs_khz": self.site.mib.scs_khz,
+        }
 
     def _settle_frequency(self) -> list[str]:
         if not self._centre_hz or self._watch.compensation.is_as_told:

@@ -50,12 +50,15 @@ def find_cells(samples: Signal, rate_hz: float, centre_hz: float | None = None) 
 
 
 def by_cell(sightings: list[Sighting]) -> list[list[Sighting]]:
-    """The strongest cell first, and within each the strongest sighting."""
+    """The strongest cell first, and within each the strongest sighting.
+
+    The weak mirror image that an IQ imbalance makes of a cell is left out.
+    """
     cells: list[list[Sighting]] = []
     for seen in sorted(sightings, key=lambda each: -each.level):
         if cell := next((cell for cell in cells if cell[0].is_like(seen)), None):
             cell.append(seen)
-        else:
+        elif not any(cell[0].is_like(seen._replace(swapped=not seen.swapped)) for cell in cells):
             cells.append([seen])
     return cells
 

@@ -35,7 +35,12 @@ class CellLock:
         max_cfo_hz: float | None = None,
         live: bool = False,
     ) -> None:
-        self._rate_hz, self._pci, self._centre_hz, self._max_cfo_hz = rate_hz, pci, centre_hz or None, max_cfo_hz
+        self._rate_hz, self._pci, self._centre_hz, self._max_cfo_hz = (
+            rate_hz,
+            pci,
+            centre_hz or None,
+            max_cfo_hz,
+        )
         self._hunt = Hunt(rate_hz, antennas, pci, self._centre_hz, live)
         self._history = History(0, antennas)
         self._follower: Follower | None = None
@@ -48,6 +53,10 @@ class CellLock:
             return None
         centre_hz = -follower.ssb_offset_hz if follower.site.swapped else follower.ssb_offset_hz
         return centre_hz - follower.site.ssb_width_hz / 2, centre_hz + follower.site.ssb_width_hz / 2
+
+    @property
+    def is_searching(self) -> bool:
+        return not self._is_locked
 
     def begin(self, history: History) -> None:
         """First, and after each marked break."""
@@ -72,7 +81,9 @@ class CellLock:
                 return
             self._is_locked = False
             self._hunt.begin(history)
-            yield self._news(f"The SSB of cell {self._follower.site.pci} is no longer heard. Searching for it.")
+            yield self._news(
+                f"The SSB of cell {self._follower.site.pci} is no longer heard. Searching for it."
+            )
         history.forget_before(self._hunt.oldest_needed)
 
     def status(self) -> dict[str, float]:
@@ -99,26 +110,31 @@ class CellLock:
 
     def _news(self, note: str) -> Subframe:
         empty = {"samples": np.empty((self._history.antennas, 0), np.complex64)}
-        return Subframe(sequence=0, first_sample=self._history.end, rate_hz=self._rate_hz, arrays=empty, notes=[note])
+        return Subframe(
+            sequence=0, first_sample=self._history.end, rate_hz=self._rate_hz, arrays=empty, notes=[note]
+        )
 
     def _why_not(self) -> str:
         hunt, rate_mhz = self._hunt, self._rate_hz / 1e6
         if hunt.others:
-            return f"No cell with PCI {self._pci} found. The capture holds {_listed(hunt.others)}: set `pci` to one."
+            return f"No cell with PCI {self._pci} found. `pci` may be {_listed(hunt.others)}."
         if hunt.unread:
             return (
-                f"Found the PSS and SSS of PCI {_listed(hunt.unread)}, but no MIB passed its CRC. The SSB may be "
-                "cut off by the edge of the band or the end of the capture, or the sample rate may be wrong."
+                f"Found the PSS and SSS of PCI {_listed(hunt.unread)}, but no MIB passed its CRC. The edge "
+                "of the band or the end of the capture may cut the SSB, or the sample rate may be wrong."
             )
         if not (spacings := spacings_within(self._rate_hz)):
             least_mhz = SUBCARRIERS * SPACINGS_KHZ[0] / 1e3
-            return f"No SSB found: the narrowest is {least_mhz:g} MHz wide, and the rate is {rate_mhz:g} Msps."
+            return (
+                f"No SSB found: the narrowest is {least_mhz:g} MHz wide, and the rate is {rate_mhz:g} Msps."
+            )
         advice = "Check the sample rate and format, and that the band holds an SSB"
         if hunt.searched_s < 0.02:
             advice = "Cells send one every 20 ms, so record for longer"
         return (
-            f"No SSB found in {1e3 * hunt.searched_s:.1f} ms of {rate_mhz:g} MHz, at spacings of {_listed(set(spacings))} "
-            f"kHz. {advice}. For a signal with no SSB give a `link`; `bemrx inspect` says what is there."
+            f"No SSB found in {1e3 * hunt.searched_s:.1f} ms of {rate_mhz:g} MHz, at spacings of "
+            f"{_listed(set(spacings))} kHz. {advice}. For a signal with no SSB, give a `link`. "
+            "`bemrx inspect` says what is there."
         )
 
 

@@ -5,6 +5,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
+import scipy.fft
 from numpy.typing import NDArray
 
 from ...link import Carrier
@@ -16,12 +17,17 @@ _SURE = 9.0
 _WANDER, _FLOOR = 0.002, 0.003
 """In subcarriers: how far the offset may move in a subframe, and what phase noise and fading add to it."""
 _JUMP_SIGMAS = 3.0
+_FOREIGN_RADIANS, _MEMORY = 0.2, 0.95
 
 
-def agreement(history: History, timeline: Timeline, slots: int) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+def agreement(
+    history: History, timeline: Timeline, slots: int
+) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     """For each symbol, the energy that its prefix and its end have in common, and their mean energy."""
     heads, tails = _pairs(history, timeline, slots)
-    return (tails * heads.conj()).real.sum(axis=(0, 2)), (abs(heads) ** 2 + abs(tails) ** 2).sum(axis=(0, 2)) / 2
+    return (tails * heads.conj()).real.sum(axis=(0, 2)), (abs(heads) ** 2 + abs(tails) ** 2).sum(
+        axis=(0, 2)
+    ) / 2
 
 
 def symbol_edges(timeline: Timeline, slots: int) -> NDArray[np.float64]:
@@ -34,24 +40,35 @@ def symbol_edges(timeline: Timeline, slots: int) -> NDArray[np.float64]:
 class Tuner:
     """Follows the carrier offset, from the prefixes of each subframe before it is cut.
 
-    It hears only a band that is surely the cell's, since a neighbour in step has prefixes at the same times.
+    A neighbour in step has prefixes at the same times, and another offset. So it listens first to a band
+    that is surely the cell's. Where that is silent it takes the rest, but for what has disagreed before.
     """
 
-    def __init__(self, carrier: Carrier, band_hz: tuple[float, float], shift_hz: float) -> None:
+    def __init__(self, carrier: Carrier, own_band_hz: tuple[float, float], shift_hz: float) -> None:
         self.shift_hz, self._variance, self._spacing_hz = shift_hz, 0.05**2, carrier.spacing_hz
-        count, rate_hz = carrier.prefix, carrier.sample_rate_hz
-        tones, n = np.arange(*band_hz, rate_hz / count) / rate_hz, np.arange(count)[:, None]
-        taper = np.sin(np.pi * (n + 0.5) / count)
-        self._filters = (taper * np.exp(-1j * math.tau * n * tones)).astype(np.complex64)
+        count = carrier.prefix
+        bins_hz = np.fft.fftfreq(count, 1 / carrier.sample_rate_hz)
+        self._is_own = (own_band_hz[0] <= bins_hz) & (bins_hz <= own_band_hz[1])
+        self._taper = np.sin(np.pi * (np.arange(count, dtype=np.float32) + 0.5) / count)
+        self._against_own = np.zeros(count, np.complex64)
 
     def follow(self, history: History, timeline: Timeline, slots: int) -> None:
         """`timeline` has the present `shift_hz`."""
-        heads, tails = (part @ self._filters for part in _pairs(history, timeline, slots))
-        products = (tails * heads.conj()).ravel()
-        common, scatter = complex(products.sum()), float(np.vdot(products, products).real)
+        heads, tails = (scipy.fft.fft(part * self._taper) for part in _pairs(history, timeline, slots))
+        products = (tails * heads.conj()).reshape(-1, len(self._taper))
         self._variance += _WANDER**2
-        if not abs(common) ** 2 > _SURE * 1.5 * scatter:  # neighbouring filters overlap
-            return
+        if own := self._correct(products[:, self._is_own].ravel()):
+            self._against_own = _MEMORY * self._against_own + products.sum(axis=0) * (abs(own) / own)
+        else:
+            is_foreign = abs(np.angle(self._against_own)) > _FOREIGN_RADIANS
+            is_foreign &= abs(self._against_own) > 0.1 * np.median(abs(self._against_own[self._is_own]))
+            self._correct(products[:, ~is_foreign].ravel())
+
+    def _correct(self, products: NDArray[np.complex64]) -> complex:
+        """Returns their sum, or 0 if that is no more than noise."""
+        common, scatter = complex(products.sum()), float(np.vdot(products, products).real)
+        if not abs(common) ** 2 > _SURE * 1.5 * scatter:  # the taper makes neighbouring bins alike
+            return 0j
         across = (products * (common.conjugate() / abs(common))).imag
         noise = 1.5 * float(across @ across) / abs(math.tau * common) ** 2 + _FLOOR**2
         surprise = cmath.phase(common) / math.tau
@@ -60,6 +77,7 @@ class Tuner:
         gain = self._variance / (self._variance + noise)
         self.shift_hz += gain * surprise * self._spacing_hz
         self._variance *= 1 - gain
+        return common
 
 
 def _pairs(history: History, timeline: Timeline, slots: int) -> tuple[NDArray[np.complex64], ...]:

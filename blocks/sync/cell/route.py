@@ -56,7 +56,9 @@ class Route:
     def begin(self, history: History) -> None:
         self._history = history
         if self.last:
-            self._resume(max(self.timeline(self.last).first_index_from(history.start - self._slack), self._next))
+            self._resume(
+                max(self.timeline(self.last).first_index_from(history.start - self._slack), self._next)
+            )
 
     def add(self, fixes: list[Fix]) -> None:
         """In order of time. Places the slots before the last."""
@@ -79,17 +81,22 @@ class Route:
             self._place(self.last, self.last, self._first_unfinished(self.last, position + self._slack))
 
     def _with_frames(self, fixes: list[Fix]) -> list[Fix]:
-        """A DM-RS takes its frame from the next SSB: if they agree, or if there is no earlier one to ask."""
+        """A DM-RS takes its frame from the next SSB, unless an earlier fix has the better claim."""
         fixes, period = list(fixes), self._carrier.slots_per_period
-        leading = 0 if self.last else next((n for n, fix in enumerate(fixes) if fix.knows_frame), 0)
+        anchors = [self.last]
+        for fix in fixes:
+            anchors.append(fix if fix.knows_frame else anchors[-1])
         for n in range(len(fixes) - 2, -1, -1):
-            fix, later = fixes[n], fixes[n + 1]
-            if later.knows_frame and not fix.knows_frame:
-                frames = self.clock.frames_skipped(fix, later)
-                if frames is None and n < leading:
-                    frames = (later.slot - fix.slot) // period
-                if frames is not None:
-                    fixes[n] = fix._replace(slot=fix.slot + frames * period, knows_frame=True)
+            fix, later, anchor = fixes[n], fixes[n + 1], anchors[n]
+            if fix.knows_frame or not later.knows_frame:
+                continue
+            frames = self.clock.frames_skipped(fix, later)
+            if anchor is None:
+                frames = (later.slot - fix.slot) // period if frames is None else frames
+            elif frames != later.slot // period and self.clock.frames_skipped(anchor, fix) is not None:
+                continue
+            if frames is not None:
+                fixes[n] = fix._replace(slot=fix.slot + frames * period, knows_frame=True)
         return fixes
 
     def _counted_on(self, last: Fix, fix: Fix) -> Fix:
