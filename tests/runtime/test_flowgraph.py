@@ -1,69 +1,13 @@
 import multiprocessing
 import os
 import signal
-import tempfile
-from dataclasses import replace
+import time
 
 import numpy as np
 import pytest
 
-from bemrx import Block, BlockError, Buffer, Flowgraph, Parallel
-
-
-class Count(Block):
-    waits = False
-
-    def __init__(self, stop, size=3):
-        self.stop, self.size, self.made = stop, size, multiprocessing.Value("i")
-
-    def generate(self):
-        for n in range(self.stop):
-            self.made.value = n
-            yield Buffer("numbers", n, arrays={"x": np.full(self.size, n), "none": np.empty((0, 2))})
-
-
-class SquareOdd(Block):
-    def process(self, buffer):
-        if buffer.sequence % 2:
-            yield replace(buffer, arrays={"x": buffer.arrays["x"] ** 2}, tags={"process": os.getpid()})
-
-
-class Delay(Block):
-    held = ()
-
-    def process(self, buffer):
-        released, self.held = self.held, [buffer]
-        return released
-
-    def finish(self):
-        return self.held
-
-
-class Collect(Block):
-    def start(self):
-        self.values, self.processes = [], set()
-
-    def process(self, buffer):
-        self.values.append(int(buffer.arrays["x"][0]))
-        self.processes.add(buffer.tags.get("process"))
-
-    def result(self):
-        return self.values, self.processes
-
-
-def run(*blocks, inline=False):
-    graph = Flowgraph()
-    graph.connect(*blocks)
-    return graph.run(inline)
-
-
-@pytest.fixture(autouse=True)
-def nothing_is_left_behind(monkeypatch):
-    with tempfile.TemporaryDirectory() as folder:
-        monkeypatch.setattr(tempfile, "tempdir", folder)
-        before = multiprocessing.active_children()
-        yield
-        assert (multiprocessing.active_children(), list(os.scandir(folder))) == (before, [])
+from bemrx import Block, BlockError, Buffer, Flowgraph, Interrupted, Parallel
+from tests.runtime.toys import Collect, Count, Delay, SquareOdd, run
 
 
 @pytest.mark.parametrize(("inline", "workers"), [(True, 1), (False, 1), (False, 3)])
@@ -73,15 +17,87 @@ def test_a_users_blocks_give_one_result_in_any_layout(inline, workers):
     assert (len(processes), os.getpid() in processes) == (workers, inline)
 
 
-def test_a_slow_block_holds_its_source_back():
-    source = Count(400, size=2**17)
+@pytest.mark.parametrize("inline", [False, True])
+def test_each_branch_has_its_own_result(inline):
+    class Mark(Block):
+        def process(self, buffer):
+            buffer.tags["process"] = "marked"
+            yield buffer
+
+    graph, source, squares = Flowgraph(), Count(300, size=2000), Parallel(SquareOdd(), 2)
+    marked, plain, first, second = (Collect() for _ in range(4))
+    graph.connect(source, Mark(), marked)
+    graph.connect(source, squares, first)
+    graph.connect(squares, Delay(), second)
+    graph.connect(source, plain)
+    graph.connect(source, Delay())
+    assert graph.run(inline) == graph.result(plain) == (list(range(300)), {None})
+    assert graph.result(marked) == (list(range(300)), {"marked"})
+    assert graph.result(first)[0] == graph.result(second)[0] == [n * n for n in range(1, 300, 2)]
+
+
+def test_the_slowest_branch_holds_the_source_back():
+    made = multiprocessing.Value("i")
+
+    class Counted(Count):
+        def generate(self):
+            for made.value, buffer in enumerate(super().generate()):  # noqa: B020
+                yield buffer
 
     class Lead(Collect):
         def process(self, buffer):
             np.sort(np.sin(buffer.arrays["x"] + np.arange(2**17)))
-            self.values.append(source.made.value - buffer.sequence)
+            self.values.append(made.value - buffer.sequence)
 
-    assert max(run(source, Lead())[0]) < 20
+    graph, source = Flowgraph(), Counted(100, size=2**17)
+    graph.connect(source, Collect())
+    graph.connect(source, Lead())
+    assert max(graph.run()[0]) < 20
+
+
+@pytest.mark.parametrize("inline", [False, True])
+def test_a_failure_in_one_branch_ends_them_all(inline):
+    graph, source = Flowgraph(), Count(2**30)
+    graph.connect(source, type("Faulty", (Block,), {"process": lambda *_: 1 / 0})(), Collect())
+    graph.connect(source, Collect())
+    with pytest.raises(BlockError, match="Faulty failed: ZeroDivisionError"):
+        graph.run(inline)
+
+
+@pytest.mark.parametrize("inline", [False, True])
+def test_ctrl_c_on_an_idle_stream_brings_out_what_is_held(inline):
+    launcher = os.getpid()
+
+    class Idle(Count):
+        waits = True
+
+        def generate(self):
+            yield from super().generate()
+            os.kill(launcher, signal.SIGINT)
+            time.sleep(60)
+
+    with pytest.raises(Interrupted) as interruption:
+        run(Idle(5), Delay(), Collect(), inline=inline)
+    assert interruption.value.result[0] == [0, 1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("inline", [False, True])
+@pytest.mark.parametrize(("given", "expected"), [([0, 0, 0], [0, 10, 20]), ([0, 50, 0], [0, 50, 0])])
+def test_samples_with_no_place_follow_on(given, expected, inline):
+    class Radio(Block):
+        def generate(self):
+            return (Buffer("samples", 0, first, arrays={"samples": np.zeros((2, 10))}) for first in given)
+
+    class Places(Collect):
+        def process(self, buffer):
+            self.values.append(buffer.first_sample)
+
+    assert run(Radio(), Places(), inline=inline)[0] == expected
+
+
+def test_what_a_block_prints_reaches_a_stream_that_replaces_the_systems(capsys):
+    run(Count(2), type("Talker", (Block,), {"process": lambda _, buffer: print(buffer.sequence)})())
+    assert capsys.readouterr().out == "0\n1\n"
 
 
 @pytest.mark.parametrize("when", ["start", "process", "finish"])

@@ -1,0 +1,96 @@
+import errno
+import os
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from bemrx.kernels import cache
+from bemrx.kernels.jit import kernel
+from bemrx.support import cache_files, notices
+
+NAME = "step-" + "0" * 32
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr(notices, "once", notices.Notices())
+    return tmp_path / "cache"
+
+
+def compiles(factor=2):
+    """Whether a kernel had to be compiled, on being loaded as a new process would."""
+    Path("scale.py").write_text(source := f"def scale(x):\n    return {factor} * x\n")
+    exec(compile(source, str(Path("scale.py").resolve()), "exec"), space := {"__name__": __name__})
+    for remembered in (cache._source, cache._stamp):
+        remembered.cache_clear()
+    scale = kernel(space["scale"])
+    assert scale(21) == 21 * factor
+    return bool(scale.stats.cache_misses)
+
+
+def test_a_kernel_is_compiled_once_for_each_state_of_its_source(capsys):
+    assert [compiles(), compiles(), compiles(3), compiles()] == [True, False, True, False]
+    assert not capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda _: b"",
+        lambda stored: stored[:-9],
+        lambda stored: stored[:99] + bytes([stored[99] ^ 1]) + stored[100:],
+        lambda _: cache_files.digest(b"no pickle") + b"no pickle",
+    ],
+)
+def test_a_damaged_file_costs_one_compilation_and_one_line(spoil, folder, capsys):
+    compiles()
+    (file,) = folder.iterdir()
+    file.write_bytes(spoil(file.read_bytes()))
+    assert [compiles(), compiles()] == [True, False]
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "is damaged" in line
+
+
+@pytest.mark.parametrize("code", [errno.ENOSPC, errno.EROFS, errno.EACCES])
+def test_a_full_or_protected_cache_costs_one_line_and_keeps_no_draft(code, folder, monkeypatch, capsys):
+    def refuse(path, _):
+        path.touch()
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(Path, "write_bytes", refuse)
+    assert [compiles(), compiles(), list(folder.iterdir())] == [True, True, []]
+    (line,) = capsys.readouterr().err.splitlines()
+    assert os.strerror(code) in line
+
+
+def test_a_file_in_the_folders_place_costs_one_line(folder, capsys):
+    folder.write_text("mine")
+    assert (compiles(), folder.read_text()) == (True, "mine")
+    assert capsys.readouterr().err.count("cannot be written") == 1
+
+
+def test_writers_that_race_never_show_half_a_file(folder, capsys):
+    def write_and_read(number):
+        cache_files.save(NAME, bytes([number]) * 200_000)
+        return len(set(cache_files.load(NAME)))
+
+    with ThreadPoolExecutor(4) as threads:
+        assert set(threads.map(write_and_read, range(60))) == {1}
+    assert ([file.name for file in folder.iterdir()], capsys.readouterr().err) == ([NAME], "")
+
+
+def test_only_our_own_files_are_pruned_the_longest_unused_first(folder, monkeypatch):
+    ages_days = {f"old{NAME}": 90, f"used{NAME}": 90, f"recent{NAME}": 3, "foreign.nbi": 90}
+    for name in ages_days:
+        cache_files.save(name, bytes(1000))
+    for name, days in ages_days.items():
+        os.utime(folder / name, (time.time() - days * 86400,) * 2)
+    cache_files.load(f"used{NAME}")
+    cache_files.save(NAME, b"")
+    assert {file.name for file in folder.iterdir()} == {NAME, *ages_days} - {f"old{NAME}"}
+    monkeypatch.setattr(cache_files, "_MOST_BYTES", 1500)
+    cache_files.save(NAME, b"")
+    assert {file.name for file in folder.iterdir()} == {NAME, f"used{NAME}", "foreign.nbi"}
