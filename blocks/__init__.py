@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from .runtime import Block, BlockError, Buffer, Flowgraph, Interrupted, Parallel
     from .sink import Sink
     from .source import Source
+    from .studies.bler_sweep import sweep_bler
     from .support.errors import InputError, NoSignalError
+    from .sweep.results import SweepTable
     from .synchronizer import Synchronizer
 
 __all__ = [
@@ -43,7 +45,9 @@ __all__ = [
     "Sink",
     "Source",
     "Summary",
+    "SweepTable",
     "Synchronizer",
+    "sweep_bler",
 ]
 
 keep_old_names()
@@ -63,6 +67,8 @@ _NAMES_BY_MODULE = {
     "runtime": ("Block", "BlockError", "Buffer", "Flowgraph", "Interrupted", "Parallel"),
     "sink": ("Sink",),
     "source": ("Source",),
+    "studies.bler_sweep": ("sweep_bler",),
+    "sweep.results": ("SweepTable",),
     "synchronizer": ("Synchronizer",),
 }
 

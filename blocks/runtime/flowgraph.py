@@ -7,6 +7,7 @@ from typing import Any
 
 from ..support.errors import InputError
 from ..support.shared_bytes import SharedBytes
+from . import reuse
 from .addresses import check_free, name_private_folder, reserve_private_address
 from .block import Block
 from .inline import run_inline
@@ -65,8 +66,9 @@ class Flowgraph:
         cannot run, `BlockError` if a block fails, and `Interrupted` on Ctrl-C.
         """
         source, last = self._topology.check(), self._topology.last_end()
-        for end in (node for node in source.downstream() if not node.readers):
-            end.block.leads = end is last
+        for node in source.downstream():
+            node.block.leads = node is last
+            reuse.warn(node)
         self._results.clear()
         try:
             self._run(source, inline)

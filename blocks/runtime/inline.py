@@ -8,6 +8,7 @@ from typing import Any
 import zmq
 from threadpoolctl import threadpool_limits
 
+from . import reuse
 from .block import Buffer
 from .stage import Stage
 from .telemetry import Viewers
@@ -45,6 +46,8 @@ def run_inline(source: Node, hub_address: str | None, results: dict[str, Any]) -
         with ExitStack() as stack:
             stack.callback(context.destroy, linger=0)
             stack.enter_context(threadpool_limits(1))
+            for node in stages:
+                stack.enter_context(reuse.watching(node))
             for stage in reversed(stages.values()):
                 stack.callback(stage.close)
             for stage in stages.values():

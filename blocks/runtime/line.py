@@ -19,7 +19,8 @@ from ..support.errors import InputError
 from ..support.notices import say
 from .addresses import check_tcp
 
-HEARTBEAT_S = 1.0
+HEARTBEAT_S = 0.2
+"""Short, since a sender watches only from the first heartbeat on."""
 SILENCE_S = 8.0
 """After this long, either end takes the other to be gone."""
 _REDIAL_S = 0.1
@@ -67,7 +68,7 @@ class Line:
                 far.close()
             except (sockets.gaierror, UnicodeError):
                 self._report_silence("names an unknown host")
-                self._closed.wait(HEARTBEAT_S)
+                self._closed.wait(10 * _REDIAL_S)
             except OSError:
                 self._closed.wait(_REDIAL_S)
         return None

@@ -19,7 +19,10 @@ def describe_counts(counts: Mapping[Key, Counts]) -> list[str]:
 
 def error_rates(rows: Sequence[Row]) -> list[list[str]]:
     """A line for each point and a column for each estimator. Settings that do not vary are left out."""
-    axes, names = varying(rows, list(SETTINGS)) or ["snr_db"], [name for (name,) in grouped(rows, ["estimator"])]
+    axes, names = (
+        varying(rows, list(SETTINGS)) or ["snr_db"],
+        [name for (name,) in grouped(rows, ["estimator"])],
+    )
     lines = [[*axes, *names]]
     for point, point_rows in grouped(rows, axes).items():
         by_name = grouped(point_rows, ["estimator"])

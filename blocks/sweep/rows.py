@@ -26,13 +26,17 @@ def as_value(cell: str) -> int | float | str:
 
 def completed(rows: Sequence[Row]) -> list[Row]:
     """With the columns that earlier files lack."""
-    return [row | {name: row.get(name) or str(usual) for name, usual in LATER_COLUMNS.items()} for row in rows]
+    return [
+        row | {name: row.get(name) or str(usual) for name, usual in LATER_COLUMNS.items()} for row in rows
+    ]
 
 
 def number(row: Row, column: str) -> float:
     value = as_value(row.get(column, ""))
     if isinstance(value, str) or not abs(value) < 1e100:
-        raise InputError(printable(f"A row's {column} is {str(value)[:40]!r}, which is no number. Mend the CSV."))
+        raise InputError(
+            printable(f"A row's {column} is {str(value)[:40]!r}, which is no number. Mend the CSV.")
+        )
     return float(value)
 
 

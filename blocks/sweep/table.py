@@ -86,7 +86,11 @@ class Table:
             {"estimator": key.estimator, **point, **totals, "bler_low": low, "bler_high": high}
             | asdict(counts)
             | asdict(self.rule)
-            | {"link": self.setup.link.name, **self._shared, "files_crc32": self._rows[key].get("files_crc32", "")}
+            | {
+                "link": self.setup.link.name,
+                **self._shared,
+                "files_crc32": self._rows[key].get("files_crc32", ""),
+            }
             | later
         )
 

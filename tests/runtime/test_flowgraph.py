@@ -41,7 +41,7 @@ def test_the_slowest_branch_holds_the_source_back():
 
     class Counted(Count):
         def generate(self):
-            for made.value, buffer in enumerate(super().generate()):  # noqa: B020
+            for made.value, buffer in enumerate(super().generate()):
                 yield buffer
 
     class Lead(Collect):
@@ -93,6 +93,20 @@ def test_samples_with_no_place_follow_on(given, expected, inline):
             self.values.append(buffer.first_sample)
 
     assert run(Radio(), Places(), inline=inline)[0] == expected
+
+
+def test_a_block_that_keeps_state_from_an_inline_run_is_named(capsys):
+    class Forgetful(Block):
+        total = 0
+
+        def process(self, buffer):
+            self.total += 1
+            yield buffer
+
+    blocks = Count(3), SquareOdd(), Forgetful(), Delay(), Collect()
+    assert run(*blocks, inline=True) == run(*blocks, inline=True)
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "Forgetful goes on from" in line
 
 
 def test_what_a_block_prints_reaches_a_stream_that_replaces_the_systems(capsys):

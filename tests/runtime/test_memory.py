@@ -45,7 +45,7 @@ def test_arrays_that_are_alive_never_overlap(requests):
 
 
 def test_memory_is_used_again_but_never_under_an_array_that_a_branch_keeps():
-    graph, source, few, none = Flowgraph(), Count(400, size=2**16), Hoard(50), Hoard(10**6)
+    graph, source, few, none = Flowgraph(), Count(400, size=2**16), Hoard(150), Hoard(10**6)
     graph.connect(source, Delay(), few)
     graph.connect(source, none)
     graph.run()

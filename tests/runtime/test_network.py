@@ -98,7 +98,7 @@ def test_a_line_that_falls_silent_is_reported_at_both_ends_and_goes_on_when_it_r
     sender = serving(sink, lambda _: not done.wait(0.005))
     with closing(Relay(sink.address)) as relay:
         reader = in_thread(lambda: [received.append(n) for n in reading(NetworkSource(relay.port))])
-        until(lambda: received)
+        until(lambda: len(received) > 30)
         relay.is_open.clear()
         until(lambda: "has not answered" in said() and "has stopped answering" in said())
         before = len(received)
@@ -107,7 +107,11 @@ def test_a_line_that_falls_silent_is_reported_at_both_ends_and_goes_on_when_it_r
         done.set()
         for thread in (sender, reader):
             thread.join(PATIENCE_S)
-    assert ("answers again" in said(), "has a reader again" in said(), sender.is_alive()) == (True, True, False)
+    assert ("answers again" in said(), "has a reader again" in said(), sender.is_alive()) == (
+        True,
+        True,
+        False,
+    )
     assert received == sorted(set(received))
 
 
@@ -151,20 +155,21 @@ def test_an_ipc_address_in_use_is_refused_and_one_left_behind_is_taken():
 
 
 def test_unread_events_do_not_stall_a_socket():
-    with zmq.Context() as context, context.socket(zmq.PUSH) as pusher:
-        with monitor_of(pusher, zmq.EVENT_ALL):
-            place = "127.0.0.1", pusher.bind_to_random_port("tcp://127.0.0.1")
-            for _ in range(900):  # three events each, where ZeroMQ's usual queue holds 2000
-                with socket.create_connection(place, 5) as caller:
-                    assert caller.recv(1)
-            pusher.monitor(None, 0)
+    with zmq.Context() as context, context.socket(zmq.PUSH) as pusher, monitor_of(pusher, zmq.EVENT_ALL):
+        place = "127.0.0.1", pusher.bind_to_random_port("tcp://127.0.0.1")
+        for _ in range(900):  # three events each, where ZeroMQ's usual queue holds 2000
+            with socket.create_connection(place, 5) as caller:
+                assert caller.recv(1)
+        pusher.monitor(None, 0)
 
 
 @pytest.mark.skipif(not socket.has_dualstack_ipv6(), reason="this system has no IPv6")
 def test_a_host_name_is_served_and_reached_over_ipv6(monkeypatch):
     resolve = socket.getaddrinfo
     monkeypatch.setattr(
-        socket, "getaddrinfo", lambda host, *rest, **more: resolve({"six": "::1"}.get(host, host), *rest, **more)
+        socket,
+        "getaddrinfo",
+        lambda host, *rest, **more: resolve({"six": "::1"}.get(host, host), *rest, **more),
     )
     sink = NetworkSink("six:0", Access(open=True), linger_s=0)
     sender = serving(sink, lambda n: n < 3)

@@ -26,7 +26,8 @@ class SquareOdd(Block):
 
 
 class Delay(Block):
-    held = ()
+    def start(self):
+        self.held = ()
 
     def process(self, buffer):
         released, self.held = self.held, [buffer]

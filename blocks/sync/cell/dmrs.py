@@ -70,7 +70,9 @@ class CellDmrs:
         for first in range(start - hop, stop if self.origins else start - hop, _WINDOWS_AT_ONCE * hop):
             count = min(_WINDOWS_AT_ONCE, (stop - first) // hop + 1)
             samples = history.read(first, (count + 1) * hop)
-            sums = self._products(sliding_window_view(samples, self._size, 1)[:, ::hop], guess) @ self._expected
+            sums = (
+                self._products(sliding_window_view(samples, self._size, 1)[:, ::hop], guess) @ self._expected
+            )
             for window in np.flatnonzero(abs(sums).max(axis=1) ** 2 > _WORTH_A_LOOK).tolist():
                 if (near := first + window * hop) > latest + 2 * self._size:
                     column = int(abs(sums[window]).argmax())

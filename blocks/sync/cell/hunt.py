@@ -45,7 +45,9 @@ class Hunt:
     @property
     def oldest_needed(self) -> float:
         backlog = min(_BACKLOG_S * self._rate_hz, _BACKLOG_SAMPLES) * (not self._live)
-        return min([self._cursor, *(seen.position for seen in self._seen[:1])]) - backlog - 1e-3 * self._rate_hz
+        return (
+            min([self._cursor, *(seen.position for seen in self._seen[:1])]) - backlog - 1e-3 * self._rate_hz
+        )
 
     def begin(self, history: History, pci: int | None = None) -> None:
         """With `pci`, only that cell is wanted from now on."""
@@ -59,7 +61,10 @@ class Hunt:
             start, stop, began = self._cursor, min(self._cursor + window, history.end), time.monotonic()
             for khz in self._spacings():
                 self._keep(self._searches[khz].sightings(history, start, stop))
-            self._windows, self.searched_s = self._windows + 1, self.searched_s + (stop - start) / self._rate_hz
+            self._windows, self.searched_s = (
+                self._windows + 1,
+                self.searched_s + (stop - start) / self._rate_hz,
+            )
             self._cursor = stop + round((time.monotonic() - began) * self._rate_hz) * self._live
             if self._has_seen_enough(start):
                 return self._best()

@@ -64,7 +64,9 @@ class SsbReader:
         best = np.argsort(-scores)[:_MOST_CELLS_A_PEAK]
         return [3 * int(n_id1) + peak.n_id2 for n_id1 in best if scores[n_id1] > _LEAST_SSS]
 
-    def read(self, history: History, pci: int, position: float, offset_hz: float, swapped: bool) -> Sighting | None:
+    def read(
+        self, history: History, pci: int, position: float, offset_hz: float, swapped: bool
+    ) -> Sighting | None:
         """The place may be off by a fifth of a symbol, and by a third of a subcarrier."""
         tap, sync = self._tap, np.zeros((ssb.SYMBOLS, ssb.SUBCARRIERS), np.complex64)
         sync[0, ssb.SYNC], sync[2, ssb.SYNC] = ssb.pss(pci % 3), ssb.sss(pci)

@@ -107,7 +107,9 @@ class Watch:
         return (seen.pbch.sfn - self.latest.pbch.sfn + 1) % 1024 <= 2
 
     def _sightings(self, start: int, stop: int) -> list[Sighting]:
-        return [seen for seen in self._search.sightings(self._history, start, stop) if seen.is_like(self.latest)]
+        return [
+            seen for seen in self._search.sightings(self._history, start, stop) if seen.is_like(self.latest)
+        ]
 
     def _take(self, seen: list[Sighting]) -> None:
         site, route = self._site, self._route
@@ -137,14 +139,18 @@ class Watch:
             for each in {each.pbch.sfn: each for each in seen}.values():
                 timeline = self._route.timeline(self._site.fix(each, pattern))
                 slots = range(timeline.index - 20, timeline.index + 20)
-                slots = range(max(slots.start, timeline.first_index_from(self._history.start) - 1), slots.stop)
+                slots = range(
+                    max(slots.start, timeline.first_index_from(self._history.start) - 1), slots.stop
+                )
                 heard[pattern] = heard.get(pattern, 0) + self._dmrs.learn(self._history, timeline, slots)
         self._patterns.sort(key=lambda pattern: -heard[pattern])
         self._lessons = 0 if heard[self.pattern] > 3 else self._lessons - 1
 
     def _scan(self, until: Fix) -> list[Fix]:
         start, self._scanned = self._scanned, max(self._scanned, until.heard_at)
-        return list(self._dmrs.scan(self._history, self._route.timeline(until), int(start), int(self._scanned)))
+        return list(
+            self._dmrs.scan(self._history, self._route.timeline(until), int(start), int(self._scanned))
+        )
 
     def _coast(self, position: float) -> None:
         route = self._route
