@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from .support.moved import keep_old_names
 
 if TYPE_CHECKING:
+    from .array_sink import ArraySink
     from .channel import Channel
     from .estimation import Estimate, Estimator, ReceivedSlot
     from .gnuradio_sink import GnuRadioSink
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from .iq_source import IqSource
     from .link import Link
     from .monitor import Summary
+    from .monitor.reception import Reception
     from .monitor.web import LivePage
     from .receiver import Receiver
     from .runtime import Block, BlockError, Buffer, Flowgraph, Interrupted, Parallel
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     from .synchronizer import Synchronizer
 
 __all__ = [
+    "ArraySink",
     "Block",
     "BlockError",
     "Buffer",
@@ -42,6 +45,7 @@ __all__ = [
     "Parallel",
     "ReceivedSlot",
     "Receiver",
+    "Reception",
     "Sink",
     "Source",
     "Summary",
@@ -54,6 +58,7 @@ keep_old_names()
 
 # Names load on first use, so that `bemrx --help` and a process with one block stay light.
 _NAMES_BY_MODULE = {
+    "array_sink": ("ArraySink",),
     "channel": ("Channel",),
     "support.errors": ("InputError", "NoSignalError"),
     "estimation": ("Estimate", "Estimator", "ReceivedSlot"),
@@ -62,6 +67,7 @@ _NAMES_BY_MODULE = {
     "iq_source": ("IqSource",),
     "link": ("Link",),
     "monitor": ("Summary",),
+    "monitor.reception": ("Reception",),
     "monitor.web": ("LivePage",),
     "receiver": ("Receiver",),
     "runtime": ("Block", "BlockError", "Buffer", "Flowgraph", "Interrupted", "Parallel"),

@@ -7,8 +7,8 @@ from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
-SAME, NOTHING = "what it takes", "nothing"
-"""What a block `gives` if it passes its buffers on, and if it is a sink."""
+SAME, ALTERED, NOTHING = "same", "altered", "nothing"
+"""What a block `gives` that passes its buffers on; that alters them but not their kind; that is a sink."""
 
 
 @dataclass(slots=True)

@@ -1,5 +1,6 @@
 """What the radio blocks declare in `takes` and `gives`."""
 
+from ..runtime.block import ALTERED as ALTERED
 from ..runtime.block import NOTHING as NOTHING
 from ..runtime.block import SAME as SAME
 
