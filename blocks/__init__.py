@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from .monitor.web import LivePage
     from .receiver import Receiver
     from .runtime import Block, BlockError, Buffer, Flowgraph, Interrupted, Parallel
+    from .runtime.network import NetworkSink, NetworkSource
+    from .runtime.security import Access
     from .sink import Sink
     from .source import Source
     from .studies.bler_sweep import sweep_bler
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
     from .synchronizer import Synchronizer
 
 __all__ = [
+    "Access",
     "ArraySink",
     "Block",
     "BlockError",
@@ -41,6 +44,8 @@ __all__ = [
     "IqSource",
     "Link",
     "LivePage",
+    "NetworkSink",
+    "NetworkSource",
     "NoSignalError",
     "Parallel",
     "ReceivedSlot",
@@ -71,6 +76,8 @@ _NAMES_BY_MODULE = {
     "monitor.web": ("LivePage",),
     "receiver": ("Receiver",),
     "runtime": ("Block", "BlockError", "Buffer", "Flowgraph", "Interrupted", "Parallel"),
+    "runtime.network": ("NetworkSink", "NetworkSource"),
+    "runtime.security": ("Access",),
     "sink": ("Sink",),
     "source": ("Source",),
     "studies.bler_sweep": ("sweep_bler",),

@@ -13,7 +13,15 @@ SAME, ALTERED, NOTHING = "same", "altered", "nothing"
 
 @dataclass(slots=True)
 class Buffer:
-    """A piece of a stream: named arrays, plain-data tags, and where it lies in the stream."""
+    """A piece of a stream: named arrays, tags of plain data, and where it lies in the stream.
+
+    A radio's stream is "samples", with the array "samples": complex64, of shape (samples,) or (antennas,
+    samples). A jump in `first_sample` is lost samples. Left at 0 throughout, the flowgraph counts it.
+
+    >>> import numpy as np
+    >>> Buffer("samples", 0, rate_hz=15.36e6, arrays={"samples": np.zeros(4096, np.complex64)}).first_sample
+    0
+    """
 
     stream: str
     sequence: int
@@ -35,6 +43,14 @@ class Block:
     The constructor checks its arguments and stays cheap, and `start` makes all that changes as buffers flow,
     so a block can run again. Arrays are sent without copies, so a block leaves alone those that it was given
     and those that it has yielded.
+
+    >>> from dataclasses import replace
+    >>> import numpy as np
+    >>> class Double(Block):
+    ...     def process(self, buffer):
+    ...         yield replace(buffer, arrays=buffer.arrays | {"samples": 2 * buffer.arrays["samples"]})
+    >>> [each.arrays for each in Double().process(Buffer("samples", 0, arrays={"samples": np.ones(2)}))]
+    [{'samples': array([2., 2.])}]
     """
 
     takes: tuple[str, ...] | None = None
@@ -78,7 +94,7 @@ class Block:
         """Release what `start` opened. Called also after an interruption or a failure."""
 
     def result(self) -> Any:
-        """What `Flowgraph.run` returns, where this block is the last."""
+        """What `Flowgraph.result` returns, where this block ends a branch."""
         return None
 
     def control(self, settings: Mapping[str, Any]) -> None:

@@ -22,7 +22,14 @@ _QUEUED_LIVE_MESSAGES = 128
 
 
 class NetworkSource(Block):
-    """Connects to a `NetworkSink`. It refuses and counts what is malformed or fails `check`."""
+    """Yields the stream that a `NetworkSink` or `bemrx block` serves at `address`, and outlasts a break.
+
+    It refuses and counts what is malformed, and each buffer for which `check` raises ValueError.
+
+    >>> from bemrx import Flowgraph, Link, Receiver, Sink
+    >>> graph = Flowgraph()
+    >>> graph.connect(NetworkSource(5602), Receiver(Link.load("paper")), Sink())
+    """
 
     def __init__(
         self, address: str | int, access: Access | None = None, check: Callable[[Buffer], None] | None = None
@@ -74,7 +81,11 @@ class NetworkSink(Block):
     """Serves a stream to one reader, and waits for it unless the stream is live.
 
     A reader that was killed may have taken the end of the stream with it. So after its reader has gone,
-    the block stays for `linger_s` to tell a successor.
+    the block stays for `linger_s` to tell a successor. `address` is a port on loopback, or "HOST:PORT".
+
+    >>> from bemrx import Flowgraph, Link, Source
+    >>> graph = Flowgraph()
+    >>> graph.connect(Source(Link.load("paper"), subframes=100), NetworkSink(0))
     """
 
     gives = NOTHING

@@ -57,13 +57,17 @@ class Keys:
         return key == self.public
 
 
-@dataclass(frozen=True)
 class Access:
-    """How sockets that other programs can reach are protected."""
+    """How sockets that other programs can reach are protected. By default only loopback is allowed.
 
-    keys: Keys | None = None
-    open: bool = False
-    """Allows other hosts without keys."""
+    `keys` is the file that `bemrx keys` wrote, and `open` allows other hosts with no protection.
+
+    >>> Access(open=True).check("bench:5601")
+    'tcp://bench:5601'
+    """
+
+    def __init__(self, keys: Keys | str | Path | None = None, open: bool = False) -> None:
+        self.keys, self.open = Keys.load(keys) if isinstance(keys, str | Path) else keys, open
 
     def check(self, address: str | int) -> str:
         """The full address, if it may be used."""

@@ -20,7 +20,20 @@ _LISTEN_INTERVAL_S = 0.05
 
 
 class BlockError(RuntimeError):
-    """A block raised or was killed. The command line exits with status 1."""
+    """A block raised or was killed. `block` names it, and a note has its traceback.
+
+    >>> from bemrx import Block, Flowgraph
+    >>> class Faulty(Block):
+    ...     def generate(self):
+    ...         yield 1 / 0
+    >>> graph = Flowgraph()
+    >>> graph.connect(Faulty())
+    >>> try:
+    ...     graph.run(inline=True)
+    ... except BlockError as error:
+    ...     print(error)
+    Faulty failed: ZeroDivisionError: division by zero
+    """
 
     def __init__(self, block: str, cause: str) -> None:
         super().__init__(block, cause)
@@ -31,7 +44,22 @@ class BlockError(RuntimeError):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a run. `result` is what the last block had so far, if it could still be asked."""
+    """Ctrl-C during a run. `result` is what the last block had so far, if it could still be asked.
+
+    >>> from bemrx import Block, Flowgraph
+    >>> class Impatient(Block):
+    ...     def generate(self):
+    ...         raise KeyboardInterrupt
+    ...     def result(self):
+    ...         return "so far"
+    >>> graph = Flowgraph()
+    >>> graph.connect(Impatient())
+    >>> try:
+    ...     graph.run(inline=True)
+    ... except Interrupted as interruption:
+    ...     print(interruption.result)
+    so far
+    """
 
     def __init__(self, result: Any) -> None:
         super().__init__()
@@ -40,7 +68,14 @@ class Interrupted(KeyboardInterrupt):
 
 @dataclass(frozen=True)
 class Parallel:
-    """Copies of a block that keeps no state between buffers. Their results stay in order."""
+    """Copies of a block that keeps no state between buffers. Their results stay in order.
+
+    >>> from bemrx import Flowgraph, Link, Receiver, Sink, Source
+    >>> link, graph = Link.load("paper"), Flowgraph()
+    >>> graph.connect(Source(link, subframes=5), Parallel(Receiver(link), workers=2), Sink(quiet=True))
+    >>> graph.run().blocks
+    5
+    """
 
     block: Block
     workers: int

@@ -2,11 +2,30 @@
 
 
 class InputError(ValueError):
-    """A bad option, link or file. The command line exits with status 2."""
+    """A bad argument, link, file or flowgraph. The command line exits with status 2.
+
+    >>> from bemrx import Flowgraph
+    >>> try:
+    ...     Flowgraph().run()
+    ... except InputError as error:
+    ...     print(error)
+    The flowgraph is empty. Connect some blocks first.
+    """
 
 
 class NoSignalError(RuntimeError):
-    """The samples hold no signal of the link. The command line exits with status 1."""
+    """The samples hold no signal of the link, or no cell. The command line exits with status 1.
+
+    >>> import numpy as np
+    >>> from bemrx import Flowgraph, IqSource, Link, Receiver, Sink, Synchronizer
+    >>> link, graph, silence = Link.load("paper"), Flowgraph(), np.zeros(20_000, np.complex64)
+    >>> graph.connect(IqSource(silence, rate_hz=8.64e6), Synchronizer(link), Receiver(link), Sink(quiet=True))
+    >>> try:
+    ...     graph.run(inline=True)
+    ... except NoSignalError:
+    ...     print("nothing there")
+    nothing there
+    """
 
 
 def check_range(what: str, value: float | None, low: float, high: float) -> None:

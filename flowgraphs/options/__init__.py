@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from bemrx.estimation.catalog import ESTIMATORS
-from bemrx.runtime.security import Access, Keys
+from bemrx.runtime.security import Access
 
 from .channel import channel_options as channel_options
 from .estimator import estimator_options as estimator_options
@@ -45,7 +45,7 @@ def access_options(
     keys: Annotated[Path | None, Option(metavar="FILE", help="From `bemrx keys`, for other hosts.")] = None,
     is_open: Annotated[bool, Option("--open", help="Allow other hosts with no keys.")] = False,
 ) -> Access:
-    return Access(Keys.load(keys) if keys else None, is_open)
+    return Access(keys, is_open)
 
 
 def with_groups(**groups: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
