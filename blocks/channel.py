@@ -51,7 +51,7 @@ class Channel(Block):
     (2, 15360)
     """
 
-    takes, gives = kinds.ANY_SAMPLES, kinds.SAME
+    takes, gives = kinds.ANY_SAMPLES, kinds.ALTERED
 
     snr_db = _Setting[float]()
     speed_kmh = _Setting[float]()

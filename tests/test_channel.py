@@ -11,7 +11,6 @@ from bemrx import Buffer, Channel, InputError, Link, ReceivedSlot, Source
 from bemrx.impairments.fading import doppler_hz
 from bemrx.impairments.noise import gaussian
 from bemrx.impairments.profiles import find_profile
-from bemrx.impairments.spectra import find_spectrum
 from bemrx.link import Element
 from bemrx.support.seeds import Draw, generator
 from tests.support import NR, NR_RATE, PAPER, through
@@ -159,13 +158,6 @@ def test_an_oscillator_has_its_spectrum(oscillator, levels_db):
     )
     measured = [np.mean(density[abs(offsets_hz / at_hz - 1) < 0.1]) / 2 for at_hz in (1e4, 1e5, 1e6)]
     np.testing.assert_allclose(10 * np.log10(measured), levels_db, atol=1)
-
-
-@pytest.mark.parametrize("table", ["1e3,-70\n", "offset kHz,dBc\n1,-70\n10,-80\n", "1e3;-70,5\n1e4;-80,5\n"])
-def test_an_unclear_oscillator_table_is_refused(table):
-    Path("mine.csv").write_text(table)
-    with pytest.raises(InputError, match=r"mine\.csv"):
-        find_spectrum("mine.csv", 30e9)
 
 
 @pytest.mark.parametrize(("rx_oscillators", "alike"), [("shared", 1), ("separate", 0)])

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from ..link import Link
 from .profiles import Profile, find_profile
 from .settings import ChannelSettings
+from .spectra import describe_spectrum
 
 _DEFAULTS = ChannelSettings()
 _PAPER_CARRIER_HZ = 30e9
@@ -21,7 +22,9 @@ def heading(link: Link, settings: ChannelSettings, varying: Collection[str] = ()
             "pn_bandwidth_hz" not in varying
         )
     else:
-        oscillator = f"oscillator {settings.oscillator}"
+        oscillator = (
+            f"oscillator {describe_spectrum(settings.oscillator, link.frequency_hz or _PAPER_CARRIER_HZ)}"
+        )
     parts = {
         "snr_db": f"{settings.snr_db:g} dB",
         "speed_kmh": f"{settings.speed_kmh:g} km/h",
