@@ -92,3 +92,5 @@ class UserSettings(NamedTuple):
     periodic: tuple[Periodic, ...] = ()
     avoids_coreset: bool = False
     """Whether the PDSCH passes over all of its DCI's CORESET, and not just over the DCI."""
+    ignored: frozenset[Reserved] = frozenset()
+    """What looked like a CSI-RS, but this user's PDSCH does not pass over."""

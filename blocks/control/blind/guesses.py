@@ -1,0 +1,191 @@
+"""Readings of a user's DCI, the likeliest first. The DM-RS ranks them, and only a CRC proves one.
+
+A cost is in nats, roughly: of the signal against a reading, and of its settings against the usual ones.
+"""
+
+from collections.abc import Iterable, Iterator
+from itertools import product
+from typing import Any, NamedTuple
+
+from ...nr.allocations import Bwp
+from ...nr.dci import ANTENNA_PORTS
+from ..grants import Form, Reading
+from ..pdcch.monitor import Heard
+from ..placing import Placed, Placer
+from ..settings import UserSettings
+from .evidence import ABSENT, Look
+from .inspector import Inspector
+from .layouts import beginnings, endings, fields_cost, is_whole
+from .ptrs import likeliest_ptrs, settings_for
+from .times import likely_times
+
+MOST_K0 = 4
+_PLACEMENTS, _ENDINGS, _SHAPES = 5, 8, 24
+"""How many go on from each stage to the next."""
+
+
+class Guess(NamedTuple):
+    cost: float
+    reading: Reading
+
+
+class _Placement(NamedTuple):
+    cost: float
+    reading: Reading
+    k0: int
+    interleaved: bool
+
+
+class Guesser:
+    """For the last of `dcis`. The others are earlier ones of that user and size, which a reading must fit too."""
+
+    def __init__(self, placer: Placer, inspector: Inspector, dcis: list[Heard]) -> None:
+        self._placer, self._cell, self._inspector, self._dcis = placer, placer.cell, inspector, dcis
+
+    def rounds(self, known: list[Guess], base: UserSettings, bwps: list[Bwp]) -> Iterator[list[Guess]]:
+        """Each is rarer and dearer than the last: mended readings that are known, new ones, and odd ones."""
+        heard, inspector = self._dcis[-1], self._inspector
+        known = known + [
+            Guess(cost + 1, Reading(form, user._replace(vrb_bundle=6 - user.vrb_bundle)))
+            for cost, (form, user) in known
+        ]
+        is_fallback = heard.pdcch.coreset == self._cell.coreset0 and any(
+            r.form is Form.COMMON for _, r in known
+        )
+        new = (
+            []
+            if is_fallback
+            else [Guess(2 + cost, r) for cost, r in beginnings(heard.pdcch.size, bwps, base)]
+        )
+        yield self._ranked(known, [0])
+        yield self._ranked(new, [0])
+        if inspector.find_sequence(heard.slot):
+            yield self._ranked(known + new, [0])
+        if not is_fallback:
+            others = [bwp for bwp in inspector.likely_bwps(self._dcis) if bwp not in bwps]
+            yield self._ranked([Guess(5 + c, r) for c, r in beginnings(heard.pdcch.size, others, base)], [0])
+            yield self._ranked(known + new, range(1, MOST_K0 + 1))
+
+    def variants(self, guess: Guess, placed: Placed) -> list[Guess]:
+        """That guess, and those that differ from it in what the DM-RS does not show."""
+        (form, user), grant, slot = guess.reading, placed.grant, placed.slot
+        assert slot
+        likeliest, nats = likeliest_ptrs(slot, grant)
+        patterns = [(0.0, likeliest), (3.0, None)] if nats > 2 else [(0.0, None), (2.5 - nats / 2, likeliest)]
+        tables = [
+            (0.0, user.mcs_table),
+            *((c, t) for c, t in ((0.4, 1), (0.4, 2), (2, 3)) if t != user.mcs_table),
+        ]
+        others: list[tuple[float, dict[str, Any]]] = [
+            (0, {}),
+            (1.5, {"ignored": frozenset()}),
+            (1.5, {"ignored": frozenset([*list(user.ignored)[:16], *placed.seen])}),
+            *((2.5, {"ignored": frozenset([each])}) for each in placed.seen),
+            (1.5, {"periodic": ()}),
+            (2.5, {"periodic": (), "ignored": frozenset(placed.seen)}),
+            (2.5, {"avoids_coreset": not user.avoids_coreset}),
+            *((2, {"data_id": n_id}) for n_id in (None, grant.dmrs.n_id % 1024)),
+            *((2, {"buffer_layers": layers}) for layers in (0, 1, 2, 4)),
+            *((3, {"overhead": overhead}) for overhead in (0, 6, 12, 18)),
+        ]
+        found = []
+        for (a, table), (b, wanted), (c, changes) in product(tables, patterns, others):
+            ptrs = settings_for(
+                wanted, user.ptrs, table if form is Form.FULL else 1, grant.mcs, len(grant.prbs)
+            )
+            found.append(
+                Guess(
+                    guess.cost + a + b + c,
+                    Reading(form, user._replace(mcs_table=table, ptrs=ptrs, **changes)),
+                )
+            )
+        return found
+
+    def _ranked(self, begun: list[Guess], k0s: Iterable[int]) -> list[Guess]:
+        placements = sorted(self._placements(begun, k0s), key=lambda each: each.cost)[: 6 * _PLACEMENTS]
+        placements = [each._replace(cost=each.cost + self._earlier_cost(each)) for each in placements]
+        shapes, tried = [], set()
+        for placement in sorted(placements, key=lambda each: each.cost):
+            look = self._look(self._dcis[-1], *placement[1:])
+            key = look, placement.reading.form, placement.reading.user.layout
+            if look and key not in tried and len(tried) < _PLACEMENTS:
+                tried.add(key)
+                shapes += [
+                    each
+                    for whole in self._completed(placement)
+                    for each in self._timed(whole, placement, look)
+                ]
+        shapes.sort(key=lambda each: each[0].cost)
+        return sorted(
+            (each for shape in shapes[:_SHAPES] for each in self.variants(*shape)), key=lambda each: each.cost
+        )
+
+    def _placements(self, begun: list[Guess], k0s: Iterable[int]) -> Iterator[_Placement]:
+        heard = self._dcis[-1]
+        for (cost, reading), k0, interleaved in product(begun, k0s, (False, True)):
+            dci = reading.fields(heard.pdcch, self._cell)
+            if time := is_whole(reading) and reading.time(heard.pdcch, dci, self._cell):
+                k0 = k0 or time.k0  # noqa: PLW2901
+            if reading.layout(self._cell).interleaved and interleaved != dci.interleaved:
+                continue
+            if (look := self._look(heard, reading, k0, interleaved)) and look.prb_cost < ABSENT:
+                is_news = interleaved != bool(dci.interleaved or (time and time.interleaved))
+                yield _Placement(
+                    cost + look.prb_cost + is_news + 3 * (k0 != (time.k0 if time else 0)),
+                    reading,
+                    k0,
+                    interleaved,
+                )
+
+    def _look(self, heard: Heard, reading: Reading, k0: int, interleaved: bool) -> Look | None:
+        prbs = reading.prbs(heard.pdcch, reading.fields(heard.pdcch, self._cell), self._cell, interleaved)
+        slot = heard.slot.later(k0)
+        return (
+            self._inspector.look(slot, prbs)
+            if slot and prbs and max(prbs) < self._cell.carrier.stop
+            else None
+        )
+
+    def _earlier_looks(self, placement: _Placement) -> Iterator[tuple[Heard, Look | None]]:
+        for heard in self._dcis[:-1]:
+            looks = (
+                self._look(heard, placement.reading, *how)
+                for how in product({0, placement.k0}, (False, True))
+            )
+            yield heard, min(filter(None, looks), key=lambda look: look.prb_cost, default=None)
+
+    def _earlier_cost(self, placement: _Placement) -> float:
+        return sum(min(look.prb_cost if look else ABSENT, 5) for _, look in self._earlier_looks(placement))
+
+    def _completed(self, placement: _Placement) -> list[Guess]:
+        reading, own = placement.reading, (self._dcis[-1], self._look(self._dcis[-1], *placement[1:]))
+        looks = [(heard, look) for heard, look in (*self._earlier_looks(placement), own) if look]
+        if not is_whole(reading):
+            return [Guess(placement.cost + cost, whole) for cost, whole in endings(reading, looks)[:_ENDINGS]]
+        return [
+            Guess(placement.cost + (fields_cost(reading, looks) if reading.form is Form.FULL else 0), reading)
+        ]
+
+    def _timed(self, guess: Guess, placement: _Placement, look: Look) -> Iterator[tuple[Guess, Placed]]:
+        """With the DCI's row of the time allocations as it is, and as the signal would have it."""
+        heard, cell, (form, user) = self._dcis[-1], self._cell, guess.reading
+        dci = guess.reading.fields(heard.pdcch, cell)
+        old, times = guess.reading.time(heard.pdcch, dci, cell), guess.reading.times(heard.pdcch, dci, cell)
+        table = ANTENNA_PORTS[user.dmrs_a.type, user.dmrs_a.max_length]
+        length = table[dci.ports].length if dci.ports < len(table) else 1
+        rows = [
+            (cost + 2 * bool(old), *row)
+            for cost, *row in likely_times(look, cell, length, user.dmrs_a.additional_position)
+        ]
+        if old:
+            rows += [(0, old, (user.dmrs_b if old.type_b else user.dmrs_a).additional_position)]
+        for rarity, time, position in rows:
+            name = "dmrs_b" if time.type_b else "dmrs_a"
+            ids = list(getattr(user, name).ids)
+            ids[dci.n_scid] = None if look.sequence.n_id == cell.pci else look.sequence.n_id
+            dmrs = getattr(user, name)._replace(additional_position=position, ids=tuple(ids))
+            row = time._replace(k0=placement.k0, interleaved=placement.interleaved and not dci.interleaved)
+            new = (*times[: dci.time], *[None] * (dci.time - len(times)), row, *times[dci.time + 1 :])
+            reading = Reading(form, user._replace(times=user.times if row == old else new, **{name: dmrs}))
+            if (placed := self._placer.place(heard, reading)) and placed.slot is look.slot:
+                yield Guess(guess.cost + rarity + look.cost_of(placed.grant), reading), placed

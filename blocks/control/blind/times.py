@@ -1,0 +1,56 @@
+"""The symbols of a PDSCH and of its DM-RS, as the signal shows them."""
+
+from collections.abc import Iterator
+from functools import cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...nr import pilots
+from ...nr.allocations import TimeAllocation, default_times
+from ..settings import CellSettings
+from .evidence import Look
+
+
+class _Shapes(NamedTuple):
+    rows: list[tuple[TimeAllocation, int]]
+    """With the DM-RS's additional position."""
+    used: NDArray[np.bool_]
+    dmrs: NDArray[np.bool_]
+
+
+@cache
+def _shapes(first_dmrs: int, length: int) -> _Shapes:
+    rows, used, dmrs = [], [], []
+    for start, stop, type_b, more in product(range(13), range(2, 15), (False, True), range(4 // length)):
+        if stop - start >= 2 and (type_b or (start <= first_dmrs and stop - start >= 3)):
+            span = range(start, stop)
+            own = (
+                pilots.dmrs_symbols_b(span, more, length)
+                if type_b
+                else pilots.dmrs_symbols(first_dmrs, more, length, stop)
+            )
+            if own[-1] < stop and len(own) < len(span):
+                rows.append((TimeAllocation(start, len(span), type_b), more))
+                used.append([symbol in span for symbol in range(14)])
+                dmrs.append([symbol in own for symbol in range(14)])
+    return _Shapes(rows, np.array(used), np.array(dmrs))
+
+
+def likely_times(
+    look: Look, cell: CellSettings, length: int, usual_position: int
+) -> Iterator[tuple[float, TimeAllocation, int]]:
+    """The best few, each with how unusual it is and with the DM-RS's additional position."""
+    shapes, familiar = _shapes(cell.first_dmrs, length), {*cell.times, *default_times(1, cell.first_dmrs)}
+    rarity = np.array(
+        [(time not in familiar) + time.type_b + 0.1 * (more != usual_position) for time, more in shapes.rows]
+    )
+    given = set()
+    for index in np.argsort(look.symbol_costs(shapes.used, shapes.dmrs) + rarity, kind="stable")[:12]:
+        if (key := (shapes.used[index].tobytes(), shapes.dmrs[index].tobytes())) not in given and len(
+            given
+        ) < 4:
+            given.add(key)
+            yield float(rarity[index]), *shapes.rows[index]

@@ -1,0 +1,64 @@
+"""A cell whose SIB1 is known, slot by slot."""
+
+from collections import deque
+
+from ..nr.coreset0 import Coreset0, occasions
+from ..nr.dci import format_1_0
+from .blind.coresets import CoresetFinder
+from .broadcasts import Broadcasts
+from .outbox import Outbox
+from .pdcch.monitor import Monitor
+from .pdcch.scanner import PLAIN
+from .placing import Placer
+from .settings import CellSettings, SearchSpace
+from .slots import Slot
+from .trials import Trials
+from .users import Users
+
+_RECENT_MS, _RECENT_BYTES = 40, 48 * 2**20
+"""Slots are kept that long as evidence, and for retransmissions to be combined with."""
+_WAITING_BYTES = 64 * 2**20
+_IDLE_MS = 30_000
+"""A user or a CORESET that is silent that long is forgotten. Cells release a user after some ten seconds."""
+_TIDY_EVERY_SLOTS = 16
+
+
+class Follower:
+    def __init__(self, cell: CellSettings, first: Slot, trials: Trials, outbox: Outbox) -> None:
+        self._cell, self._per_ms = cell, first.carrier.slots_per_subframe
+        placer, self._monitor = Placer(cell), Monitor()
+        self._finder = CoresetFinder(self._monitor)
+        self._users = Users(placer, self._monitor, trials, outbox, self._per_ms)
+        self._broadcasts = Broadcasts(placer, trials, self._users, outbox)
+        self._recent: deque[Slot] = deque()
+        zero, ssb = Coreset0(cell.pattern, len(cell.coreset0.prbs), cell.coreset0.symbols, 0), first.ssb
+        beams = [beam for beam in cell.beams if beam < ssb.pattern.l_max]
+        starts = {0, *(each.symbol for beam in beams for each in occasions(ssb.mib, zero, ssb.pattern, beam))}
+        for space in (SearchSpace(cell.coreset0, tuple(starts)), *cell.search_spaces):
+            self._monitor.watch(space, [sum(format_1_0(zero.prbs))], PLAIN, cell.pci, 0).is_common = True
+
+    def take(self, slot: Slot) -> None:
+        if self._recent and self._recent[-1].next is None:
+            self._users.forget_processes()
+        slot.transform(self._cell)
+        self._recent.append(slot)
+        for heard in self._monitor.listen(slot) + self._finder.search(slot, self._cell):
+            if not self._broadcasts.hear(heard, self._monitor.known[heard.pdcch.rnti]):
+                self._users.hear(heard)
+        self._broadcasts.serve(slot)
+        self._users.serve(slot)
+        if slot.time % _TIDY_EVERY_SLOTS == 0:
+            self._tidy(slot)
+
+    def finish(self) -> None:
+        if self._recent:
+            self._users.serve(self._recent[-1], is_last=True)
+
+    def _tidy(self, now: Slot) -> None:
+        slot_bytes = now.samples.nbytes + now.grid.nbytes
+        since = now.time - max(min(_RECENT_MS * self._per_ms, _RECENT_BYTES // slot_bytes), 8)
+        while self._recent[0].time < since:
+            self._recent.popleft()
+        idle_since = now.time - _IDLE_MS * self._per_ms
+        self._users.tidy(now, since, idle_since, max(_WAITING_BYTES // (slot_bytes * self._per_ms), 4))
+        self._monitor.forget(idle_since)

@@ -1,0 +1,151 @@
+"""The CORESETs that are watched, with the sizes and scramblings that have been seen in each."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...nr.dci import PAGING_RNTI, SI_RNTI
+from ...nr.pdcch import LEVELS, Coreset, Pdcch, cce_prbs
+from ...nr.polar import CRC_BITS, dci_code, dci_fits
+from ...nr.polar_decoder import polar_list
+from ..settings import SearchSpace
+from ..slots import Slot
+from .scanner import MOST_FOUND, PLAIN, WORD_BITS, Codes, Plan, Workspace, scan
+
+MOST_CORESETS, MOST_SIZES, MOST_DCI_BITS = 64, 12, 100
+_LIST_PATHS = 8
+_REVIEW_SLOTS = 64
+"""How often the order of trying follows what was found."""
+
+
+class Heard(NamedTuple):
+    """A DCI that passed its CRC, which for an unknown RNTI says little."""
+
+    pdcch: Pdcch
+    slot: Slot
+    doubt: float
+    """How much of the soft bits it contradicts: 0 for none, and 1 for as much as a word found in noise."""
+    own_scrambling: bool
+
+
+class Watch:
+    """One CORESET. Its tables give the time at which each size and RNTI was last of use."""
+
+    def __init__(self, coreset: Coreset, pci: int, time: int) -> None:
+        self.coreset, self.time, self._pci = coreset, time, pci
+        self.is_common = False
+        self.starts: set[int] = set()
+        self.sizes: dict[int, int] = {}
+        self.rntis = {PLAIN: time}
+        self.hits = dict.fromkeys(LEVELS[::-1], 0.0)
+        self.plan = self.plan_for((), (), ())
+
+    def plan_for(self, starts: Iterable[int], sizes: Iterable[int], rntis: Iterable[int]) -> Plan:
+        coreset, hits = self.coreset, self.hits
+        # Level 16 sends level 8's bits and then more, so it must come first or would never be found.
+        levels = sorted(hits, key=lambda level: -max(hits[level], hits[8] * (level == 16)))
+        starts = [start for start in starts if start + coreset.symbols <= 14]
+        geometry = cce_prbs(coreset), coreset.symbols, coreset.bundle_regs // coreset.symbols
+        orders = (np.array(list(each), np.int64) for each in (starts, levels, sizes, rntis))
+        clear = np.zeros((len(starts), coreset.cces), np.bool_)
+        return Plan._make((*geometry, coreset.dmrs_id, coreset.reference_prb, self._pci, *orders, clear))
+
+    def review(self) -> None:
+        self.sizes = {size: self.sizes[size] for size in _latest_first(self.sizes)[:MOST_SIZES]}
+        self.plan = self.plan_for(sorted(self.starts), self.sizes, _latest_first(self.rntis))
+
+
+class Monitor:
+    def __init__(self) -> None:
+        def table(*shape: int, kind: type = np.int32) -> np.ndarray:
+            return np.zeros((MOST_DCI_BITS + 1, len(LEVELS), *shape), kind)
+
+        bits = MOST_DCI_BITS + CRC_BITS
+        codes = table(3, kind=np.int64), table(bits), table(1728), table(512, kind=bool), table(bits)
+        found = np.zeros((MOST_FOUND, 9), np.int64)
+        self._work = Workspace(np.zeros(1 << 16, np.bool_), found, Codes(*codes, table(512, 2)), polar_list())
+        self._prepared: set[int] = set()
+        self.known = self._work.known
+        """By RNTI: whether a DCI that gives it is believed at once."""
+        self.known[[SI_RNTI, PAGING_RNTI]] = True
+        self.watches: dict[Coreset, Watch] = {}
+        self.left_over: list[Watch] = []
+        """Those in which the last slot had a DM-RS and no DCI."""
+
+    def watch(self, space: SearchSpace, sizes: Iterable[int], rnti: int, pci: int, time: int) -> Watch:
+        """Adds to what is tried in that CORESET. The one that was idle longest may have to make room."""
+        if not (watch := self.watches.get(space.coreset)):
+            if len(self.watches) >= MOST_CORESETS:
+                idlest = min(self.watches.values(), key=lambda each: (each.is_common, each.time))
+                del self.watches[idlest.coreset]
+            watch = self.watches[space.coreset] = Watch(space.coreset, pci, time)
+        watch.starts.update(space.first_symbols)
+        watch.sizes |= dict.fromkeys(self.prepared(sizes), time)
+        if space.own_scrambling:
+            watch.rntis[rnti] = time
+        watch.time = time
+        watch.review()
+        return watch
+
+    def forget(self, before: int) -> None:
+        """The CORESETs and scramblings of users that have been of no use since that time."""
+        self.watches = {
+            key: each for key, each in self.watches.items() if each.is_common or each.time > before
+        }
+        for watch in self.watches.values():
+            watch.rntis = {rnti: time for rnti, time in watch.rntis.items() if time > before or rnti == PLAIN}
+
+    def prepared(self, sizes: Iterable[int]) -> list[int]:
+        """Those that can be decoded, with their codes made ready."""
+        sizes, codes = [size for size in sizes if 12 <= size <= MOST_DCI_BITS], self._work.codes
+        for size in set(sizes) - self._prepared:
+            for index, level in enumerate(LEVELS):
+                if dci_fits(size, level):
+                    code = dci_code(size, level)
+                    codes.counts[size, index] = len(code.shortened), len(code.nodes), code.preset
+                    for name in Codes._fields[1:]:
+                        getattr(codes, name)[size, index, : len(getattr(code, name))] = getattr(code, name)
+            self._prepared.add(size)
+        return sizes
+
+    def listen(self, slot: Slot) -> list[Heard]:
+        """First what is plainly there, in all CORESETs and without a list, and then what is left."""
+        if slot.time % _REVIEW_SLOTS == 0:
+            self.watches = dict(sorted(self.watches.items(), key=lambda item: -item[1].time))
+            for watch in self.watches.values():
+                watch.hits = {level: hits / 2 for level, hits in watch.hits.items()}
+                watch.review()
+        heard: list[Heard] = []
+        watches = list(self.watches.values())
+        for paths in (1, _LIST_PATHS):
+            watches = [each for each in watches if self._scan(slot, each, each.plan, paths, heard)]
+        self.left_over = watches
+        return heard
+
+    def attempt(
+        self, slot: Slot, watch: Watch, start: int, sizes: Sequence[int], rntis: Iterable[int]
+    ) -> tuple[list[Heard], NDArray[np.bool_]]:
+        """What other sizes and scramblings give, and the CCEs left. What succeeds is watched from then on."""
+        heard: list[Heard] = []
+        plan = watch.plan_for([start], self.prepared(sizes), rntis)
+        self._scan(slot, watch, plan, 1, heard)
+        for each in heard:
+            space = SearchSpace(watch.coreset, (start,), each.own_scrambling)
+            self.watch(space, [each.pdcch.size], each.pdcch.rnti, slot.ssb.pci, slot.time)
+        return heard, plan.clear[0]
+
+    def _scan(self, slot: Slot, watch: Watch, plan: Plan, paths: int, heard: list[Heard]) -> bool:
+        count, left = scan(slot.grid, slot.number, plan, paths, slot.taken, self._work)
+        for start, cce, level, size, rnti, high, low, scrambled, doubt in self._work.found[:count].tolist():
+            pdcch = Pdcch(watch.coreset, start, cce, level, rnti, size, high << WORD_BITS | low)
+            heard.append(Heard(pdcch, slot, doubt / 100, bool(scrambled)))
+            watch.hits[level] += 1
+            if self.known[rnti]:
+                watch.time = watch.sizes[size] = watch.rntis[rnti if scrambled else PLAIN] = slot.time
+        return left > 0
+
+
+def _latest_first(times: dict[int, int]) -> list[int]:
+    return sorted(times, key=times.__getitem__, reverse=True)

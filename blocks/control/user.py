@@ -1,0 +1,63 @@
+"""What is known of one RNTI: how its DCIs are read, how sure that is, and its HARQ processes."""
+
+from collections import Counter, deque
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+
+from ..link import Grant
+from .grants import Reading
+from .pdcch.monitor import Heard
+from .settings import UserSettings
+
+
+@dataclass(eq=False)
+class Track:
+    """A user's DCIs of one size. Times count slots, as `Slot.time` does."""
+
+    reading: Reading | None = None
+    is_told: bool = False
+    """Whether the standard or RRCSetup gave the reading."""
+    has_passed: bool = False
+    is_settled: bool = False
+    """Whether its grants are released as they come. Until then they wait for a better reading."""
+    recent: deque[Heard] = field(default_factory=lambda: deque(maxlen=48))
+    unexamined: deque[Heard] = field(default_factory=deque)
+    checks: Counter[Hashable] = field(default_factory=Counter)
+    """How often each value of a field has been put to a CRC. One that passed counts as often enough."""
+    probation_until: int = 0
+    next_check: int = 0
+    failed_searches: int = 0
+    next_search: int = 0
+
+
+@dataclass(eq=False)
+class User:
+    rnti: int
+    first_time: int
+    time: int
+    """When it was last heard."""
+    is_confirmed: bool = False
+    sightings: set[int] = field(default_factory=set)
+    """The bits of its first DCIs. A false reading recurs only with the very same bits."""
+    setup: list[UserSettings] | None = None
+    tracks: dict[tuple[int, bool], Track] = field(default_factory=dict)
+    """By size, and by whether the CORESET is one of the cell's common ones."""
+    waiting: deque[tuple[Heard, Track]] = field(default_factory=deque)
+    dropped: int = 0
+    """DCIs that waited too long for it to be confirmed."""
+    processes: dict[int, tuple[int, Grant]] = field(default_factory=dict)
+    """By HARQ process: the NDI, and the grant that began its block."""
+
+    def begun(self, harq: int, ndi: int) -> Grant | None:
+        last_ndi, grant = self.processes.get(harq, (None, None))
+        return grant if ndi == last_ndi else None
+
+    def in_turn(self, grant: Grant, ndi: int) -> Grant:
+        """As a first transmission or as a further one: TS 38.321 clause 5.3.2.2."""
+        assert grant.harq is not None
+        first = self.begun(grant.harq, ndi)
+        if first and first.size_bits == grant.size_bits:
+            return grant._replace(new=False, code_rate=first.code_rate)
+        is_new = grant.harq in self.processes or (grant.rv == 0 and grant.size_bits > 0)
+        self.processes[grant.harq] = ndi, grant
+        return grant if is_new else grant._replace(new=False)
