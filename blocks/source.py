@@ -3,13 +3,14 @@
 import itertools
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .link import Element, Link, Slot
-from .nr.qam import modulate
+from .link import Link, Slot
 from .runtime import Block, Buffer
+from .streams import Subframe, kinds
 from .support.errors import check_range
 from .support.seeds import Draw, check_seed, generator
 
@@ -26,6 +27,8 @@ class Source(Block):
     does not wait for the blocks after it.
     """
 
+    gives = kinds.SUBFRAMES
+
     def __init__(
         self,
         link: Link,
@@ -38,12 +41,11 @@ class Source(Block):
         check_range("The number of subframes", subframes, 1, 1e15)
         check_range("The pace", pace, 1e-4, 1e3)
         self._frame, self._subframes, self._seed = link.frame(rate_hz), subframes, check_seed(seed)
-        self._data_elements = np.flatnonzero(self._frame.kinds == Element.DATA)
-        self._pace = pace
+        self._pace, self._drawn = pace, (-1, np.zeros(0, np.uint8))
         self.live = self.waits = pace is not None
 
     def start(self) -> None:
-        self._frame.transport.encode(bytes(self._frame.transport.size_bits // 8))
+        self._frame.usual.fill(bytes(self._frame.transport.size_bits // 8))
 
     def generate(self) -> Iterator[Buffer]:
         began = time.monotonic()
@@ -60,23 +62,41 @@ class Source(Block):
 
     def subframe(self, sequence: int) -> Buffer:
         """Any one subframe of the stream."""
-        frame, active = self._frame, self._frame.active_slots
-        period, first_slot = divmod(sequence * frame.slots_per_subframe, frame.slots_per_period)
-        slots = [frame.slot(first_slot + index) for index in range(frame.slots_per_subframe)]
-        shape = (sum(slot.active for slot in slots), frame.transport.size_bits // 8)
-        payloads = generator(self._seed, Draw.PAYLOAD, sequence).integers(0, 256, shape, np.uint8)
-        samples = np.zeros(frame.subframe_samples, np.complex64)
-        for slot, payload in zip([slot for slot in slots if slot.active], payloads, strict=True):
-            sent_before = period * len(active) + active.index(slot.number)
-            rv = frame.rv_cycle[sent_before % len(frame.rv_cycle)]
-            samples[slot.start - slots[0].start :][: slot.length] = self.transmit(slot, payload.tobytes(), rv)
-        tags = {"slot": first_slot} | ({"total_subframes": self._subframes} if self._subframes else {})
-        arrays = {"samples": samples, "truth.payloads": payloads}
-        return Buffer("subframes", sequence, sequence * len(samples), frame.sample_rate_hz, arrays, tags)
+        frame, first = self._frame, sequence * self._frame.slots_per_subframe
+        samples, payloads = np.zeros((frame.layers, frame.subframe_samples), np.complex64), []
+        for index in range(first, first + frame.slots_per_subframe):
+            if (slot := frame.slot(index)).active:
+                allocation, code, new_at = frame.transmission(index)
+                payloads.append(self._payload(new_at))
+                sent = frame.modulate(slot, allocation.fill(payloads[-1].tobytes(), code))
+                samples[:, frame.slot_start(index - first) :][:, : slot.length] = sent
+        arrays = {
+            "samples": samples if frame.layers > 1 else samples[0],
+            "truth.payloads": np.array(payloads, np.uint8).reshape(-1, frame.transport.size_bits // 8),
+        }
+        return Subframe(
+            sequence=sequence,
+            first_sample=sequence * frame.subframe_samples,
+            rate_hz=frame.sample_rate_hz,
+            arrays=arrays,
+            slot=first % frame.slots_per_period,
+            total_subframes=self._subframes or 0,
+        ).pack()
 
     def transmit(self, slot: Slot, payload: bytes, rv: int) -> NDArray[np.complex64]:
         """The samples of one slot that carries this transport block."""
-        frame, grid = self._frame, slot.pilots.copy()
-        bits = frame.code(rv).encode(payload) ^ frame.scrambling
-        grid.ravel()[self._data_elements] = modulate(bits, frame.bits_per_symbol)
-        return frame.modulate(slot, grid)
+        allocation = slot.allocations[0]
+        samples = self._frame.modulate(slot, allocation.fill(payload, replace(allocation.code, rv=rv)))
+        return samples if len(samples) > 1 else samples[0]
+
+    def _payload(self, index: int) -> NDArray[np.uint8]:
+        """The block that is new in that slot of the stream."""
+        frame = self._frame
+        sequence, within = divmod(index, frame.slots_per_subframe)
+        if self._drawn[0] != sequence:
+            shape = (frame.slots_per_subframe, frame.transport.size_bits // 8)
+            self._drawn = (
+                sequence,
+                generator(self._seed, Draw.PAYLOAD, sequence).integers(0, 256, shape, np.uint8),
+            )
+        return np.asarray(self._drawn[1][sum(frame.slot(index - n - 1).active for n in range(within))])

@@ -21,6 +21,8 @@ from bemrx import (
     Synchronizer,
     flowgraphs,  # noqa: F401 (one BLAS thread, as in the commands)
 )
+from bemrx.nr.ldpc_decoder import STEPS_PER_NAT, STRONGEST_INPUT
+from bemrx.nr.transport_decoder import decoder_for
 
 BEMRX = [str(Path(sys.executable).with_name("bemrx"))]
 PAPER, NR = Link.load("paper"), Link.load("nr-60khz-12prb")
@@ -98,3 +100,17 @@ def good(blocks):
 def changed(link, old, new):
     assert old in link.to_toml()
     return Link.from_toml(link.to_toml().replace(old, new))
+
+
+def decode_llr(code, llr, decoder=None):
+    """From ln P(0)/P(1) of each coded bit."""
+    decoder = decoder or decoder_for(code)
+    decoder.choose(code)
+    planes = (
+        np.rint(llr * STEPS_PER_NAT)
+        .clip(-STRONGEST_INPUT, STRONGEST_INPUT)
+        .reshape(-1, code.bits_per_symbol)
+        .T
+    )
+    decoder.planes[: len(planes), : planes.shape[1]] = planes
+    return decoder.decode()

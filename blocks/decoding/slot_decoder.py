@@ -1,108 +1,136 @@
-"""From one slot's samples to its transport block: estimate, detect, decode, and if need be go round again."""
+"""From a slot's samples to its transport blocks: estimate, detect, decode, and if need be go round again."""
 
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..detection import Estimate, ReceivedSlot
 from ..detection.detector import Detector
+from ..detection.exchange import adopt, estimate_of
 from ..detection.grid import SlotGrid
 from ..estimation.interface import Estimator
 from ..estimation.joint_fit import JointFit
+from ..estimation.one_by_one import estimate_each
 from ..estimation.truth import Genie, Truth
 from ..estimation.with_priors import TurboBem, WithPriors
-from ..link import Frame
-from ..nr.transport_decoder import TransportDecoder
+from ..link import Allocation, Carrier, Frame
+from .blocks import Blocks
+from .blocks import Decoded as Decoded
+from .passes import redetect, refit
 
-_IDLE_PASSES, _PROGRESS = 4, 0.98
-"""A block is given up after this many passes that leave more than this share of the failing checks."""
-
-
-class Decoded(NamedTuple):
-    payload: bytes | None
-    rv: int | None
-    passes: int
-    cut_short: bool = False
-    """Whether more passes would have been tried, had there been time."""
+TruthOf = Callable[["SlotDecoder", int], Truth | None]
+"""What a simulation knows of that grant of the slot in a decoder."""
 
 
 class SlotDecoder:
-    """One estimator at work on the slots of one frame. Nothing carries over from slot to slot."""
+    """One estimator at work on the slots of one carrier. Nothing carries over from slot to slot."""
 
-    def __init__(self, frame: Frame, estimator: Estimator | Genie) -> None:
-        self._estimator = estimator
-        self.size_bits = frame.code(frame.rv_cycle[0]).size_bits
-        self._grid = SlotGrid(frame)
-        self._detector = Detector(self._grid)
-        self._joint = (
-            JointFit(self._detector, estimator.assumed) if isinstance(estimator, WithPriors) else None
+    def __init__(self, carrier: Carrier, estimator: Estimator | Genie, antennas: int = 1) -> None:
+        self.carrier, self.estimator, self.antennas = carrier, estimator, antennas
+        self.allocations: Sequence[Allocation] = ()
+        """Those of the slot that the methods below describe."""
+        self._room = 0, 0
+        self._second: SlotDecoder | None = None
+
+    def decode(
+        self,
+        samples: NDArray[np.complex64],
+        number: int,
+        allocations: Sequence[Allocation],
+        most_passes: int | None = None,
+        truth_of: TruthOf | None = None,
+    ) -> list[Decoded]:
+        """`samples` has the shape (samples,) or (antennas, samples). `truth_of` is asked only by `Genie`."""
+        estimator = self.estimator
+        if len(allocations) > 1 and not isinstance(estimator, WithPriors | Genie):  # each has its own phase
+            return [self.decode(samples, number, [each], most_passes)[0] for each in allocations]
+        self._load(samples, number, allocations)
+        blocks, joint = self._blocks, self.joint
+        self._estimate(truth_of)
+        blocks.decode_afresh()
+        self._note_learned(range(len(allocations)))
+        passes = estimator.passes if isinstance(estimator, TurboBem | Genie) else 1
+        allowed = min(passes, most_passes or passes)
+        if (failed := list(blocks.pending)) and allowed > 1:
+            if isinstance(estimator, TurboBem) and joint:
+                refit(estimator, joint, blocks, allowed)
+                # A fit to a block that never passed may have followed the decoder astray.
+                self._note_learned([grant for grant in failed if grant not in blocks.pending])
+            else:
+                redetect(self.detector, blocks, allowed)
+        for grant in blocks.pending:
+            blocks.outcomes[grant].cut_short = allowed < passes
+            if joint and len(allocations) > 1 and not joint.tiling.is_uniform:
+                self._try_alone(grant, samples, most_passes)
+        return blocks.outcomes
+
+    def received(self, grant: int) -> ReceivedSlot:
+        """The slot as an estimator of that grant is given it."""
+        frame, length = (
+            _frame_of(self.carrier, self.allocations[grant]),
+            self.carrier.slot_length(self.number),
         )
-        positions = self._detector.bit_positions()
-        self._decoders = {
-            rv: TransportDecoder(frame.code(rv), positions, frame.scrambling) for rv in frame.rv_cycle
-        }
-        self._llr, self._prior_llr = self._detector.llr.reshape(-1), self._detector.prior_llr.reshape(-1)
+        samples = self.detector.grid.samples[:, :length].copy()
+        return ReceivedSlot(frame, frame.slot(self.number), samples if self.antennas > 1 else samples[0])
 
-    def decode(self, received: ReceivedSlot, truth: Truth | None = None, in_a_hurry: bool = False) -> Decoded:
-        """`truth` reaches only `Genie`. In a hurry there is one pass."""
-        self._estimate(received, truth)
-        decoded, estimator, joint = self._decode_afresh(passes=1), self._estimator, self._joint
-        if decoded.payload is not None or not (isinstance(estimator, TurboBem) and joint):
-            return decoded
-        if in_a_hurry:
-            return decoded._replace(cut_short=estimator.passes > 1)
-        decoded = self._go_round(estimator, joint, decoded)
-        for least_doppler in joint.wider_dopplers():
-            if decoded.payload is None and decoded.passes < estimator.passes:
-                self._grid.load(received)
-                estimator.fit(joint, least_doppler)
-                decoded = self._go_round(estimator, joint, self._decode_afresh(decoded.passes + 1))
-        return decoded
+    def estimate(self, grant: int) -> Estimate:
+        """The channel and phase with which it was last decoded, on the scale of `received`."""
+        if self.joint is None:
+            return self._given[grant]
+        return estimate_of(self.detector.grid, grant, self.joint.noise_variance(grant))
 
-    def estimate(self) -> Estimate:
-        """The channel and phase with which the last slot was decoded."""
-        return self._grid.estimate(self._joint.noise_variance) if self._joint else self._given
+    def _load(self, samples: NDArray[np.complex64], number: int, allocations: Sequence[Allocation]) -> None:
+        columns, layers = (
+            sum(len(each.bins) for each in allocations),
+            max(each.layers for each in allocations),
+        )
+        if columns > self._room[0] or layers > self._room[1]:
+            self._room = (
+                max(columns + self._room[0] * (columns > self._room[0]), self._room[0]),
+                max(layers, self._room[1]),
+            )
+            self.detector = Detector(SlotGrid(self.carrier, self._room[0], self.antennas, self._room[1]))
+            self._blocks, estimator = Blocks(self.detector), self.estimator
+            self.joint = (
+                JointFit(self.detector, estimator.assumed) if isinstance(estimator, WithPriors) else None
+            )
+        self.number, self.allocations = number, allocations
+        self.detector.load(samples, number, allocations)
+        self._blocks.begin(allocations)
 
-    def learned(self) -> dict[str, float | list[float]]:
-        """What the last slot showed of the link."""
-        return self._joint.learned() if self._joint else {"snr_db": self._given.snr_db}
-
-    def constellation(self) -> NDArray[np.complex64]:
-        """The last slot's data elements, equalised."""
-        return self._detector.constellation()
-
-    def _estimate(self, received: ReceivedSlot, truth: Truth | None) -> None:
-        estimator = self._estimator
-        self._grid.load(received)
-        if isinstance(estimator, WithPriors) and self._joint:
-            estimator.fit(self._joint)
+    def _estimate(self, truth_of: TruthOf | None) -> None:
+        estimator, grants = self.estimator, range(len(self.allocations))
+        if isinstance(estimator, WithPriors) and self.joint:
+            estimator.begin(self.joint)
+            estimator.complete(self.joint)
             return
-        self._given = (
-            estimator.reveal(truth) if isinstance(estimator, Genie) else estimator.estimate(received)
-        )
-        self._grid.adopt(self._given)
-        self._detector.equalise()
+        if isinstance(estimator, Genie):
+            self._given = [estimator.reveal(truth_of(self, grant) if truth_of else None) for grant in grants]
+        else:
+            self._given = [estimate_each(estimator, self.received(grant)) for grant in grants]
+        adopt(self.detector.grid, self._given)
+        self.detector.equalise()
 
-    def _decode_afresh(self, passes: int) -> Decoded:
-        self._detector.demap()
-        for rv, decoder in self._decoders.items():
-            if (payload := decoder.decode(self._llr)) is not None:
-                return Decoded(payload, rv, passes)
-        return Decoded(None, None, passes)
+    def _note_learned(self, grants: Sequence[int]) -> None:
+        for grant in grants:
+            learned = self.joint.learned(grant) if self.joint else {"snr_db": self._given[grant].snr_db}
+            self._blocks.outcomes[grant].learned = learned
 
-    def _go_round(self, estimator: TurboBem, joint: JointFit, decoded: Decoded) -> Decoded:
-        if decoded.payload is None and decoded.passes < estimator.passes and joint.is_strong:
-            estimator.recalibrate(joint)
-            decoded = self._decode_afresh(decoded.passes + 1)
-        rv, decoder = min(self._decoders.items(), key=lambda item: item[1].unsatisfied)
-        idle, fewest = 0, decoder.unsatisfied
-        while decoded.payload is None and decoded.passes < estimator.passes and idle < _IDLE_PASSES:
-            decoder.feedback(self._prior_llr)
-            estimator.refine(joint)
-            self._detector.demap(use_prior=True)
-            payload = decoder.decode(self._llr, resume=True)
-            decoded = Decoded(payload, None if payload is None else rv, decoded.passes + 1)
-            is_closer = decoder.unsatisfied < _PROGRESS * fewest
-            idle, fewest = (0, decoder.unsatisfied) if is_closer else (idle + 1, fewest)
-        return decoded
+    def _try_alone(self, grant: int, samples: NDArray[np.complex64], most_passes: int | None) -> None:
+        """The phases of its own DM-RS symbols were only inferred from those of the others."""
+        self._second = self._second or SlotDecoder(self.carrier, self.estimator, self.antennas)
+        (alone,) = self._second.decode(samples, self.number, [self.allocations[grant]], most_passes)
+        if alone.payload is not None:
+            alone.passes += self._blocks.passes
+            self._blocks.outcomes[grant] = alone
+
+
+@lru_cache(maxsize=128)
+def _frame_of(carrier: Carrier, allocation: Allocation) -> Frame:
+    """The link's own, where the grant has its usual shape."""
+    number = allocation.grant.slot if allocation.grant else 0
+    if isinstance(carrier, Frame) and allocation is carrier.slot(number).allocations[-1]:
+        return carrier if np.array_equal(allocation.kinds, carrier.kinds) else Frame.on(carrier, allocation)
+    return Frame.on(carrier, allocation)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..detection import ReceivedSlot
-from ..estimation.truth import Truth
+from ..estimation.truth import Truth, first_of
+from ..link import Element
 from .slot_decoder import SlotDecoder
 
 _CONSTELLATION_POINTS = 2500
@@ -14,17 +14,22 @@ _PHASE_POINTS_PER_SYMBOL = 24
 _SUBCARRIERS = 288
 
 
-def take_snapshot(
-    decoder: SlotDecoder, received: ReceivedSlot, truth: Truth | None
-) -> dict[str, NDArray[Any]]:
+def take_snapshot(decoder: SlotDecoder, truth: Truth | None) -> dict[str, NDArray[Any]]:
     """The arrays of the "snapshot" topic, thinned to a size that does not grow with the band."""
-    frame, estimate = received.frame, decoder.estimate()
+    received, estimate = decoder.received(0), decoder.estimate(0)
+    frame, (symbols, _) = received.frame, decoder.detector.equalised(0)
     points = _thin(np.arange(frame.fft_size), _PHASE_POINTS_PER_SYMBOL)
     times_us = (received.window_starts[:, None] + points) * (1e6 / frame.sample_rate_hz)
-    phase = np.zeros(times_us.shape, np.float32) if estimate.phase is None else estimate.phase[:, points]
+    phase = (
+        np.zeros(times_us.shape, np.float32)
+        if estimate.phase is None
+        else first_of(estimate.phase, 2)[:, points]
+    )
     arrays = {
-        "constellation": _thin(decoder.constellation(), _CONSTELLATION_POINTS),
-        "response": _thin(estimate.response[0], _SUBCARRIERS),
+        "constellation": _thin(
+            symbols[0, decoder.allocations[0].kinds == Element.DATA], _CONSTELLATION_POINTS
+        ),
+        "response": _thin(first_of(estimate.response, 2), _SUBCARRIERS),
         "phase": phase,
         "phase_time_us": times_us.astype(np.float32),
     }

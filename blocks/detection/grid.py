@@ -1,16 +1,21 @@
 """The working picture of one slot, which an estimator and the detector share.
 
-Symbol m lives in lane m % 16 of group m // 16, so one vector instruction serves a whole NR slot.
+Symbol m lives in lane m % 16 of group m // 16, so one vector instruction serves a whole NR slot. The
+columns are the subcarriers of each grant, one grant after another. Arrays are made once, with room to spare.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels import Shared, kernel
-from ..kernels.lanes import complex_lanes, from_lanes, real_lanes, to_lanes
-from ..link import Element, Frame, Slot
-from .ofdm import cut_windows, demodulate, plan_transform
-from .slot import Estimate, ReceivedSlot
+from ..kernels import Shared, inline, kernel
+from ..kernels.elementary import phasor
+from ..kernels.fft import fft
+from ..kernels.lanes import WIDTH, complex_lanes, load, power, real_lanes, spread, store, to_lanes
+from ..link import Allocation, Carrier, Element, Layout
+from .level import normalise
+from .ofdm import cut_windows, get_subcarrier, plan_transform
 
 MAX_TERMS = 3
 TERM_POWERS = (1.0, 1 / 3, 1 / 5)
@@ -19,84 +24,156 @@ NEGLIGIBLE_ICI = 0.03
 """Interference below this share of the noise is counted as noise, not cancelled."""
 NOISE_FLOOR = 1e-5
 """The least noise, against the signal, that float32 soft bits can work with."""
-
-
-class _Layout(Shared):
-    """What differs between the slots of a frame."""
-
-    def __init__(self, received: ReceivedSlot) -> None:
-        self.window_starts, self.rotation = received.window_starts, received.slot.rotation.copy()
-        self.pilots = to_lanes(received.slot.pilots)
-        self.share()
+MOST_GRANTS = 256
 
 
 class SlotGrid(Shared):
-    """Arrays for one slot of a frame, made once and used for every slot."""
+    """For up to `most_columns` and `most_layers`. A layer that a grant lacks has no pilots or response."""
 
-    def __init__(self, frame: Frame) -> None:
-        self.frame = frame
-        self.transform = plan_transform(frame)
-        self.is_data = to_lanes(frame.kinds == Element.DATA)
-        self.is_known = to_lanes(np.isin(frame.kinds, (Element.DMRS, Element.PTRS, Element.EMPTY)))
-        self.groups, self.subcarriers = self.is_data.shape[:2]
-        self.is_dmrs = to_lanes(frame.kinds == Element.DMRS)
-        self.windows = complex_lanes(self.groups, frame.fft_size)
-        self.phase = real_lanes(self.groups, frame.fft_size)
-        self.received = complex_lanes(self.groups, self.subcarriers)
+    def __init__(self, carrier: Carrier, most_columns: int, antennas: int = 1, most_layers: int = 1) -> None:
+        self.carrier, self.antennas, self.groups = carrier, antennas, -(-carrier.symbols // WIDTH)
+        self.grants = self.columns = self.layers = 0
+        self.spans = np.zeros((MOST_GRANTS, 3), np.int64)
+        """Each grant's first column, its end, and its layers."""
+        self.layouts: list[Layout] = []
+        self.transform = plan_transform(carrier.fft_size, most_columns)
+        shape = (self.groups, most_columns)
+        self.is_data, self.is_known, self.is_dmrs = (real_lanes(*shape) for _ in range(3))
+        self.pilots = complex_lanes(most_layers, *shape)
+        self.symbol_power = real_lanes(self.groups)
+        """What each symbol sends on a subcarrier of one layer, on average."""
+        self.samples = np.zeros((antennas, carrier.subframe_samples), np.complex64)
+        """Each antenna's at unit power, after its `gains`."""
+        self.gains = np.ones(antennas)
+        self.window_starts = np.zeros((self.groups, WIDTH), np.int64)
+        """Counted in floats, two for a sample."""
+        self.counter_rotation = complex_lanes(self.groups)
+        self.oscillators = 1
+        """One for all the antennas, or one for each."""
+        self.phase = real_lanes(antennas, self.groups, carrier.fft_size)
+        """By oscillator."""
+        self.received = complex_lanes(antennas, *shape)
         """The resource elements, with `phase` removed."""
-        self.response = complex_lanes(MAX_TERMS, self.groups, self.subcarriers)
+        self.response = complex_lanes(MAX_TERMS, antennas, most_layers, *shape)
         self.terms = 1
         """How many terms of `response` are in use."""
-        self.noise = real_lanes(self.groups, self.subcarriers)
+        self.noise = real_lanes(antennas, *shape)
         """The variance of the noise, and of what the estimate gets wrong."""
-        self._layouts: dict[Slot, _Layout] = {}
-        self.layout = _Layout(ReceivedSlot(frame, frame.slot(0), np.empty(0, np.complex64)))
+        self._bin_gains = np.asarray(
+            np.exp(2j * np.pi * np.arange(carrier.fft_size) * carrier.window_advance / carrier.fft_size)
+            / np.sqrt(carrier.fft_size),
+            np.complex64,
+        )
+        timings = range(carrier.slots_per_subframe)
+        self._starts = np.zeros((len(timings), self.groups, WIDTH), np.int64)
+        self._starts.reshape(len(timings), -1)[:, : carrier.symbols] = [
+            2 * (carrier.symbol_starts(n) - carrier.window_advance) for n in timings
+        ]
+        self._turns = np.array([to_lanes(carrier.rotation(n).conj()[:, None])[:, 0] for n in timings])
         self.share()
 
-    def load(self, received: ReceivedSlot) -> None:
-        """Begin a new slot."""
-        if len(received.samples) < received.slot.length:
-            raise ValueError(f"a slot has {received.slot.length} samples, not {len(received.samples)}")
-        if received.slot not in self._layouts:
-            self._layouts[received.slot] = _Layout(received)
-        self.exchange("layout", self._layouts[received.slot])
-        self._cut(received.samples)
+    def load(self, samples: NDArray[np.complex64], number: int, allocations: Sequence[Allocation]) -> None:
+        """Begin a new slot. `samples` has the shape (samples,) or (antennas, samples)."""
+        length = self.carrier.slot_length(number)
+        if samples.shape[-1] < length:
+            raise ValueError(f"a slot has {length} samples, not {samples.shape[-1]}")
+        for antenna, row in enumerate(samples.reshape(self.antennas, -1)):
+            given = np.require(row[:length], np.complex64, "CAW")
+            self.gains[antenna] = normalise(given, self.samples[antenna, :length])
+        layouts = [allocation.layout for allocation in allocations]
+        is_new = layouts != self.layouts
+        if is_new:
+            self._arrange(layouts)
+        for grant, allocation in enumerate(allocations):
+            self._put_pilots(grant, allocation.layout.pilot_places, allocation.pilot_values)
+        self._begin(number % self.carrier.slots_per_subframe, is_new)
+
+    def columns_of(self, grant: int) -> slice:
+        return slice(*self.spans[grant, :2].tolist())
+
+    @inline
+    def oscillator_of(self, antenna: int) -> int:
+        return antenna if self.oscillators > 1 else 0
+
+    @inline
+    def antennas_of(self, oscillator: int) -> tuple[int, int]:
+        """The first and the end."""
+        return (oscillator, oscillator + 1) if self.oscillators > 1 else (0, self.antennas)
 
     @kernel
-    def _cut(self, samples: NDArray[np.complex64]) -> None:
-        cut_windows(samples, self.layout.window_starts, self.layout.rotation, self.windows)
-        self.phase.fill(0)
+    def demodulate(self, remove_phase: bool) -> None:
+        """Bring `received` up to date with `phase`, or take the phase to be zero."""
+        transform, phase, received, columns = self.transform, self.phase, self.received, self.columns
+        memory = transform.plan.memory
+        for antenna in range(self.antennas):
+            oscillator = self.oscillator_of(antenna)
+            for group in range(self.groups):
+                cut_windows(self.samples[antenna].view(np.float32), self.window_starts[group], transform.plan)
+                for n in range(phase.shape[2] if remove_phase else 0):
+                    store(memory, (0, n), load(memory, (0, n)) * phasor(-load(phase, (oscillator, group, n))))
+                half, turn = fft(transform.plan), load(self.counter_rotation, group)
+                for k in range(columns):
+                    store(received, (antenna, group, k), get_subcarrier(transform, half, k) * turn)
+
+    def _arrange(self, layouts: list[Layout]) -> None:
+        widths, layers = sum(len(each.bins) for each in layouts), max(len(each.ports) for each in layouts)
+        if widths > self.is_data.shape[1] or layers > len(self.pilots) or len(layouts) > MOST_GRANTS:
+            raise ValueError("the grants of this slot do not fit the grid")
+        self.layouts, self.grants, self.columns, self.layers = layouts, 0, 0, layers
+        for layout in layouts:
+            self._add(layout.bins, layout.kinds, len(layout.ports))
 
     @kernel
-    def demodulate(self) -> None:
-        """Bring `received` up to date with `phase`."""
-        demodulate(self.transform, self.windows, self.phase, self.received)
-
-    def adopt(self, estimate: Estimate) -> None:
-        """Take an estimate that was made outside the grid."""
-        shape = (self.frame.symbols, self.subcarriers)
-        response = np.asarray(estimate.response, np.complex64)
-        if response.shape[1:] != shape or not 1 <= len(response) <= MAX_TERMS:
-            raise ValueError(
-                f"an Estimate's response needs the shape {('1 to 3', *shape)}, not {response.shape}"
-            )
-        powers = np.mean(abs(response) ** 2, axis=(1, 2)) * TERM_POWERS[: len(response)]
-        noise = max(estimate.noise_variance, NOISE_FLOOR * powers[0], 1e-20)
-        self.terms = 1 + int(np.sum(powers[1:] > NEGLIGIBLE_ICI * noise))
-        for term in range(self.terms):
-            self.response[term] = to_lanes(response[term])
-        unexplained = np.broadcast_to(estimate.error_variance, shape)
-        self.noise[:] = to_lanes(unexplained) + noise + powers[self.terms :].sum()
-        if estimate.phase is not None:
-            self.phase[:] = to_lanes(estimate.phase)
-        self.demodulate()
-
-    def estimate(self, noise_variance: float) -> Estimate:
-        """What the grid holds, in plain arrays."""
-        symbols = self.frame.symbols
-        return Estimate(
-            response=np.array([from_lanes(term, symbols) for term in self.response[: self.terms]]),
-            noise_variance=noise_variance,
-            phase=from_lanes(self.phase, symbols),
-            error_variance=np.maximum(from_lanes(self.noise, symbols) - noise_variance, 0),
+    def _add(self, bins: NDArray[np.int64], kinds: NDArray[np.uint8], layers: int) -> None:
+        first, transform, size = self.columns, self.transform, len(self._bin_gains)
+        end = first + len(bins)
+        self.spans[self.grants, 0], self.spans[self.grants, 1], self.spans[self.grants, 2] = (
+            first,
+            end,
+            layers,
         )
+        self.grants, self.columns = self.grants + 1, end
+        for k, signed in enumerate(bins):
+            index = signed + size * (signed < 0)
+            transform.bins[first + k], transform.gains[first + k] = index, self._bin_gains[index]
+        is_data, is_known, is_dmrs, column = (
+            self.is_data,
+            self.is_known,
+            self.is_dmrs,
+            np.zeros(WIDTH, np.uint8),
+        )
+        for group in range(self.groups):
+            rows = kinds[WIDTH * group : WIDTH * (group + 1)]
+            column.fill(0)
+            for k in range(first, end):
+                for lane in range(len(rows)):
+                    column[lane] = rows[lane, k - first]
+                for lane in range(WIDTH):
+                    is_data[group, k, lane] = column[lane] == Element.DATA.value
+                    is_known[group, k, lane] = column[lane] >= Element.DMRS.value
+                    is_dmrs[group, k, lane] = column[lane] == Element.DMRS.value
+                for layer in range(self.layers):
+                    store(self.pilots, (layer, group, k), 0j)
+
+    @kernel
+    def _put_pilots(self, grant: int, places: NDArray[np.int32], values: NDArray[np.complex64]) -> None:
+        first, pilots = self.spans[grant, 0], self.pilots
+        for layer in range(len(values)):
+            for n, value in enumerate(values[layer]):
+                symbol, k = np.uint32(places[n, 0]), np.uint64(first + places[n, 1])
+                pilots[layer, symbol // WIDTH, k, 0, symbol % WIDTH] = value.real
+                pilots[layer, symbol // WIDTH, k, 1, symbol % WIDTH] = value.imag
+
+    @kernel
+    def _begin(self, timing: int, has_new_layouts: bool) -> None:
+        self.oscillators = 1
+        for group in range(self.groups):
+            store(self.counter_rotation, group, load(self._turns, (timing, group)))
+            for lane in range(WIDTH):
+                self.window_starts[group, lane] = self._starts[timing, group, lane]
+            if has_new_layouts:
+                sent, used = spread(0.0), spread(1e-9)
+                for k in range(self.columns):
+                    sent += power(load(self.pilots, (0, group, k))) + load(self.is_data, (group, k))
+                    used += load(self.is_known, (group, k)) + load(self.is_data, (group, k))
+                store(self.symbol_power, group, sent / used)

@@ -7,20 +7,27 @@ from numpy.typing import NDArray
 
 from ..kernels import kernel
 
-
-def normalise(samples: NDArray[np.complex64]) -> tuple[NDArray[np.complex64], float]:
-    """A copy of unit power, with zeros for NaN and infinity, and the gain that gave it."""
-    scaled = np.array(samples, np.complex64)
-    return scaled, _scale_parts(scaled.view(np.float32))
+_PLAIN_ENERGIES = 1e-20, 1e20
+"""Within these a float32 sum is right."""
 
 
 @kernel
-def _scale_parts(parts: NDArray[np.float32]) -> float:
+def normalise(samples: NDArray[np.complex64], scaled: NDArray[np.complex64]) -> float:
+    """Copy at unit power, with zeros for NaN and infinity. Returns the gain."""
+    parts, out = samples.view(np.float32), scaled.view(np.float32)
+    quick = np.float32(0)
+    for n in range(len(parts)):
+        quick += parts[n] * parts[n]
+    if _PLAIN_ENERGIES[0] < quick < _PLAIN_ENERGIES[1]:
+        factor = np.float32(math.sqrt(len(samples) / quick))
+        for n in range(len(parts)):
+            out[n] = parts[n] * factor
+        return float(factor)
     energy = 0.0
     for n in range(len(parts)):
-        parts[n] = parts[n] if abs(parts[n]) < np.inf else np.float32(0)
-        energy += np.float64(parts[n]) ** 2
-    gain = math.sqrt(len(parts) / 2 / energy) if energy else 1.0
+        out[n] = parts[n] if abs(parts[n]) < np.inf else np.float32(0)
+        energy += np.float64(out[n]) ** 2
+    gain = math.sqrt(len(samples) / energy) if energy else 1.0
     for n in range(len(parts)):
-        parts[n] *= gain
+        out[n] *= gain
     return gain

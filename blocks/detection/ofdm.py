@@ -6,25 +6,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels import inline, kernel
-from ..kernels.elementary import phasor
-from ..kernels.fft import FftPlan, fft, plan_fft
-from ..kernels.lanes import WIDTH, LaneArray, Lanes, conj, load, store
-from ..link import Frame
+from ..kernels.fft import FftPlan, plan_fft
+from ..kernels.lanes import WIDTH, Lanes, conj, gather_rows, load, store
+
+_GATHERED = WIDTH // 2
 
 
 class Transform(NamedTuple):
-    """The unitary FFT between a symbol's window and its allocated subcarriers."""
+    """The unitary FFT between a symbol's window and the columns of a grid."""
 
     plan: FftPlan
     bins: NDArray[np.int64]
+    """Of each column, from 0 to the FFT's size."""
     gains: NDArray[np.complex64]
-    """What scales each bin, and undoes the window's early start."""
+    """What scales each column, and undoes the window's early start."""
 
 
-def plan_transform(frame: Frame) -> Transform:
-    size = frame.fft_size
-    gains = np.exp(2j * np.pi * frame.bins * frame.window_advance / size) / np.sqrt(size)
-    return Transform(plan_fft(size), frame.bins % size, gains.astype(np.complex64))
+def plan_transform(fft_size: int, columns: int) -> Transform:
+    return Transform(plan_fft(fft_size), np.zeros(columns, np.int64), np.zeros(columns, np.complex64))
 
 
 @inline
@@ -35,41 +34,24 @@ def clear_subcarriers(transform: Transform) -> None:
 
 @inline
 def put_subcarrier(transform: Transform, k: int, value: Lanes) -> None:
-    """Set a subcarrier, so that the next `fft` gives the samples of the window."""
-    mirrored = len(transform.plan.twiddles) - transform.bins[k] if transform.bins[k] else 0
-    store(transform.plan.memory, (0, mirrored), value * conj(transform.gains[k]))
+    """Add to column k's subcarrier, so that the next `fft` gives the samples of the window."""
+    at = 0, len(transform.plan.twiddles) - transform.bins[k] if transform.bins[k] else 0
+    store(transform.plan.memory, at, load(transform.plan.memory, at) + value * conj(transform.gains[k]))
 
 
 @inline
 def get_subcarrier(transform: Transform, half: int, k: int) -> Lanes:
-    """A subcarrier, after an `fft` of the samples of the window returned `half`."""
+    """Column k's subcarrier, after an `fft` of the samples of the window returned `half`."""
     return load(transform.plan.memory, (half, transform.bins[k])) * transform.gains[k]
 
 
 @kernel
-def cut_windows(
-    samples: NDArray[np.complex64],
-    starts: NDArray[np.int64],
-    rotation: NDArray[np.complex64],
-    windows: LaneArray,
-) -> None:
-    """Give each symbol's FFT window a lane, and undo the transmitter's phase compensation."""
-    size = windows.shape[1]
-    for symbol, start in enumerate(starts):
-        group, lane = divmod(symbol, WIDTH)
-        window, turn = samples[start : start + size], rotation[symbol].conjugate()
-        for n in range(size):
-            value = window[n] * turn
-            windows[group, n, 0, lane], windows[group, n, 1, lane] = value.real, value.imag
-
-
-@kernel
-def demodulate(transform: Transform, windows: LaneArray, phase: LaneArray, received: LaneArray) -> None:
-    """Remove the phase in the time domain, then take each window to its subcarriers."""
-    for group in range(len(windows)):
-        for n in range(windows.shape[1]):
-            turn = phasor(-load(phase, (group, n)))
-            store(transform.plan.memory, (0, n), load(windows, (group, n)) * turn)
-        half = fft(transform.plan)
-        for k in range(len(transform.bins)):
-            store(received, (group, k), get_subcarrier(transform, half, k))
+def cut_windows(parts: NDArray[np.float32], starts: NDArray[np.int64], plan: FftPlan) -> None:
+    """Give each window a lane of the FFT's input. `parts` is I and Q, and `starts` counts in it."""
+    size, memory = len(plan.twiddles), plan.memory
+    whole = size - size % _GATHERED
+    for n in range(0, whole, _GATHERED):
+        gather_rows(parts, starts, 2 * n, memory, (0, n))
+    for n in range(whole, size):
+        for lane, start in enumerate(starts):
+            memory[0, n, 0, lane], memory[0, n, 1, lane] = parts[start + 2 * n], parts[start + 2 * n + 1]

@@ -11,7 +11,10 @@ from ..link import Frame, Slot
 
 @dataclass(frozen=True, slots=True)
 class ReceivedSlot:
-    """One slot's samples, scaled to a power near one, with the frame that says what was sent."""
+    """One slot's samples, scaled to a power near one, with the frame that says what was sent.
+
+    With several antennas, `samples` and what the methods return have a first axis for them.
+    """
 
     frame: Frame
     slot: Slot
@@ -24,7 +27,7 @@ class ReceivedSlot:
 
     def windows(self) -> NDArray[np.complex64]:
         """The FFT windows, shape (symbols, fft_size)."""
-        return self.samples.take(np.add.outer(self.window_starts, np.arange(self.frame.fft_size)))
+        return self.samples.take(np.add.outer(self.window_starts, np.arange(self.frame.fft_size)), -1)
 
     def grid(self, phase: NDArray[np.floating] | None = None) -> NDArray[np.complex64]:
         """The allocated resource elements, shape (symbols, subcarriers), after removing `phase`.
@@ -33,7 +36,7 @@ class ReceivedSlot:
         """
         frame = self.frame
         windows = self.windows() if phase is None else self.windows() * np.exp(-1j * phase)
-        spectrum = np.fft.fft(windows, norm="ortho")[:, frame.bins % frame.fft_size]
+        spectrum = np.fft.fft(windows, norm="ortho")[..., frame.bins % frame.fft_size]
         advance = np.exp(2j * np.pi * frame.bins * frame.window_advance / frame.fft_size)
         return np.asarray(spectrum * advance * self.slot.rotation.conj()[:, None], np.complex64)
 
@@ -45,6 +48,9 @@ class Estimate:
         exp(j phase[m, n]) sum_p P_p(t_n) sum_k response[p, m, k] s[m, k] e_k[n]  +  noise
 
     where P_p is a Legendre polynomial, t_n = (2 n + 1) / N - 1, and e_k is subcarrier k as it was sent.
+
+    With several antennas or layers, `response` has two first axes for them and `error_variance` may
+    have one for the antennas. So has `phase`, where each has an oscillator of its own.
     """
 
     response: NDArray[np.complex64]
@@ -56,8 +62,22 @@ class Estimate:
     error_variance: NDArray[np.float32] | float = 0.0
     """What this estimate's own errors add to the noise; broadcasts to (symbols, subcarriers)."""
 
+    def scaled(self, gains: NDArray[np.float64]) -> "Estimate":
+        """As it would be were each antenna's samples multiplied by its gain."""
+        factors = (
+            gains.astype(np.float32).reshape(-1, 1, 1) if self.response.ndim == 5 else np.float32(gains[0])
+        )
+        least = self.noise_variance * float(gains.min()) ** 2
+        return Estimate(
+            self.response * np.expand_dims(factors, (1, 2) if factors.ndim else ()),
+            least,
+            self.phase,
+            np.maximum((self.error_variance + self.noise_variance) * factors**2 - least, np.float32(0)),
+        )
+
     @property
     def snr_db(self) -> float:
         """The channel's mean power against the noise."""
-        power = float(np.vdot(self.response[0], self.response[0]).real) / self.response[0].size
+        mean = self.response[..., 0, :, :]
+        power = float(np.vdot(mean, mean).real) / mean.size * (mean.shape[1] if mean.ndim == 4 else 1)
         return 10 * math.log10(max(power, 1e-20) / max(self.noise_variance, 1e-10 * power, 1e-20))

@@ -68,7 +68,7 @@ def make_estimator(name: str, options: EstimatorOptions | None = None) -> "Estim
             names = ("basis", "channel_order", "phase_order", "max_iterations", "tolerance", "start")
             return SeparateBem(**_given(options, *names))
         case "genie":
-            return Genie()
+            return Genie(**_given(options, "passes"))
     if ".py:" in name:
         return _load(*name.rsplit(":", 1))
     hint = "".join(f"did you mean {match}? " for match in get_close_matches(name.lower(), ESTIMATORS, 1))

@@ -1,4 +1,4 @@
-"""The channel over time: how fast it changes, and a basis that spans that.
+"""How fast the channel changes.
 
 A turn that all paths share may be Doppler or phase noise. So both are judged together: for each
 Doppler spread, one in each lane, find the likeliest phase of every DM-RS symbol with the channel
@@ -9,10 +9,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from ..detection.grid import MAX_TERMS, TERM_POWERS
 from ..kernels import Shared, inline, kernel
 from ..kernels.elementary import log, phasor
 from ..kernels.lanes import (
@@ -30,31 +28,20 @@ from ..kernels.lanes import (
     store,
     to_lanes,
 )
-from ..link import Element, Frame
+from ..link import Carrier
 from .delay import DelayBasis
+from .time_basis import slot_rate_hz
 
-_SLOWEST_CYCLES_PER_SLOT = 0.01
-_FASTEST_CYCLES_PER_SYMBOL = 0.25
 _TYPICAL_CYCLES_PER_SLOT = 0.05
 """Where the pilots cannot tell, as with one DM-RS symbol, the spread nearest to this is taken."""
-_WEAKEST_FUNCTION = 1e-5
 _LEAST_WANDER = 1e-4
 """In rad² a symbol. With `_LEAST_NOISE`, it keeps the search within the precision of float32."""
 _LEAST_NOISE = 3e-4
+_WEAKEST_LOOK = 0.01
+"""A mode with less SNR says nothing of the spread."""
 _NEWTON_STEPS = 3
 _SEARCHES = ((1.0, 2.0), (1.0, 1 / 4), (1.0, 1 / 64), (0.0, 1 / 16))
 """Each starts from this share of the chained phase, and takes this share of its wander for phase noise."""
-
-
-class TimeBasis(NamedTuple):
-    """The DPSS of one Doppler spread over a slot."""
-
-    functions: LaneArray
-    """Shape (terms, groups, functions): the Legendre terms of each function over each symbol's window."""
-    powers: NDArray[np.float64]
-    """Each coefficient's variance, for a channel of unit power."""
-    ici_shares: tuple[float, ...]
-    """The power of each Legendre term, against the channel's."""
 
 
 class _Spreads(NamedTuple):
@@ -78,24 +65,17 @@ class _Scratch(NamedTuple):
     cost: LaneArray
 
 
-class DopplerModel(Shared):
-    """Finds the Doppler spread of a slot, and keeps a basis for each."""
+class DopplerSearch(Shared):
+    """Finds the Doppler spread of a slot that has DM-RS in those symbols."""
 
-    def __init__(self, frame: Frame, doppler_hz: float | None = None) -> None:
-        self._frame = frame
-        symbol_samples = frame.fft_size + frame.prefix
-        self._times = frame.slot(0).symbol_starts / frame.sample_rate_hz
-        slot_hz = frame.sample_rate_hz / (symbol_samples * frame.symbols)
-        fastest_hz = _FASTEST_CYCLES_PER_SYMBOL * frame.sample_rate_hz / symbol_samples
-        # The nearer a spread is to what DM-RS can sample, the better it has to be known.
-        slowest_hz = _SLOWEST_CYCLES_PER_SLOT * slot_hz
-        self.candidates_hz = slowest_hz + (fastest_hz - slowest_hz) * np.linspace(0, 1, WIDTH) ** 2.5
-        penalty = np.log(self.candidates_hz / (_TYPICAL_CYCLES_PER_SLOT * slot_hz)) ** 2 / 8
-        if doppler_hz is not None:
-            self.candidates_hz[:] = doppler_hz
-        symbols = np.flatnonzero((frame.kinds == Element.DMRS).any(axis=1))
-        lags = self._times[symbols, None] - self._times[symbols]
-        powers, vectors = np.linalg.eigh(np.sinc(2 * self.candidates_hz[:, None, None] * lags))
+    def __init__(
+        self, carrier: Carrier, dmrs_symbols: tuple[int, ...], candidates_hz: NDArray[np.float64]
+    ) -> None:
+        penalty = np.log((candidates_hz + 1e-3) / (_TYPICAL_CYCLES_PER_SLOT * slot_rate_hz(carrier))) ** 2 / 8
+        symbols = np.array(dmrs_symbols)
+        times = carrier.symbol_starts(0)[symbols] / carrier.sample_rate_hz
+        lags = times[:, None] - times
+        powers, vectors = np.linalg.eigh(np.sinc(2 * candidates_hz[:, None, None] * lags))
         count = len(symbols)
         self._spreads = _Spreads(
             to_lanes(np.maximum(powers, 0))[0],
@@ -108,32 +88,25 @@ class DopplerModel(Shared):
             complex_lanes(count, count), real_lanes(count, count), real_lanes(count), complex_lanes(count),
             real_lanes(count), real_lanes(count), real_lanes(1),
         )  # fmt: skip
-        self._bases: dict[int, TimeBasis] = {}
         self.share()
 
-    @inline
-    def find_spread(self, delay: DelayBasis, noise: float, least: int, phases: LaneArray) -> int:
-        """The index of the likeliest candidate from `least` on. `phases` gets each DM-RS symbol's phase."""
-        return _search(self._spreads, self._scratch, delay.modes, delay.learned_powers, noise, least, phases)
+    @kernel
+    def find_spread(
+        self, delay: DelayBasis, oscillator: int, noises: NDArray[np.float64], least: int, phases: LaneArray
+    ) -> int:
+        """The index of the likeliest candidate from `least` on. `noises` is by antenna and grant.
 
-    def basis(self, candidate: int) -> TimeBasis:
-        if candidate not in self._bases:
-            self._bases[candidate] = self._build_basis(float(self.candidates_hz[candidate]))
-        return self._bases[candidate]
-
-    def _build_basis(self, doppler_hz: float) -> TimeBasis:
-        lags = self._times[:, None] - self._times
-        powers, vectors = np.linalg.eigh(np.sinc(2 * doppler_hz * lags))
-        kept = powers > _WEAKEST_FUNCTION
-        powers, vectors = powers[kept], vectors[:, kept]
-        # The correlation extends each function from the symbols' centres to any time within them.
-        nodes, weights = legendre.leggauss(5)
-        offsets = nodes / (2 * self._frame.spacing_hz)
-        at_nodes = np.sinc(2 * doppler_hz * (lags + offsets[:, None, None])) @ vectors / powers
-        projection = legendre.legvander(nodes, MAX_TERMS - 1) * weights[:, None] / 2 / TERM_POWERS
-        terms = np.einsum("np,nmq->pmq", projection, at_nodes)
-        shares = np.mean(terms**2 @ powers, axis=1) * TERM_POWERS
-        return TimeBasis(np.array([to_lanes(term) for term in terms]), powers, tuple(shares.tolist()))
+        `phases` gets each symbol's: as found where there is DM-RS, and straight between.
+        """
+        looks, snrs = _gather_looks(delay, oscillator, noises, self._spreads.symbols)
+        best, found = _search(self._spreads, self._scratch, looks, snrs, least)
+        symbols, after = self._spreads.symbols, 0
+        for symbol in range(phases.size):
+            after += after < len(symbols) - 1 and symbol > symbols[after]
+            before = max(after - 1, 0)
+            share = min(max((symbol - symbols[before]) / max(symbols[after] - symbols[before], 1), 0), 1)
+            phases[symbol // WIDTH, symbol % WIDTH] = found[before] + share * (found[after] - found[before])
+        return best
 
 
 def _roughness(symbols: NDArray[np.int64]) -> NDArray[np.float32]:
@@ -143,31 +116,47 @@ def _roughness(symbols: NDArray[np.int64]) -> NDArray[np.float32]:
     return np.asarray(steps.T / np.diff(symbols) @ steps - steady, np.float32)
 
 
-@inline
-def _mode(modes: LaneArray, tile: int, mode: int, symbol: int) -> complex:
-    group, lane = divmod(symbol, WIDTH)
-    return complex(modes[group, tile, mode, 0, lane], modes[group, tile, mode, 1, lane])
+@kernel
+def _gather_looks(
+    delay: DelayBasis, oscillator: int, noises: NDArray[np.float64], symbols: NDArray[np.int64]
+) -> tuple[NDArray[np.complex64], NDArray[np.float32]]:
+    """The modes of the leading tiles in each DM-RS symbol, against their noise; and each one's SNR."""
+    grid, (first, end), count = delay.grid, delay.grid.antennas_of(oscillator), 0
+    room = (end - first) * grid.layers * delay.first_modes[delay.count]
+    looks, snrs = np.empty((room, len(symbols)), np.complex64), np.empty(room, np.float32)
+    for antenna in range(first, end):
+        for layer in range(grid.layers):
+            modes, strengths = delay.modes[antenna, layer], delay.learned_powers[antenna, layer]
+            for tile in range(delay.count):
+                if not (delay.tiles[tile, 3] and delay.has_layer(tile, layer)):
+                    continue
+                low, high = delay.first_modes[tile], delay.first_modes[tile + 1]
+                noise = max(noises[antenna, delay.tiles[tile, 2]], _LEAST_NOISE * strengths[low:high].mean())
+                for mode in range(low, high):
+                    for d, symbol in enumerate(symbols):
+                        group, lane = symbol // WIDTH, symbol % WIDTH
+                        value = complex(modes[group, mode, 0, lane], modes[group, mode, 1, lane])
+                        looks[count, d] = value * noise**-0.5
+                    snrs[count] = strengths[mode] / noise
+                    count += snrs[count] > _WEAKEST_LOOK
+    return looks[:count], snrs[:count]
 
 
 @kernel
-def _chain(
-    modes: LaneArray, mode_powers: NDArray[np.float32], noise: float, symbols: NDArray[np.int64]
-) -> NDArray[np.float64]:
+def _chain(looks: NDArray[np.complex64], snrs: NDArray[np.float32]) -> NDArray[np.float64]:
     """The phase of each DM-RS symbol, carried over from the one before."""
-    chained = np.zeros(len(symbols))
-    for d in range(1, len(symbols)):
+    chained = np.zeros(looks.shape[1])
+    for d in range(1, len(chained)):
         turn = 0j
-        for tile in range(len(mode_powers)):
-            for mode, strength in enumerate(mode_powers[tile]):
-                before, now = _mode(modes, tile, mode, symbols[d - 1]), _mode(modes, tile, mode, symbols[d])
-                turn += before.conjugate() * now * (strength / (strength + noise))
+        for n, snr in enumerate(snrs):
+            turn += looks[n, d - 1].conjugate() * looks[n, d] * (snr / (snr + 1))
         chained[d] = chained[d - 1] + math.atan2(turn.imag, turn.real)
     return chained
 
 
 @kernel
 def _gather_form(
-    spreads: _Spreads, scratch: _Scratch, modes: LaneArray, mode_powers: NDArray[np.float32], noise: float
+    spreads: _Spreads, scratch: _Scratch, looks: NDArray[np.complex64], snrs: NDArray[np.float32]
 ) -> None:
     """The pilots' negative log-likelihood is `cost` + pᴴ `form` p, for p = exp(-j phases)."""
     powers, vectors, penalty, _, symbols = spreads
@@ -175,20 +164,18 @@ def _gather_form(
     for row in range(count):
         for column in range(row + 1):
             store(form, (row, column), 0j)
-    for tile in range(len(mode_powers)):
-        for mode, strength in enumerate(mode_powers[tile]):
-            for q in range(count):
-                variance = load(powers, q) * strength + noise
-                store(weights, q, 1.0 / variance)
-                cost += log(variance * (1 / noise))
-            for row in range(count):
-                left = _mode(modes, tile, mode, symbols[row]).conjugate()
-                for column in range(row + 1):
-                    inverse = spread(0.0)
-                    for q in range(count):
-                        inverse += load(vectors, (row, q)) * load(weights, q) * load(vectors, (column, q))
-                    product = left * _mode(modes, tile, mode, symbols[column])
-                    store(form, (row, column), load(form, (row, column)) + inverse * product)
+    for n, snr in enumerate(snrs):
+        for q in range(count):
+            variance = load(powers, q) * snr + 1.0
+            store(weights, q, 1.0 / variance)
+            cost += log(variance)
+        for row in range(count):
+            for column in range(row + 1):
+                inverse = spread(0.0)
+                for q in range(count):
+                    inverse += load(vectors, (row, q)) * load(weights, q) * load(vectors, (column, q))
+                product = looks[n, row].conjugate() * looks[n, column]
+                store(form, (row, column), load(form, (row, column)) + inverse * product)
     store(scratch.cost, 0, cost)
 
 
@@ -246,16 +233,13 @@ def _newton_step(scratch: _Scratch, roughness: NDArray[np.float32], wander: floa
 def _search(
     spreads: _Spreads,
     scratch: _Scratch,
-    modes: LaneArray,
-    mode_powers: NDArray[np.float32],
-    noise: float,
+    looks: NDArray[np.complex64],
+    snrs: NDArray[np.float32],
     least: int,
-    best_phases: LaneArray,
-) -> int:
-    symbols, count = spreads.symbols, len(spreads.symbols)
-    noise = max(noise, _LEAST_NOISE * mode_powers.mean())
-    chained = _chain(modes, mode_powers, noise, symbols)
-    _gather_form(spreads, scratch, modes, mode_powers, noise)
+) -> tuple[int, NDArray[np.float64]]:
+    count, chained = len(spreads.symbols), _chain(looks, snrs)
+    best_phases = chained.copy()
+    _gather_form(spreads, scratch, looks, snrs)
     chained_wander = 0.0
     for row in range(count):
         for column in range(count):
@@ -273,6 +257,6 @@ def _search(
         for lane in range(least, WIDTH):
             if scratch.weights[0, lane] < best_cost:
                 best, best_cost = lane, scratch.weights[0, lane]
-                for d, symbol in enumerate(symbols):
-                    best_phases[symbol // WIDTH, symbol % WIDTH] = scratch.phases[d, lane]
-    return best
+                for d in range(count):
+                    best_phases[d] = scratch.phases[d, lane]
+    return best, best_phases

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..kernels import kernel
 from ..kernels.elementary import log
 from ..kernels.lanes import WIDTH, LaneArray, load, real_lanes, spread, store
-from ..link import Frame
+from ..link import Carrier
 
 _UNKNOWN_PHASE = 10.0
 """The prior variance of the first knot, in rad²."""
@@ -39,16 +39,16 @@ class Knots(NamedTuple):
     filtered: LaneArray
 
 
-def place_knots(frame: Frame, segments: int) -> Knots:
-    groups, symbol_samples = -(-frame.symbols // WIDTH), frame.fft_size + frame.prefix
-    centres = frame.slot(0).symbol_starts[:, None] + (np.arange(segments) + 0.5) * frame.fft_size / segments
+def place_knots(carrier: Carrier, segments: int) -> Knots:
+    groups, symbol_samples = -(-carrier.symbols // WIDTH), carrier.fft_size + carrier.prefix
+    centres = carrier.symbol_starts(0)[:, None] + (np.arange(segments) + 0.5) * carrier.fft_size / segments
     return Knots(
         real_lanes(groups, segments),
         real_lanes(groups, segments),
         real_lanes(groups, segments),
         real_lanes(groups),
         centres / symbol_samples,
-        frame.fft_size / segments / symbol_samples,
+        carrier.fft_size / segments / symbol_samples,
         real_lanes(centres.size, 3),
     )
 
@@ -108,24 +108,27 @@ def _filter(knots: Knots, wanders: LaneArray, drift: float) -> tuple[int, float]
 
 
 @kernel
-def _interpolate(knots: Knots, drift: float, phase: LaneArray) -> None:
+def interpolate(knots: Knots, drift: float, phase: LaneArray) -> None:
+    """Fill `phase` with straight lines between the knots, which go on at `drift` beyond the outer ones."""
     size, segments = phase.shape[1], knots.value.shape[1]
     for group in range(len(phase)):
-        for n in range(size):
-            position = (n + 0.5) * (segments / size) - 0.5
-            inside = min(max(position, 0.0), segments - 1.0)
-            left = int(inside)
-            start, end = (
-                load(knots.value, (group, left)),
-                load(knots.value, (group, min(left + 1, segments - 1))),
-            )
-            beyond = (position - inside) * knots.length * drift
-            store(phase, (group, n), start + (end - start) * (inside - left) + beyond)
+        first = 0
+        for right in range(segments + 1):
+            left = max(right - 1, 0)
+            value, step = load(knots.value, (group, left)), spread(knots.length * drift)
+            if 0 < right < segments:
+                step = load(knots.value, (group, right)) - value
+            end = min(math.ceil((right + 0.5) * size / segments - 0.5), size)
+            value += step * ((first + 0.5) * segments / size - 0.5 - left)
+            step *= segments / size
+            for n in range(first, end):
+                store(phase, (group, n), value + step * np.float32(n - first))
+            first = end
 
 
 @kernel
-def fit_phase(knots: Knots, wanders: LaneArray, drift: float, phase: LaneArray) -> tuple[float, float]:
-    """Fill `phase` with the MAP path through the measured knots.
+def fit_phase(knots: Knots, wanders: LaneArray, drift: float) -> tuple[float, float]:
+    """Give the knots the MAP path through what was measured of them.
 
     `wanders` holds sixteen candidate strengths in rad² a symbol, and `drift` a guess in rad a symbol.
     Returns the likeliest of each.
@@ -146,5 +149,4 @@ def fit_phase(knots: Knots, wanders: LaneArray, drift: float, phase: LaneArray) 
             knots.value[group, segment, lane] = smoothed + (drift + more_drift) * time
             summed_error, after = summed_error + error, time
         knots.error[group, lane] = summed_error / segments
-    _interpolate(knots, drift + more_drift, phase)
     return wander, drift + more_drift

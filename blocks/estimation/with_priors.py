@@ -3,11 +3,14 @@
 from abc import abstractmethod
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ..detection import Estimate, ReceivedSlot
 from ..detection.detector import Detector
+from ..detection.exchange import estimate_of
 from ..detection.grid import SlotGrid
 from .interface import Estimator
-from .joint_fit import Assumptions, JointFit
+from .joint_fit import Assumptions, JointFit, Start
 
 
 @dataclass(frozen=True)
@@ -16,39 +19,46 @@ class WithPriors(Estimator):
 
     assumed: Assumptions = field(default_factory=Assumptions)
 
+    def begin(self, joint: JointFit, how: Start | None = None) -> None:
+        """The channel from DM-RS, and one phase a symbol. By default it learns the oscillators."""
+        joint.start(how or Start())
+        joint.fit_symbol_phases()
+        if how is None and joint.antennas_disagree():
+            self.begin(joint, Start(oscillators_apart=True))
+
     @abstractmethod
-    def fit(self, joint: JointFit) -> None:
+    def complete(self, joint: JointFit) -> None:
         """Leave the channel and the phase in the grid, and the detector ready to demap."""
 
     def estimate(self, received: ReceivedSlot) -> Estimate:
-        joint = JointFit(Detector(SlotGrid(received.frame)), self.assumed)
-        joint.grid.load(received)
-        self.fit(joint)
-        return joint.grid.estimate(joint.noise_variance)
+        frame, allocation = received.frame, received.slot.allocations[-1]
+        grid = SlotGrid(frame, len(frame.bins), len(np.atleast_2d(received.samples)), frame.layers)
+        joint = JointFit(Detector(grid), self.assumed)
+        joint.detector.load(received.samples, received.slot.number, [allocation])
+        self.begin(joint)
+        self.complete(joint)
+        return estimate_of(grid, 0, joint.noise_variance(0)).scaled(1 / grid.gains)
 
 
 @dataclass(frozen=True)
 class Cpe(WithPriors):
     """A Wiener-filtered channel from DM-RS, and one smoothed phase a symbol from all its pilots."""
 
-    def fit(self, joint: JointFit) -> None:
-        joint.start()
-        joint.fit_symbol_phases()
-        joint.fit_channel(use_data=False)
+    def complete(self, joint: JointFit) -> None:
+        joint.detector.estimate_linearly()
+        joint.fit_channel(False)
 
 
 @dataclass(frozen=True)
 class MapBem(WithPriors):
     """The channel BEM and a phase BEM under their priors, with a weight for each resource element."""
 
-    def fit(self, joint: JointFit, least_doppler: int = 0) -> None:
-        joint.start(least_doppler)
-        joint.fit_symbol_phases()
+    def complete(self, joint: JointFit) -> None:
         for _ in range(2):
             joint.detector.estimate_linearly()
             joint.fit_sample_phases()
         joint.detector.estimate_linearly()
-        joint.fit_channel(use_data=False)
+        joint.fit_channel(False)
 
 
 @dataclass(frozen=True)
@@ -60,7 +70,7 @@ class TurboBem(MapBem):
 
     def recalibrate(self, joint: JointFit) -> None:
         """A pass that leans on the constellation alone. Soft bits that were too sure derail the decoder."""
-        joint.detector.prior_llr.fill(0)
+        joint.detector.has_prior = False
         for _ in range(2):
             joint.detector.estimate_from_decoder()
             joint.distrust_misfits()
@@ -72,4 +82,4 @@ class TurboBem(MapBem):
         joint.fit_sample_phases()
         joint.detector.estimate_from_decoder()
         joint.distrust_misfits()
-        joint.fit_channel(use_data=True)
+        joint.fit_channel(True)

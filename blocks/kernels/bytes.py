@@ -14,6 +14,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 from numpy.typing import NDArray
 
+from .lanes import transposed
+
 WIDTH = 64
 
 Bytes: TypeAlias = Any
@@ -126,5 +128,23 @@ def _store(_context: Any, array: Any, offset: Any, value: Any) -> Any:
     return types.void(array, offset, _BYTES), lower
 
 
+def _transpose(_context: Any, source: Any, at: Any, step: Any, target: Any, to: Any, stride: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        def rows(first: int) -> list[Any]:
+            data = context.make_array(signature.args[first])(context, builder, values[first]).data
+            start, apart = values[first + 1 : first + 3]
+            places = [builder.add(start, builder.mul(apart, apart.type(n))) for n in range(16)]
+            row = ir.VectorType(ir.IntType(8), 16).as_pointer()
+            return [builder.bitcast(builder.gep(data, [place]), row) for place in places]
+
+        columns = transposed(builder, [builder.load(row, align=1) for row in rows(0)])
+        for column, row in zip(columns, rows(3), strict=True):
+            builder.store(column, row, align=1)
+
+    return types.void(source, types.int64, types.int64, target, types.int64, types.int64), lower
+
+
+transpose: Callable[[NDArray[np.int8], int, int, NDArray[np.int8], int, int], None] = intrinsic(_transpose)
+"""Sixteen rows of sixteen bytes. Each side is an array, its first row's offset, and the step to the next."""
 load: Callable[[NDArray[np.int8], Any], Bytes] = intrinsic(_load)
 store: Callable[[NDArray[np.int8], int, Bytes], None] = intrinsic(_store)

@@ -26,6 +26,7 @@ LaneArray: TypeAlias = NDArray[np.float32]
 
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
+_BYTES = ir.VectorType(ir.IntType(8), WIDTH)
 _FUSABLE = ("contract", "nsz")
 
 
@@ -208,6 +209,8 @@ number_as_bits = _unary(
 make_complex = _binary(lambda _, real_part, imaginary_part: real_part + imaginary_part, _COMPLEX)
 minimum = _binary(_choose("<"))
 maximum = _binary(_choose(">"))
+magnitude = _unary(lambda builder, value: [_call(builder, "fabs", _FLOATS, value[0])])
+"""Of a real vector."""
 
 
 def _total(_context: Any, value: Any) -> Any:
@@ -220,7 +223,9 @@ def _total(_context: Any, value: Any) -> Any:
     return (types.float32 if value == _REAL else types.complex64)(value), lower
 
 
-def _addresses(context: Any, builder: Any, kinds: Any, values: Any, parts: int) -> list[Any]:
+def _addresses(
+    context: Any, builder: Any, kinds: Any, values: Any, parts: int, vector: Any = _FLOATS
+) -> list[Any]:
     """Where the parts of `array[index]` lie. Nothing is checked, and negative indices do not wrap."""
     array = context.make_array(kinds[0])(context, builder, values[0])
     indexed = [(kinds[1], values[1])]
@@ -229,7 +234,7 @@ def _addresses(context: Any, builder: Any, kinds: Any, values: Any, parts: int) 
     row = context.get_constant(types.intp, 0)
     for (kind, index), size in zip(indexed, cgutils.unpack_tuple(builder, array.shape), strict=False):
         row = builder.add(builder.mul(row, size), context.cast(builder, index, kind, types.intp))
-    vectors = builder.bitcast(array.data, _FLOATS.as_pointer())
+    vectors = builder.bitcast(array.data, vector.as_pointer())
     first = builder.mul(row, row.type(parts))
     return [builder.gep(vectors, [builder.add(first, row.type(part))]) for part in range(parts)]
 
@@ -264,6 +269,59 @@ def _store(_context: Any, array: Any, index: Any, value: Any) -> Any:
     return types.void(array, index, value), lower
 
 
+def _load_bytes(_context: Any, array: Any, index: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        (address,) = _addresses(context, builder, signature.args, values, 1, _BYTES)
+        return _pack(builder, [builder.sitofp(builder.load(address, align=1), _FLOATS)])
+
+    return _REAL(array, index), lower
+
+
+def _store_bytes(_context: Any, array: Any, index: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        (address,) = _addresses(context, builder, signature.args, values, 1, _BYTES)
+        # Adding this leaves the nearest integer in the low bits.
+        shifted = builder.fadd(_unpack(context, builder, value, values[2])[0], _FLOATS([1.5 * 2**23] * WIDTH))
+        builder.store(builder.trunc(builder.bitcast(shifted, _INTEGERS), _BYTES), address, align=1)
+
+    return types.void(array, index, value), lower
+
+
+def transposed(builder: Any, vectors: list[Any]) -> list[Any]:
+    """Code that transposes sixteen by sixteen values, by four perfect shuffles."""
+    width, half = vectors[0].type.count, len(vectors) // 2
+    masks = [
+        ir.VectorType(ir.IntType(32), width)([first + n // 2 + n % 2 * width for n in range(width)])
+        for first in (0, width // 2)
+    ]
+    for _ in range(4):
+        vectors = [
+            builder.shuffle_vector(vectors[n], vectors[n + half], mask) for n in range(half) for mask in masks
+        ]
+    return vectors
+
+
+def _gather_rows(_context: Any, source: Any, starts: Any, offset: Any, array: Any, index: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        floats, firsts = (
+            context.make_array(signature.args[n])(context, builder, values[n]).data for n in (0, 1)
+        )
+        places = [builder.add(builder.load(cgutils.gep(builder, firsts, n)), values[2]) for n in range(WIDTH)]
+        rows = [builder.bitcast(builder.gep(floats, [place]), _FLOATS.as_pointer()) for place in places]
+        first, _ = _addresses(context, builder, signature.args[3:], values[3:], 2)
+        for n, column in enumerate(transposed(builder, [builder.load(row, align=4) for row in rows])):
+            builder.store(column, cgutils.gep(builder, first, n), align=4)
+
+    return types.void(source, starts, types.int64, array, index), lower
+
+
+gather_rows: Callable[[NDArray[np.float32], NDArray[np.int64], int, LaneArray, Any], None] = intrinsic(
+    _gather_rows
+)
+"""Eight complex vectors from `array[index]` on. Lane m is read from `source[starts[m] + offset]`."""
+load_bytes: Callable[[NDArray[np.int8], Any], Lanes] = intrinsic(_load_bytes)
+store_bytes: Callable[[NDArray[np.int8], Any, Lanes], None] = intrinsic(_store_bytes)
+"""Rounds to the nearest. The value must fit."""
 total: Callable[[Lanes], Any] = intrinsic(_total)
 """The sum over the lanes."""
 load: Callable[[LaneArray, Any], Lanes] = intrinsic(_load)

@@ -14,7 +14,7 @@ from ..support.text import printable, read_text
 from .frame import Frame
 from .nr_link import NrLink
 from .paper_link import PaperLink
-from .parsing import parse_toml, validate, write_toml
+from .parsing import merge_keys, parse_toml, validate, write_toml
 
 _PRESETS = files(__package__) / "presets"
 _SAME_RATE = 1e-9
@@ -24,7 +24,12 @@ _SAME_RATE = 1e-9
 class Link:
     """All that a transmitter and a receiver agree on.
 
-    link = Link.load("nr-60khz-12prb").with_ptrs(time_density=2)
+    >>> from bemrx import Link
+    >>> link = Link.of(scs_khz=30, prbs=51, frequency_hz=3.5e9, rnti=17, n_id=1, mcs=9)
+    >>> link.changed(layers=2, dmrs_symbols=[2, 7, 11], ptrs={}).ptrs_density
+    (1, 2)
+    >>> Link.load("nr-60khz-12prb").frame().sample_rate_hz
+    15360000.0
     """
 
     _tables: NrLink | PaperLink
@@ -50,6 +55,15 @@ class Link:
         with _naming(name):
             return cls(validate(parse_toml(text)), name)
 
+    @classmethod
+    def of(cls, **keys: Any) -> "Link":
+        """From the keys of a link file. One that several tables have is named with its table, as `dmrs_n_id`.
+
+        A table may also be given whole, as `ptrs={"time_density": 2}`.
+        """
+        with _naming("link"):
+            return cls(validate(merge_keys({}, keys)), "link")
+
     def to_toml(self) -> str:
         return write_toml(self._dump())
 
@@ -64,6 +78,20 @@ class Link:
         """In time and in frequency; zeros without PT-RS."""
         ptrs = self._tables.ptrs
         return (ptrs.time_density, ptrs.frequency_density) if ptrs else (0, 0)
+
+    @property
+    def layers(self) -> int:
+        return (self._tables.pdsch.layers if isinstance(self._tables, NrLink) else None) or 1
+
+    @property
+    def has_harq(self) -> bool:
+        """Whether its blocks are sent again, for a `HarqCombiner`."""
+        return isinstance(self._tables, NrLink) and bool(self._tables.pdsch.harq_processes)
+
+    def changed(self, **keys: Any) -> "Link":
+        """A copy with other values for those keys, as `of` takes them. None gives a key its default."""
+        with _naming(self.name):
+            return Link(validate(merge_keys(self._dump(), keys)), self.name)
 
     def with_frequency(self, frequency_hz: float) -> "Link":
         tables = self._dump()

@@ -7,8 +7,12 @@ from pydantic import Field, model_validator
 
 from ..nr.mcs import transport_block_size
 from ..nr.qam import modulate
-from ..nr.sequences import gold, pdsch_scrambling
-from .frame import Element, Frame
+from ..nr.sequences import gold, pdsch_seed
+from ..nr.transport import TransportCode
+from .allocation import Allocation
+from .carrier import Carrier
+from .frame import Frame
+from .layout import Element, Layout, Port, Stretch, find_pilots, find_runs
 from .tables import Frequency, Several, Table
 
 _BITS_PER_SYMBOL = {"qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
@@ -17,7 +21,7 @@ _MOST_ELEMENTS = 2**18
 _MOST_DMRS_SYMBOLS = 64
 
 
-class Layout(Table):
+class FrameTable(Table):
     subcarriers: int = Field(ge=12, le=4096)
     prefix: int = Field(ge=0, le=4096)
     symbols: int = Field(ge=2, le=256)
@@ -37,7 +41,7 @@ class Ptrs(Table):
 class PaperLink(Table):
     """K is `subcarriers`, M `symbols`, and d_t and d_f are the densities, in symbols and subcarriers."""
 
-    layout: Layout = Field(alias="frame")
+    layout: FrameTable = Field(alias="frame")
     ptrs: Ptrs | None = None
 
     @property
@@ -52,8 +56,6 @@ class PaperLink(Table):
         return fft_size == self.layout.subcarriers
 
     def frame(self, fft_size: int) -> Frame:
-        from ..nr.transport import TransportCode
-
         layout = self.layout
         kinds = np.full((layout.symbols, fft_size), Element.DATA, np.uint8)
         if ptrs := self.ptrs:
@@ -61,25 +63,31 @@ class PaperLink(Table):
             for offset in range(-ptrs.nulls, ptrs.nulls + 1):
                 rows[:, centre + offset :: ptrs.frequency_density] = Element.EMPTY if offset else Element.PTRS
         kinds[list(layout.dmrs_symbols)] = Element.DMRS
-        is_pilot = np.isin(kinds, (Element.DMRS, Element.PTRS))
-        pilots = modulate(gold(_PILOT_SEED, 2 * kinds.size), 2).reshape(kinds.shape) * is_pilot
-        elements, bits_per_symbol = int(np.sum(kinds == Element.DATA)), _BITS_PER_SYMBOL[layout.modulation]
+        resources = Layout(
+            bins=np.arange(fft_size) - fft_size // 2,
+            kinds=kinds,
+            runs=find_runs(kinds, np.zeros(1, np.int64), fft_size),
+            pilot_places=find_pilots(kinds),
+            stretches=(Stretch(0, fft_size, tuple(sorted(set(layout.dmrs_symbols)))),),
+            ports=(Port(comb=(True,)),),
+            dmrs_power=1.0,
+        )
+        pilots = modulate(gold(_PILOT_SEED, 2 * kinds.size), 2).reshape(kinds.shape)[
+            *resources.pilot_places.T
+        ]
+        elements, bits_per_symbol = resources.data_elements, _BITS_PER_SYMBOL[layout.modulation]
         size_bits = transport_block_size(elements, bits_per_symbol, layout.code_rate)
-        return Frame(
+        code = TransportCode(size_bits, elements * bits_per_symbol, bits_per_symbol, layout.code_rate)
+        code.check_decodable()
+        carrier = Carrier(
             spacing_hz=self.spacing_hz,
             fft_size=fft_size,
             prefixes=np.full((1, layout.symbols), layout.prefix),
             rotations=np.ones((1, layout.symbols), np.complex64),
-            bins=np.arange(fft_size) - fft_size // 2,
-            kinds=kinds,
-            pilots_of=lambda _: pilots,
             slots_per_period=1,
-            active_slots=(0,),
-            transport=TransportCode(size_bits, elements * bits_per_symbol, bits_per_symbol, layout.code_rate),
-            rv_cycle=(0,),
-            scrambling=pdsch_scrambling(1, 1, elements * bits_per_symbol),
             whole_sample_delays=True,
         )
+        return Frame.on(carrier, Allocation(resources, pilots[None], (code,), pdsch_seed(1, 1)))
 
     @model_validator(mode="after")
     def _agree(self) -> Self:

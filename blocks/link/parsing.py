@@ -43,9 +43,48 @@ def validate(tables: Mapping[str, Any]) -> NrLink | PaperLink:
         raise InputError(_explain(model, first)) from None
 
 
-def write_toml(tables: Mapping[str, Mapping[str, Any]]) -> str:
+def merge_keys(tables: dict[str, Any], keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Put each key into its table: the first that has it, unless its name begins with another's."""
+    is_paper = "frame" in tables or (not tables and bool({"frame", "subcarriers"} & keys.keys()))
+    known = _tables_of(PaperLink if is_paper else NrLink)
+    homes = {
+        f"{name}_{key}": (name, key)
+        for name in known
+        if name != "reserved"
+        for key in known[name].model_fields
+    }
+    homes = {key: (name, key) for name, key in reversed(homes.values())} | homes
+    for name, given in keys.items():
+        value = (
+            given.tolist() if hasattr(given, "tolist") else list(given) if isinstance(given, range) else given
+        )
+        if name in known:
+            tables[name] = (
+                tables.get(name, {}) | value if isinstance(value, dict) and name != "reserved" else value
+            )
+        elif name in homes:
+            table, key = homes[name]
+            tables[table] = (tables.get(table) or {}) | {key: value}
+        else:
+            hint = "".join(f". Did you mean {match}?" for match in get_close_matches(name, homes, 1))
+            raise InputError(f"no key is called {name}{hint}")
+    return {
+        name: {key: value for key, value in table.items() if value is not None}
+        if isinstance(table, dict)
+        else table
+        for name, table in tables.items()
+        if table is not None
+    }
+
+
+def write_toml(tables: Mapping[str, Any]) -> str:
+    def lines(table: Mapping[str, Any]) -> str:
+        return "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())
+
     return "\n".join(
-        f"[{name}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())
+        "\n".join(f"[[{name}]]\n{lines(each)}" for each in table)
+        if isinstance(table, list)
+        else f"[{name}]\n{lines(table)}"
         for name, table in tables.items()
     )
 
@@ -73,11 +112,17 @@ def _explain(model: type[Table], error: Mapping[str, Any]) -> str:
     return f"{key} = {str(error['input'])[:40]} is not allowed. It must {wanted}{unit}"
 
 
+def _tables_of(model: type[Table]) -> dict[str, type[Table]]:
+    return {field.alias or name: _table_in(field.annotation) for name, field in model.model_fields.items()}
+
+
+def _table_in(annotation: Any) -> Any:
+    """Through `| None` and a list of tables."""
+    return _table_in(inner[0]) if (inner := get_args(annotation)) else annotation
+
+
 def _suggest(model: type[Table], path: list[str]) -> str:
-    tables = {
-        field.alias or name: (get_args(field.annotation) or (field.annotation,))[0]
-        for name, field in model.model_fields.items()
-    }
+    tables = _tables_of(model)
     here = list(tables[path[0]].model_fields if len(path) > 1 else tables)
     homes = [name for name, table in tables.items() if path[-1] in table.model_fields]
     if homes:

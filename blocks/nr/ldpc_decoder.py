@@ -4,8 +4,6 @@ A column's beliefs are stored twice in a row, in the rotation of the edge that w
 edge reads its own rotation with a plain load. Lanes past the lifting size repeat the first checks.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,40 +21,68 @@ _STRONGEST_MESSAGE = 40
 _OFFSET = 2
 _NEAR_TIE = 16
 """Min-sum overstates a check whose two weakest inputs are closer than this."""
+_COLUMNS, _EDGES, _DEGREE, _LIFTING = 68, 316, 19, 384
+"""The most that any code has."""
+WORD_BITS = _COLUMNS * _LIFTING
 
 
 class LdpcDecoder(Shared):
-    """For several code blocks, using the rows that are worth decoding. `rows` begins with the core rows."""
+    """Holds the state of several code blocks of one code. A new code costs a microsecond."""
 
-    def __init__(self, code: LdpcCode, rows: Sequence[int], blocks: int = 1) -> None:
-        edges = np.concatenate([np.arange(code.row_starts[row], code.row_starts[row + 1]) for row in rows])
-        columns, places = np.unique(code.columns[edges], return_inverse=True)
-        shifts, padded = code.shifts[edges], -(-code.lifting // WIDTH) * WIDTH
-        rotations, written = np.zeros(len(columns), np.int64), np.zeros(len(edges), np.int64)
-        for _ in range(2):  # the first edges read what the last ones wrote
-            for edge, place in enumerate(places):
-                written[edge], rotations[place] = rotations[place], shifts[edge]
-        degrees = np.diff(code.row_starts)[list(rows)]
-        self._lifting, self._padded, self._rotations = code.lifting, padded, rotations
-        self._row_starts = np.concatenate([[0], np.cumsum(degrees)])
-        self._writes = places * 2 * padded
-        self._reads = self._writes + (shifts - written) % code.lifting
-        self._reads_at_rest = self._writes + (shifts - rotations[places]) % code.lifting
-        self._scratch = aligned_bytes(int(degrees.max()) + 4, padded)
-        self._beliefs = aligned_bytes(blocks, len(columns) * 2 * padded)
-        self._inputs = aligned_bytes(blocks, len(columns) * padded)
-        self._messages = aligned_bytes(blocks, len(edges) * padded)
-        self.positions = (columns[:, None] * code.lifting + np.arange(code.lifting)).ravel()
-        """Those of the codeword that these rows touch."""
-        self.word = aligned_bytes(1, len(self.positions) + WIDTH)[0, : len(self.positions)]
-        """A soft bit for each of `positions`: what `begin` and `renew` take, and what `recall` gives."""
+    def __init__(self, blocks: int = 1) -> None:
+        self._lifting = self._padded = self._rows = self._column_count = 0
+        self._columns, self._rotations, self._places, self._row_starts = np.zeros((4, _COLUMNS), np.int64)
+        self._writes, self._reads, self._reads_at_rest = np.zeros((3, _EDGES), np.int64)
+        self._scratch = aligned_bytes(_DEGREE + 4, _LIFTING)
+        self._beliefs, self._inputs = aligned_bytes(blocks, 2 * WORD_BITS), aligned_bytes(blocks, WORD_BITS)
+        self._messages = aligned_bytes(blocks, _EDGES * _LIFTING)
+        self.word = aligned_bytes(1, WORD_BITS + WIDTH)[0]
+        """A soft bit for each of the codeword's: what `begin` and `renew` take, and what `recall` gives."""
+        self.is_sent = np.zeros(_COLUMNS, np.bool_)
+        """For each column. A row whose own parity was not sent is not worth decoding."""
         self.share()
+
+    def choose(self, code: LdpcCode) -> None:
+        """After `is_sent` is set."""
+        self._plan(code.lifting, code.information_columns, code.row_starts, code.columns, code.shifts)
+
+    @kernel
+    def _plan(
+        self,
+        lifting: int,
+        information_columns: int,
+        row_starts: NDArray[np.int64],
+        columns: NDArray[np.int64],
+        shifts: NDArray[np.int64],
+    ) -> None:
+        padded, places, rotations = -(-lifting // WIDTH) * WIDTH, self._places, self._rotations
+        count = rows = edges = 0
+        for column in range(information_columns + len(row_starts) - 1):
+            if column < information_columns + CORE_ROWS or self.is_sent[column]:
+                self._columns[count], places[column], count = column, count, count + 1
+        for _ in range(2):  # the first edges read what the last ones wrote
+            rows = edges = 0
+            for column in self._columns[information_columns:count]:
+                row = column - information_columns
+                for edge in range(row_starts[row], row_starts[row + 1]):
+                    place, shift = places[columns[edge]], shifts[edge]
+                    turn = shift - rotations[place]
+                    self._writes[edges] = 2 * padded * place
+                    self._reads[edges] = 2 * padded * place + turn + lifting * (turn < 0)
+                    rotations[place], edges = shift, edges + 1
+                rows += 1
+                self._row_starts[rows] = edges
+        for edge in range(row_starts[CORE_ROWS]):
+            turn = shifts[edge] - rotations[columns[edge]]
+            self._reads_at_rest[edge] = self._writes[edge] + turn + lifting * (turn < 0)
+        self._lifting, self._padded, self._rows, self._column_count = lifting, padded, rows, count
 
     @kernel
     def begin(self, block: int) -> None:
-        self._beliefs[block].fill(0)
-        self._inputs[block].fill(0)
-        self._messages[block].fill(0)
+        used = self._column_count * self._padded
+        self._beliefs[block, : 2 * used].fill(0)
+        self._inputs[block, :used].fill(0)
+        self._messages[block, : self._row_starts[self._rows] * self._padded].fill(0)
         self.renew(block)
 
     @kernel
@@ -64,10 +90,11 @@ class LdpcDecoder(Shared):
         """Exchange the channel's share of the beliefs for `word`, and keep what the checks have said."""
         lifting, padded, word, scratch = self._lifting, self._padded, self.word, self._scratch
         beliefs, inputs = self._beliefs[block], self._inputs[block]
-        for column, rotation in enumerate(self._rotations):
+        for column in range(self._column_count):
+            rotation, first = self._rotations[column], self._columns[column] * lifting
             for lap in range(0, lifting + padded, lifting):
                 for lane in range(0, padded, WIDTH):
-                    store(scratch, lap + lane, load(word, column * lifting + lane))
+                    store(scratch, lap + lane, load(word, first + lane))
             for lane in range(0, padded, WIDTH):
                 at, fresh = column * padded + lane, load(scratch, rotation + lane)
                 change = vector.subtract(fresh, load(inputs, at))
@@ -83,7 +110,7 @@ class LdpcDecoder(Shared):
         lifting, padded, scratch = self._lifting, self._padded, self._scratch
         row_starts, reads, writes = self._row_starts, self._reads, self._writes
         beliefs, messages, unsatisfied = self._beliefs[block], self._messages[block], 0
-        for row in range(len(row_starts) - 1):
+        for row in range(self._rows):
             first, end = row_starts[row], row_starts[row + 1]
             for lane in range(0, padded, WIDTH):
                 weakest = second = vector.spread(_STRONGEST_MESSAGE)
@@ -114,7 +141,7 @@ class LdpcDecoder(Shared):
                     at = writes[np.uint64(edge)] + lane
                     store(beliefs, at, belief)
                     store(beliefs, at + lifting, belief)
-        return float(unsatisfied / (padded * (len(row_starts) - 1)))
+        return float(unsatisfied / (padded * self._rows))
 
     @inline
     def core_checks_hold(self, block: int) -> bool:
@@ -129,13 +156,14 @@ class LdpcDecoder(Shared):
         return True
 
     @kernel
-    def recall(self, block: int) -> None:
-        """Put the beliefs into `word`."""
+    def recall(self, block: int, bits: int) -> None:
+        """Put the beliefs about at least the first `bits` into `word`."""
         lifting, padded, beliefs, word = self._lifting, self._padded, self._beliefs[block], self.word
-        for column, rotation in enumerate(self._rotations):
+        for column in range(min(self._column_count, -(-bits // lifting))):
+            rotation, first = self._rotations[column], self._columns[column] * lifting
             start = 2 * column * padded + (lifting - rotation if rotation else 0)
             for lane in range(0, padded, WIDTH):
-                store(word, column * lifting + lane, load(beliefs, start + lane))
+                store(word, first + lane, load(beliefs, start + lane))
 
     @kernel
     def decide(self, block: int, message: NDArray[np.uint8]) -> bool:
@@ -143,7 +171,7 @@ class LdpcDecoder(Shared):
 
         A decoder that has learned nothing would else return all zeros, which pass every check and every CRC.
         """
-        self.recall(block)
+        self.recall(block, 8 * len(message))
         word, unknown = self.word, False
         for n in range(8 * len(message)):
             unknown |= word[n] == 0

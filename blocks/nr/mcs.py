@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from functools import lru_cache
 
 # Tables 5.1.3.1-1 to -3: for each modulation order, the code rates times 1024 in the order of the index.
 _RATES: dict[int, dict[int, tuple[float, ...]]] = {
@@ -42,8 +43,9 @@ def counted_elements(prbs: int, symbols: int, dmrs_per_prb: int, overhead: int) 
     return min(156, 12 * symbols - dmrs_per_prb - overhead) * prbs
 
 
+@lru_cache(maxsize=4096)
 def transport_block_size(elements: int, bits_per_symbol: int, code_rate: float) -> int:
-    """In bits, for one layer."""
+    """In bits. `elements` counts those of every layer."""
     information = elements * bits_per_symbol * Fraction(code_rate)
     if information <= 3824:
         step = 2 ** max(3, int(information).bit_length() - 7)

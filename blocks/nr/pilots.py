@@ -72,10 +72,14 @@ def cdm_groups(dmrs_type: int, prbs: int) -> NDArray[np.int64]:
     return subcarriers % 2 if dmrs_type == 1 else subcarriers % 6 // 2
 
 
+def dmrs_seed(symbol_in_frame: int, n_id: int, n_scid: int) -> int:
+    """The `c_init` of clause 7.4.1.1.1."""
+    return (2**17 * (symbol_in_frame + 1) * (2 * n_id + 1) + 2 * n_id + n_scid) % 2**31
+
+
 def dmrs_sequence(symbol_in_frame: int, n_id: int, n_scid: int, length: int) -> NDArray[np.complex64]:
-    """r(0) to r(length - 1) of clause 7.4.1.1.1."""
-    c_init = (2**17 * (symbol_in_frame + 1) * (2 * n_id + 1) + 2 * n_id + n_scid) % 2**31
-    return modulate(gold(c_init, 2 * length), 2)
+    """r(0) to r(length - 1)."""
+    return modulate(gold(dmrs_seed(symbol_in_frame, n_id, n_scid), 2 * length), 2)
 
 
 def ptrs_symbols(allocation: range, dmrs: Sequence[int], time_density: int) -> list[int]:

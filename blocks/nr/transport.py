@@ -1,14 +1,11 @@
-"""The DL-SCH of TS 38.212 clause 7.2: from a transport block to its coded bits."""
+"""The DL-SCH of TS 38.212 clause 7.2: how a transport block is cut, coded and rate-matched."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-from numpy.typing import NDArray
-
 from ..support.errors import InputError
-from .crc import CRC16, CRC24A, CRC24B, Crc
-from .ldpc import CORE_ROWS, LIFTING_SIZES, PUNCTURED_COLUMNS, LdpcCode, ldpc_code
+from .crc import CRC16, CRC24A, Crc
+from .ldpc import LIFTING_SIZES, PUNCTURED_COLUMNS, LdpcCode, ldpc_code
 
 _START_COLUMNS = {1: (0, 17, 33, 56), 2: (0, 13, 25, 43)}
 """Table 5.4.2.1-2, by base graph and redundancy version."""
@@ -24,17 +21,28 @@ class TransportCode:
     code_rate: float
     rv: int = 0
     tbs_lbrm: int = 0
+    layers: int = 1
 
-    def __post_init__(self) -> None:
+    @cached_property
+    def fault(self) -> str | None:
+        """Why no transmitter can send this, if none can."""
+        if not self.size_bits or (self.size_bits + 8 * self.crc.size_bytes) % (8 * self.code_blocks):
+            return f"no transport block has {self.size_bits} bits at this code rate"
+        if not self.block_symbols[1]:
+            return "the allocation leaves no room for data"
+        if self.buffer_bits < self.ldpc.information_columns * self.ldpc.lifting:
+            return f"tbs_lbrm = {self.tbs_lbrm} leaves no room for parity. Raise it, or set it to 0"
+        return None
+
+    def check_decodable(self) -> None:
+        """Without help from another transmission."""
         if self.size_bits + 8 * self.crc.size_bytes > self.coded_bits:
             raise InputError(
                 f"a block of {self.size_bits} bits and its CRC do not fit in {self.coded_bits} coded bits. "
                 "Lower the MCS or the code rate, or allocate more"
             )
-        if self._buffer_bits < self.ldpc.information_columns * self.ldpc.lifting:
-            raise InputError(
-                f"tbs_lbrm = {self.tbs_lbrm} leaves no room for parity. Raise it, or set it to 0"
-            )
+        if self.fault:
+            raise InputError(self.fault)
 
     @property
     def crc(self) -> Crc:
@@ -68,39 +76,22 @@ class TransportCode:
         return ldpc_code(self.base_graph, next(z for z in LIFTING_SIZES if columns * z >= self.block_bits))
 
     @cached_property
-    def sent_positions(self) -> list[NDArray[np.int64]]:
-        """For each code block, where in the codeword each sent bit lies: clauses 5.4.2.1 and 5.4.2.2."""
-        lifting, order = self.ldpc.lifting, self.bits_per_symbol
-        start = _START_COLUMNS[self.base_graph][self.rv] * self._buffer_bits // self._full_bits * lifting
-        circle = np.roll(np.arange(self._buffer_bits), -start) + PUNCTURED_COLUMNS * lifting
-        circle = circle[(circle < self.block_bits) | (circle >= self.ldpc.information_columns * lifting)]
-        symbols, longer = divmod(self.coded_bits // order, self.code_blocks)
-        short, long = (np.resize(circle, (order, count)).T.ravel() for count in (symbols, symbols + 1))
-        return [short] * (self.code_blocks - longer) + [long] * longer
-
-    def segment(self, payload: bytes) -> list[NDArray[np.uint8]]:
-        """The bytes of each code block."""
-        whole = self.crc.attach(np.frombuffer(payload, np.uint8).copy())
-        if self.code_blocks == 1:
-            return [whole]
-        return [CRC24B.attach(part) for part in whole.reshape(self.code_blocks, -1)]
-
-    def encode(self, payload: bytes) -> NDArray[np.uint8]:
-        words = (self.ldpc.encode(np.unpackbits(block), self._rows) for block in self.segment(payload))
-        return np.concatenate(
-            [word.take(sent) for word, sent in zip(words, self.sent_positions, strict=True)]
-        )
+    def block_symbols(self) -> tuple[int, int]:
+        """How many code blocks are the shorter, and their modulation symbols. The rest have `layers` more."""
+        elements, longer = divmod(self.coded_bits // (self.bits_per_symbol * self.layers), self.code_blocks)
+        return self.code_blocks - longer, elements * self.layers
 
     @cached_property
-    def _rows(self) -> int:
-        last_column = int(self.sent_positions[-1].max()) // self.ldpc.lifting
-        return max(last_column + 1 - self.ldpc.information_columns, CORE_ROWS)
+    def start_bit(self) -> int:
+        """k0 of clause 5.4.2.1."""
+        columns = _START_COLUMNS[self.base_graph][self.rv] * self.buffer_bits // self._full_bits
+        return columns * self.ldpc.lifting
 
     @property
     def _full_bits(self) -> int:
         return (self.ldpc.information_columns + self.ldpc.rows - PUNCTURED_COLUMNS) * self.ldpc.lifting
 
-    @property
-    def _buffer_bits(self) -> int:
+    @cached_property
+    def buffer_bits(self) -> int:
         """N_cb."""
         return min(self._full_bits, 3 * self.tbs_lbrm // (2 * self.code_blocks) or self._full_bits)

@@ -4,126 +4,155 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels import Shared, inline, kernel
+from ..kernels.bytes import WIDTH, aligned_bytes
 from .crc import CRC24B, remainder
-from .ldpc import CORE_ROWS
-from .ldpc_decoder import CERTAIN, STEPS_PER_NAT, STRONGEST_INPUT, LdpcDecoder
+from .ldpc_decoder import CERTAIN, WORD_BITS, LdpcDecoder
+from .rate_recovery import RateRecovery, Soft, apply_signs, scrambling_signs
 from .transport import TransportCode
 
 MAX_ITERATIONS = 40
 _PATIENCE = 8
 """Iterations without progress after which a code block is given up."""
 _PROGRESS = 0.985
-_SURE_LLR = 30.0
+_MOST_BITS_PER_SYMBOL, _MOST_BLOCK_BYTES = 8, 1056
+_PASSED = -1
 
 
 class TransportDecoder(Shared):
-    """Coded bit i is at `positions[i]` of an array of ln P(0)/P(1), with `scrambling[i]` still on it."""
+    """For any code of up to that many modulation symbols and code blocks. Soft bits are ln P(0)/P(1)."""
 
-    def __init__(
-        self, code: TransportCode, positions: NDArray[np.int32], scrambling: NDArray[np.uint8]
-    ) -> None:
-        self._code, ldpc, blocks = code, code.ldpc, code.code_blocks
-        sent_rows = np.unique(code.sent_positions[-1] // ldpc.lifting) - ldpc.information_columns
-        self._ldpc = LdpcDecoder(ldpc, [*range(CORE_ROWS), *sent_rows[sent_rows >= CORE_ROWS]], blocks)
-        size = int(positions.max()) + 1
-        self._signs = np.zeros(size, np.int8)
-        self._signs[positions] = 1 - 2 * scrambling.astype(np.int8)
-        self._soft = np.zeros(size + 2, np.int8)
-        self._soft[-1] = CERTAIN  # the last two stand for all that were not sent, and for all fillers
-        self._sources = np.ascontiguousarray(_sources(code, positions, size)[:, :, self._ldpc.positions])
-        self._decided = np.zeros((blocks, code.block_bits // 8), np.uint8)
-        self._passed = np.zeros(blocks, np.bool_)
-        self._block_crc = (code.crc if blocks == 1 else CRC24B).table
+    def __init__(self, symbols: int, blocks: int) -> None:
+        self._ldpc, self._recovery = LdpcDecoder(blocks + 1), RateRecovery()
+        self.planes, self.opinion = (aligned_bytes(_MOST_BITS_PER_SYMBOL, symbols + WIDTH) for _ in range(2))
+        """Shape (bits of a symbol, symbols), scrambled: what `decode` takes and `give_opinion` fills."""
+        self._decided = np.zeros((blocks, _MOST_BLOCK_BYTES), np.uint8)
+        self._states = np.zeros(blocks, np.int64)
+        """Where the LDPC decoder keeps each code block. Those that pass share one place, in the cache."""
+        self._blocks = self._block_bytes = 0
         self.share()
         self.unsatisfied = 0.5
         """The share of failing checks in the worst code block. One half means that nothing is known."""
 
-    def decode(self, llr: NDArray[np.float32], resume: bool = False) -> bytes | None:
-        """With `resume` these are better soft bits of the last block, and decoding goes on."""
-        code = self._code
-        self.unsatisfied = self._decode(llr, resume)
+    def holds(self, code: TransportCode) -> bool:
+        symbols = code.coded_bits // code.bits_per_symbol
+        return symbols + WIDTH <= self.planes.shape[1] and code.code_blocks <= len(self._states)
+
+    def choose(self, code: TransportCode, scrambling_seed: int | None = None) -> None:
+        """Begin a new transport block."""
+        if vars(self).get("code") is not code:
+            self._take(code)
+            self._recovery.mark_columns(code.code_blocks - 1, self._ldpc.is_sent)
+            self._ldpc.choose(code.ldpc)
+        self._signs = None if scrambling_seed is None else scrambling_signs(scrambling_seed, code)
+        self._states.fill(0)
+
+    def decode(self, resume: bool = False, iterations: int = MAX_ITERATIONS) -> bytes | None:
+        """The code blocks that have not yet passed. With `resume` the checks keep what they have said."""
+        self._scramble(self.planes)
+        self.unsatisfied = self._decode_planes(self._block_crc, resume, iterations)
+        return self._payload()
+
+    def decode_words(self, code: TransportCode, words: Soft) -> bytes | None:
+        """From a soft bit for each of every codeword's, as `words` gives them."""
+        self._take(code)
+        self._ldpc.is_sent[: words.shape[1] // code.ldpc.lifting] = words.reshape(
+            len(words), -1, code.ldpc.lifting
+        ).any(axis=(0, 2))
+        self._ldpc.choose(code.ldpc)
+        self.unsatisfied = self._decode_words(self._block_crc, words, MAX_ITERATIONS)
+        payload = self._payload()
+        del self.code  # its plan is not the one that `choose` makes
+        return payload
+
+    def words(self) -> Soft:
+        """Shape (code blocks, codeword): what the last `decode` was given."""
+        words = np.empty((self._blocks, self._recovery.word_bits), np.int8)
+        for block, word in enumerate(words):
+            self._recovery.gather(self.planes, block, word)
+        return words
+
+    def give_opinion(self) -> None:
+        """Each bit's extrinsic soft bit. A code block that passed is as good as pilots."""
+        ldpc, code = self._ldpc, self.code
+        for block, state in enumerate(self._states[: self._blocks].tolist()):
+            if state == _PASSED:
+                bits = code.ldpc.encode(np.unpackbits(self._decided[block, : self._block_bytes]))
+                ldpc.word[: len(bits)] = CERTAIN * (1 - 2 * bits.view(np.int8))
+            else:
+                ldpc.recall(state, WORD_BITS)
+            self._recovery.scatter(ldpc.word, block, self.planes, int(state != _PASSED), self.opinion)
+        self._scramble(self.opinion)
+
+    def _take(self, code: TransportCode) -> None:
+        self.code, self._blocks, self._block_bytes = code, code.code_blocks, code.block_bits // 8
+        self._block_crc = (code.crc if code.code_blocks == 1 else CRC24B).table
+        self._recovery.choose(code)
+
+    def _scramble(self, planes: Soft) -> None:
+        if self._signs is not None:
+            apply_signs(planes, self._signs, self.code.coded_bits // self.code.bits_per_symbol)
+
+    def _payload(self) -> bytes | None:
+        code = self.code
         if self.unsatisfied:
             return None
         if code.code_blocks == 1:
-            return self._decided.tobytes()[: code.size_bits // 8]
-        whole = self._decided[:, : -CRC24B.size_bytes].flatten()
-        return whole.tobytes()[: code.size_bits // 8] if code.crc.holds(whole) else None
-
-    def feedback(self, out: NDArray[np.float32]) -> None:
-        """Write each bit's extrinsic LLR at its position. A code block that passed is as good as pilots."""
-        for block, has_passed in enumerate(self._passed.tolist()):
-            if has_passed:
-                bits = self._code.ldpc.encode(np.unpackbits(self._decided[block])).take(self._ldpc.positions)
-                self._ldpc.word[:] = 1 - 2 * bits.view(np.int8)
-            else:
-                self._ldpc.recall(block)
-            self._scatter(block, out)
+            return self._decided[0, : code.size_bits // 8].tobytes()
+        whole = self._decided[: code.code_blocks, : code.block_bits // 8 - CRC24B.size_bytes].flatten()
+        if code.crc.holds(whole):
+            return whole[: code.size_bits // 8].tobytes()
+        return None
 
     @kernel
-    def _decode(self, llr: NDArray[np.float32], resume: bool) -> float:
+    def _decode_planes(self, crc: NDArray[np.uint32], resume: bool, iterations: int) -> float:
         """Returns the worst code block's share of failing checks, which is zero only if all passed."""
-        ldpc, passed, worst = self._ldpc, self._passed, 0.0
-        self._quantise(llr)
-        for block in range(len(passed)):
-            if resume and passed[block]:
+        ldpc, states, worst, free = self._ldpc, self._states, 0.0, 0
+        for block in range(self._blocks):
+            if states[block] == _PASSED:
                 continue
-            self._gather(block)
+            self._recovery.gather(self.planes, block, ldpc.word)
             if resume:
-                ldpc.renew(block)
+                ldpc.renew(states[block])
             else:
-                ldpc.begin(block)
-            passed[block], best, idle = False, 1.0, 0
-            for _ in range(MAX_ITERATIONS):
-                unsatisfied = ldpc.iterate(block)
-                if ldpc.core_checks_hold(block) and ldpc.decide(block, self._decided[block]):
-                    passed[block] = remainder(self._block_crc, self._decided[block]) == 0
-                best, idle = (unsatisfied, 0) if unsatisfied < _PROGRESS * best else (best, idle + 1)
-                if passed[block] or idle == _PATIENCE:
-                    break
-            if not passed[block]:
-                worst = max(worst, best, 1e-6)
+                states[block] = free
+                ldpc.begin(free)
+            worst = max(worst, self._iterate(block, crc, iterations))
+            free += states[block] != _PASSED
         return worst
 
-    @inline
-    def _quantise(self, llr: NDArray[np.float32]) -> None:
-        signs, soft, limit = self._signs, self._soft, np.float32(STRONGEST_INPUT)
-        for n in range(len(signs)):
-            steps = llr[n] * np.float32(STEPS_PER_NAT) * np.float32(signs[n])
-            steps = steps if steps == steps else np.float32(0)
-            soft[n] = np.int32(np.rint(min(max(steps, -limit), limit)))
-
-    @inline
-    def _gather(self, block: int) -> None:
-        soft, sources, word = self._soft, self._sources[block], self._ldpc.word
-        for n in range(len(word)):
-            word[n] = soft[sources[0, n]]
-        for lap in range(1, len(sources)):
-            for n in range(len(word)):
-                word[n] = min(max(word[n] + soft[sources[lap, n]], -CERTAIN), CERTAIN)
-
     @kernel
-    def _scatter(self, block: int, out: NDArray[np.float32]) -> None:
-        soft, signs, word = self._soft, self._signs, self._ldpc.word
-        scale, own_share = (_SURE_LLR, 0) if self._passed[block] else (1 / STEPS_PER_NAT, 1)
-        for sources in self._sources[block]:
-            for n in range(len(word)):
-                at = sources[n]
-                if at < len(signs):
-                    out[at] = np.float32((word[n] - own_share * soft[at]) * signs[at]) * np.float32(scale)
+    def _decode_words(self, crc: NDArray[np.uint32], words: Soft, iterations: int) -> float:
+        for block in range(len(words)):
+            word, given = self._ldpc.word, words[block]
+            for n in range(len(given)):
+                word[n] = given[n]
+            self._states[block] = 0
+            self._ldpc.begin(0)
+            unsatisfied = self._iterate(block, crc, iterations)
+            if unsatisfied > 0:
+                return unsatisfied
+        return 0.0
+
+    @inline
+    def _iterate(self, block: int, crc: NDArray[np.uint32], iterations: int) -> float:
+        ldpc, state, decided = self._ldpc, self._states[block], self._decided[block, : self._block_bytes]
+        best, idle = 1.0, 0
+        for _ in range(iterations):
+            unsatisfied = ldpc.iterate(state)
+            if ldpc.core_checks_hold(state) and ldpc.decide(state, decided) and not remainder(crc, decided):
+                self._states[block] = _PASSED
+                return 0.0
+            best, idle = (unsatisfied, 0) if unsatisfied < _PROGRESS * best else (best, idle + 1)
+            if idle == _PATIENCE:
+                break
+        return max(best, 1e-6)
 
 
-def _sources(code: TransportCode, positions: NDArray[np.int32], unsent: int) -> NDArray[np.uint32]:
-    """Shape (blocks, laps of the circular buffer, codeword): which soft bit feeds each position."""
-    ldpc, order_bits = code.ldpc, code.bits_per_symbol
-    lap_bits = len(np.unique(code.sent_positions[-1]))
-    laps = -(-len(code.sent_positions[-1]) // lap_bits)
-    sources = np.full(
-        (code.code_blocks, laps, (ldpc.information_columns + ldpc.rows) * ldpc.lifting), unsent, np.uint32
-    )
-    sources[:, 0, code.block_bits : ldpc.information_columns * ldpc.lifting] = unsent + 1
-    first = 0
-    for block, sent in enumerate(code.sent_positions):
-        before_interleaving = np.arange(len(sent)).reshape(order_bits, -1).T.ravel()
-        sources[block, before_interleaving // lap_bits, sent] = positions[first : first + len(sent)]
-        first += len(sent)
-    return sources
+def decoder_for(code: TransportCode, last: TransportDecoder | None = None) -> TransportDecoder:
+    """`last` if it has room, and else a new one with some to spare."""
+    if last is not None and last.holds(code):
+        return last
+    symbols = code.coded_bits // code.bits_per_symbol
+    if last is not None:
+        symbols = max(symbols, last.planes.shape[1] // 2)
+    return TransportDecoder(1 << symbols.bit_length(), max(1 << code.code_blocks.bit_length(), 4))

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 
 def interleave(vrbs: Iterable[int], bwp_start: int, bwp_prbs: int, bundle: int) -> tuple[int, ...]:
-    """Both count from the bandwidth part, which begins at common block `bwp_start`. Bundle 0 maps straight."""
+    """Both count from the bandwidth part, which begins at common block `bwp_start`. 0 maps straight."""
     if not bundle:
         return tuple(vrbs)
     cut_off = bwp_start % bundle

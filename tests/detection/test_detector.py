@@ -5,6 +5,7 @@ from numpy.polynomial import legendre
 
 from bemrx import Estimate, Link, ReceivedSlot
 from bemrx.detection.detector import Detector
+from bemrx.detection.exchange import adopt
 from bemrx.detection.grid import SlotGrid
 from bemrx.kernels.lanes import from_lanes
 from bemrx.link import Element
@@ -36,11 +37,12 @@ def test_equalising_matches_dense_lmmse():
         dense[m, is_data[m]] = np.linalg.solve(gram, unknown.conj().T @ (window - matrix @ slot.pilots[m]))
 
     def error_power(terms):
-        detector = Detector(SlotGrid(frame))
-        detector.grid.load(received)
-        detector.grid.adopt(Estimate(response[:terms], noise, phase))
+        detector = Detector(SlotGrid(frame, len(frame.bins)))
+        detector.load(samples, slot.number, slot.allocations)
+        adopt(detector.grid, [Estimate(response[:terms], noise, phase).scaled(detector.grid.gains)])
         detector.equalise()
-        return np.median(abs(from_lanes(detector.mean, frame.symbols) - sent)[is_data] ** 2)
+        detector.estimate_linearly()
+        return np.median(abs(from_lanes(detector.mean[0], frame.symbols) - sent)[is_data] ** 2)
 
     best = np.median(abs(dense - sent)[is_data] ** 2)
     assert error_power(terms=3) < 1.25 * best

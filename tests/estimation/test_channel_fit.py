@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from bemrx import Link
+from bemrx.detection.grid import SlotGrid
 from bemrx.estimation.channel_fit import ChannelBem
-from bemrx.estimation.delay import DelayModel
-from bemrx.estimation.doppler import DopplerModel
-from bemrx.kernels.lanes import complex_lanes, from_lanes, real_lanes, to_lanes
+from bemrx.estimation.delay import DelayBasis, round_window_up, tile_modes
+from bemrx.estimation.tiles import tile
+from bemrx.estimation.time_basis import TimeBasis
+from bemrx.kernels.lanes import from_lanes, to_lanes
 from bemrx.link import Element
 
 FRAME = Link.load("nr-60khz-12prb").frame()
@@ -17,20 +19,27 @@ SHAPE = FRAME.kinds.shape
 @pytest.mark.parametrize(("weights", "steps"), [("dmrs", 1), ("uneven", 25)])
 def test_newton_steps_reach_the_dense_wiener_filter(weights, steps):
     rng = np.random.default_rng(3)
-    delay = DelayModel(FRAME).basis(-1, 7)
-    time = DopplerModel(FRAME, doppler_hz=1500).basis(0)
-    over_time, across = from_lanes(time.functions[0], FRAME.symbols), delay.functions * delay.shift[:, None]
+    grid = SlotGrid(FRAME, SHAPE[1])
+    grid.load(np.zeros(FRAME.subframe_samples, np.complex64), 0, [FRAME.usual])
+    delay, time = DelayBasis(grid), TimeBasis(FRAME, 1800)
+    delay.span(tile((FRAME.usual.layout,), (0,)), -1, 7)
+    modes, powers = tile_modes(SHAPE[1], (True, False), round_window_up(8 / FRAME.fft_size, SHAPE[1]))
+    delay.learned_powers[0, 0, : len(powers)] = powers
+    over_time, across = (
+        from_lanes(time.functions[0], FRAME.symbols),
+        modes[:, : len(powers)] * delay.shift[:, None],
+    )
     functions = np.einsum("ki,mq->mkiq", across, over_time).reshape(np.prod(SHAPE), -1)
-    prior = np.outer(delay.powers[0], time.powers).ravel()
+    prior = np.outer(powers, time.powers).ravel()
     weight = 100.0 * (FRAME.kinds == Element.DMRS) if weights == "dmrs" else rng.uniform(20, 100, SHAPE)
     truth = functions @ (rng.normal(size=(prior.size, 2)) @ [1, 1j] * np.sqrt(prior / 2))
     measured = truth.reshape(SHAPE) + rng.normal(size=(*SHAPE, 2)) @ [1, 1j] * 0.07
 
     bem = ChannelBem(delay, time)
-    response, error = complex_lanes(1, 1, SHAPE[1]), real_lanes(1)
+    response, error = grid.response[:, 0, 0], bem.error[0, 0, 0]
     for _ in range(steps):
         gradient = weight * (measured - from_lanes(response[0], FRAME.symbols))
-        bem.step(to_lanes(weight), to_lanes(gradient), response, error)
+        bem.step(0, 0, to_lanes(weight), to_lanes(gradient))
 
     weighted = functions.conj().T * weight.ravel()
     covariance = np.linalg.inv(weighted @ functions + np.diag(1 / prior))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bemrx import Link
-from bemrx.estimation.phase_fit import fit_phase, place_knots, unwrap_symbols
+from bemrx.estimation.phase_fit import fit_phase, interpolate, place_knots, unwrap_symbols
 from bemrx.kernels.lanes import WIDTH, from_lanes, real_lanes, to_lanes
 
 FRAME = Link.load("paper").frame()
@@ -29,7 +29,8 @@ def test_the_smoother_gives_the_map_path_and_its_variance():
     times = knots.times.ravel()
     phase = real_lanes(2, FRAME.fft_size)
 
-    _, drift = fit_phase(knots, np.full((1, WIDTH), wander, np.float32), 0.0, phase)
+    _, drift = fit_phase(knots, np.full((1, WIDTH), wander, np.float32), 0.0)
+    interpolate(knots, drift, phase)
 
     steps = np.diff(np.eye(times.size), axis=0)
     covariance = np.linalg.inv(steps.T / (wander * np.diff(times)) @ steps + np.diag(information))
@@ -47,7 +48,7 @@ def test_the_smoother_gives_the_map_path_and_its_variance():
 def test_the_likeliest_wander_is_near_the_true_one(wander):
     knots, _, _ = measured_knots(np.random.default_rng(2), 16, wander, drift=0.0)
     candidates = np.geomspace(1e-4, 2, WIDTH, dtype=np.float32)[None]
-    found, _ = fit_phase(knots, candidates, 0.0, real_lanes(2, FRAME.fft_size))
+    found, _ = fit_phase(knots, candidates, 0.0)
     assert wander / 2 < found < wander * 2
 
 

@@ -9,7 +9,9 @@ from bemrx.nr.ldpc import LIFTING_SIZES, ldpc_code
 from bemrx.nr.ldpc_decoder import LdpcDecoder
 from bemrx.nr.qam import constellation, modulate
 from bemrx.nr.transport import TransportCode
-from bemrx.nr.transport_decoder import TransportDecoder
+from bemrx.nr.transport_decoder import decoder_for
+from bemrx.nr.transport_encoder import encode
+from tests.support import decode_llr
 
 
 def checks_of(code, row):
@@ -32,12 +34,6 @@ def plain_min_sum(code, rows, soft, iterations):
     return beliefs
 
 
-def decoder_of(code):
-    return TransportDecoder(
-        code, np.arange(code.coded_bits, dtype=np.int32), np.zeros(code.coded_bits, np.uint8)
-    )
-
-
 @pytest.mark.parametrize("base_graph", [1, 2])
 def test_every_lifting_size_encodes_to_its_checks_and_decodes_like_the_plain_version(base_graph):
     rng, rows = np.random.default_rng(0), range(9)
@@ -46,13 +42,14 @@ def test_every_lifting_size_encodes_to_its_checks_and_decodes_like_the_plain_ver
         word = code.encode(rng.integers(0, 2, code.information_columns * lifting, np.uint8))
         assert not any((word[checks_of(code, row)].sum(axis=0) % 2).any() for row in range(code.rows))
         soft = np.rint(12 - 24.0 * word + rng.normal(0, 9, len(word))).clip(-40, 40)
-        decoder = LdpcDecoder(code, rows)
-        decoder.word[:] = soft[decoder.positions]
+        decoder, used = LdpcDecoder(), (code.information_columns + len(rows)) * lifting
+        decoder.is_sent[: used // lifting], decoder.word[: len(soft)] = True, soft
+        decoder.choose(code)
         decoder.begin(0)
         for _ in range(3):
             decoder.iterate(0)
-        decoder.recall(0)
-        assert np.array_equal(decoder.word, plain_min_sum(code, rows, soft, 3)[decoder.positions]), lifting
+        decoder.recall(0, used)
+        assert np.array_equal(decoder.word[:used], plain_min_sum(code, rows, soft, 3)[:used]), lifting
 
 
 @given(
@@ -68,34 +65,34 @@ def test_any_block_comes_back_and_the_feedback_is_what_was_sent(size_bits, rate,
         TransportCode(size_bits, coded_bits, bits_per_symbol, rate),
         np.random.default_rng(seed).bytes(size_bits // 8),
     )
-    decoder, bits, opinion = decoder_of(code), code.encode(payload), np.zeros(coded_bits, np.float32)
-    assert decoder.decode(4 - 8 * bits.astype(np.float32)) == payload
-    decoder.feedback(opinion)
+    decoder, bits = decoder_for(code), encode(code, payload)
+    assert decode_llr(code, 4 - 8.0 * bits, decoder) == payload
+    decoder.give_opinion()
+    opinion = decoder.opinion[:bits_per_symbol, : coded_bits // bits_per_symbol].T.ravel()
     assert np.array_equal(np.sign(opinion), 1 - 2 * bits.astype(int))
 
 
-@pytest.mark.parametrize("llr", [0.0, np.nan])
-def test_knowing_nothing_is_not_the_all_zero_block(llr):
-    assert decoder_of(TransportCode(1000, 2400, 2, 0.4)).decode(np.full(2400, llr, np.float32)) is None
+def test_knowing_nothing_is_not_the_all_zero_block():
+    assert decode_llr(TransportCode(1000, 2400, 2, 0.4), np.zeros(2400)) is None
 
 
 def test_the_all_zero_block_decodes_where_it_was_sent():
-    assert decoder_of(TransportCode(1000, 2400, 2, 0.4)).decode(np.full(2400, 3, np.float32)) == bytes(125)
+    assert decode_llr(TransportCode(1000, 2400, 2, 0.4), np.full(2400, 3)) == bytes(125)
 
 
 def awgn_bler(esn0_db, blocks):
     """The reference's code: 5000 bits, the CRC among them, in 10002, with exact soft bits."""
     code, rng = TransportCode(4976, 10002, 6, 0.5), np.random.default_rng(1)
-    decoder, noise, errors = decoder_of(code), 10 ** (-esn0_db / 10), 0
+    decoder, noise, errors = decoder_for(code), 10 ** (-esn0_db / 10), 0
     labels = np.arange(64)[:, None] >> np.arange(6)[::-1] & 1
     in_phase = ~labels[:, 1::2].any(axis=1)
     levels, bits = constellation(6).real[in_phase], labels[in_phase, ::2]
     for _ in range(blocks):
         payload = rng.bytes(622)
-        axes = modulate(code.encode(payload), 6).view(np.float32) + rng.normal(0, (noise / 2) ** 0.5, 3334)
+        axes = modulate(encode(code, payload), 6).view(np.float32) + rng.normal(0, (noise / 2) ** 0.5, 3334)
         odds = np.exp(-((axes[:, None] - levels) ** 2) / noise) + 1e-300
         llr = np.log(odds @ (1 - bits) / (odds @ bits)).reshape(-1, 2, 3).transpose(0, 2, 1)
-        errors += decoder.decode(llr.astype(np.float32).ravel()) != payload
+        errors += decode_llr(code, llr.ravel(), decoder) != payload
     return errors / blocks
 
 

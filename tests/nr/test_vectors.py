@@ -11,7 +11,8 @@ from bemrx.nr import mcs, qam
 from bemrx.nr.ldpc import LIFTING_SIZES
 from bemrx.nr.sequences import gold, pdsch_scrambling
 from bemrx.nr.transport import TransportCode
-from bemrx.nr.transport_decoder import TransportDecoder
+from bemrx.nr.transport_encoder import encode, segment
+from tests.support import decode_llr
 
 
 @pytest.fixture(scope="module")
@@ -34,14 +35,13 @@ def test_transport_channel(vectors):
         payload = np.packbits(tb).tobytes()
         assert (code.base_graph, code.ldpc.lifting) == (case["base_graph"], case["zc"])
         assert np.array_equal(np.unpackbits(code.crc.attach(np.packbits(tb))), tb_crc)
-        for ours, block, word in zip(code.segment(payload), blocks, encoded, strict=True):
+        for ours, block, word in zip(segment(code, payload), blocks, encoded, strict=True):
             assert np.array_equal(np.unpackbits(ours), block[block >= 0])
             assert np.array_equal(
                 code.ldpc.encode(np.unpackbits(ours))[2 * case["zc"] :], np.maximum(word, 0)
             )
-        assert np.array_equal(code.encode(payload), coded), case["name"]
-        decoder = TransportDecoder(code, np.arange(case["g"], dtype=np.int32), np.zeros(case["g"], np.uint8))
-        decoded = decoder.decode(8 - 16 * coded.astype(np.float32))
+        assert np.array_equal(encode(code, payload), coded), case["name"]
+        decoded = decode_llr(code, 8 - 16.0 * coded)
         assert decoded == payload or (decoded is None and case["rv"] != 0), case["name"]
 
 

@@ -46,14 +46,16 @@ def ldpc(srsran: Path | None) -> Iterator[Row]:
 def _our_speed(base_graph: int, columns: int) -> float:
     """From int8 soft bits in the codeword's order to packed bytes, as srsRAN times it."""
     code, rng = ldpc_code(base_graph, _LIFTING), np.random.default_rng(0)
-    decoder = LdpcDecoder(code, range(columns + PUNCTURED_COLUMNS - code.information_columns))
+    decoder = LdpcDecoder()
+    decoder.is_sent[: columns + PUNCTURED_COLUMNS] = True
+    decoder.choose(code)
     sent = rng.integers(0, 2, code.information_columns * _LIFTING, np.uint8)
     soft = 10 - 20 * code.encode(sent, columns + PUNCTURED_COLUMNS - code.information_columns).view(np.int8)
     soft[: PUNCTURED_COLUMNS * _LIFTING] = 0
     decided, times = np.zeros(len(sent) // 8, np.uint8), []
     for _ in range(_REPETITIONS):
         began = time.perf_counter()
-        decoder.word[:] = soft
+        decoder.word[: len(soft)] = soft
         decoder.begin(0)
         for _ in range(_ITERATIONS):
             decoder.iterate(0)

@@ -1,0 +1,41 @@
+"""A decoded grant as a row of the results."""
+
+import itertools
+
+from ..link import Allocation, Grant
+from ..streams import Row
+from .blocks import Decoded
+
+
+def row_of(allocation: Allocation, decoded: Decoded, slot: int, sample: int, is_scheduled: bool) -> Row:
+    """`is_scheduled` marks the grant of a cell, which says more than a link's."""
+    grant, is_ok = allocation.grant, decoded.payload is not None
+    row: Row = {
+        "slot": slot,
+        "sample": sample,
+        "ok": is_ok,
+        "payload": decoded.payload,
+        "bits": grant.size_bits if grant else allocation.code.size_bits,
+        "passes": decoded.passes,
+        "rv": decoded.rv,
+    }
+    row.update(decoded.learned)  # type: ignore[typeddict-item]
+    if grant and (is_scheduled or grant.harq is not None):
+        row |= {"rv": grant.rv, "harq": grant.harq, "new": grant.new, "code_rate": grant.code_rate}
+        row |= {"ok_alone": is_ok, "first_ok": is_ok}
+    if grant and is_scheduled:
+        row |= {"rnti": grant.rnti, "broadcast": grant.broadcast, "sfn": grant.sfn, "mcs": grant.mcs}
+        row |= {"bits_per_symbol": grant.bits_per_symbol, "layers": grant.layers, "prbs": _prb_runs(grant)}
+        row["symbols"] = [grant.symbol_start, grant.symbol_start + grant.symbol_count]
+    return row
+
+
+def _prb_runs(grant: Grant) -> list[list[int]]:
+    prbs = sorted(grant.prbs)
+    if prbs[-1] - prbs[0] < len(prbs):
+        return [[prbs[0], prbs[-1] + 1]]
+    runs = (
+        [prb for _, prb in run]
+        for _, run in itertools.groupby(enumerate(prbs), lambda pair: pair[1] - pair[0])
+    )
+    return [[run[0], run[-1] + 1] for run in runs]

@@ -1,0 +1,84 @@
+"""Which grants each slot of a subframe carries: a link's, or those that came with it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from ..estimation.truth import Truth
+from ..link import Allocation, Carrier, Frame, Link, allocate
+from ..streams import Subframe
+from ..support.errors import InputError
+from .slot_decoder import Decoded, SlotDecoder
+
+
+@dataclass(slots=True)
+class ScheduledSlot:
+    subframe: Subframe
+    index: int
+    """Within the subframe."""
+    number: int
+    span: slice
+    candidates: Sequence[Sequence[Allocation]]
+    """The slot's grants. Several lists where what is reserved depends on the frame, which is unknown."""
+    frame: Frame | None
+
+    @property
+    def first_sample(self) -> int:
+        """In the input."""
+        places = self.subframe.slot_samples
+        return places[self.index] if places else int(self.subframe.first_sample + self.span.start)
+
+    @property
+    def has_truth(self) -> bool:
+        return "truth.response" in self.subframe.arrays
+
+    def decode(
+        self, decoder: SlotDecoder, most_passes: int | None
+    ) -> tuple[Sequence[Allocation], list[Decoded]]:
+        """The first candidate that passes, or else the one that came nearest."""
+        samples, tried = self.subframe.samples[..., self.span], []
+        for allocations in self.candidates:
+            outcomes = decoder.decode(samples, self.number, allocations, most_passes, self.truth)
+            if len(self.candidates) == 1 or outcomes[0].payload is not None:
+                return allocations, outcomes
+            tried.append((allocations, outcomes))
+        return min(tried, key=lambda each: each[1][0].unsatisfied)
+
+    def truth(self, decoder: SlotDecoder, grant: int) -> Truth | None:
+        """What a simulation did to that grant, on the scale of the decoder that holds this slot."""
+        if not (self.has_truth and self.frame):
+            return None
+        allocation, gains = decoder.allocations[grant], decoder.detector.grid.gains
+        truth = Truth.of_slot(
+            self.subframe.arrays, self.index, self.span.start, decoder.received(grant), gains
+        )
+        return truth and truth.of_grant(self.frame.bins.searchsorted(allocation.bins), allocation.layers)
+
+
+class Schedule:
+    def __init__(self, link: Link | None) -> None:
+        self._link, self._frames = link, dict[float, Frame]()
+
+    def carrier(self, subframe: Subframe) -> Carrier:
+        if self._link is None or (subframe.carrier and subframe.grants is not None):
+            return subframe.cell_carrier()
+        if subframe.rate_hz not in self._frames:
+            self._frames = {subframe.rate_hz: self._link.frame(subframe.rate_hz)}
+        frame = self._frames[subframe.rate_hz]
+        if frame.layers > subframe.antennas:
+            raise InputError(
+                f"{self._link.name} has {frame.layers} layers, which need as many antennas, not "
+                f"{subframe.antennas}. Read them all with `channel='all'`, or simulate more `antennas`."
+            )
+        return frame
+
+    def slots(self, subframe: Subframe, carrier: Carrier) -> Iterator[ScheduledSlot]:
+        """Those that carry a block."""
+        frame = carrier if isinstance(carrier, Frame) else None
+        for index, (number, span) in enumerate(subframe.slots(carrier)):
+            candidates: list[list[Allocation]] = []
+            if subframe.grants is not None:
+                candidates = [[allocate(grant, carrier) for grant in subframe.grants if grant.slot == number]]
+            elif frame and (slot := frame.slot(number)).active:
+                candidates = [[allocation] for allocation in dict.fromkeys(reversed(slot.allocations))]
+            if candidates and candidates[0]:
+                yield ScheduledSlot(subframe, index, number, span, candidates, frame)

@@ -1,0 +1,80 @@
+"""A slot's soft bits, between the detector's lanes and the decoder's planes."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels import Shared, inline, kernel
+from ..kernels import bytes as vector
+from ..kernels.lanes import WIDTH
+from .grid import MOST_GRANTS, SlotGrid
+
+_MOST_BITS = 8
+
+
+class SoftBits(Shared):
+    """In the decoder's steps. A grant's columns, with their layers in turn, begin at its `starts`."""
+
+    def __init__(self, grid: SlotGrid) -> None:
+        layers, groups, columns = grid.pilots.shape[:3]
+        room = layers * columns + WIDTH * min(columns, MOST_GRANTS) + vector.WIDTH
+        self._grid, self.starts, self.orders = grid, *np.zeros((2, MOST_GRANTS), np.int64)
+        """`orders` is each grant's bits of a symbol, or 0 where it has no code."""
+        self.llr, self.prior = np.zeros((2, _MOST_BITS, groups, room, WIDTH), np.int8)
+        self._rows = np.zeros((groups * WIDTH, room | vector.WIDTH), np.int8)
+        self.share()
+
+    @kernel
+    def arrange(self) -> None:
+        """After the grid has its grants."""
+        start = 0
+        for grant in range(self._grid.grants):
+            self.starts[grant] = start
+            start += self._width(grant)
+
+    @kernel
+    def to_planes(self, grant: int, runs: NDArray[np.int32], planes: NDArray[np.int8]) -> None:
+        """`llr` of the data elements, in the order in which they were sent."""
+        rows, layers, stride = self._rows, self._grid.spans[grant, 2], self._rows.shape[1]
+        for bit in range(self.orders[grant]):
+            for group in range(self._grid.groups):
+                lanes, first = self.llr[bit, group], self.starts[grant]
+                for k in range(0, self._width(grant), WIDTH):
+                    vector.transpose(
+                        lanes, (first + k) * WIDTH, WIDTH, rows, group * WIDTH * stride + k, stride
+                    )
+            plane, filled = planes[bit], 0
+            for run in range(len(runs)):
+                start, count = runs[run, 0] * stride + runs[run, 1] * layers, runs[run, 2] * layers
+                for n in range(0, count, vector.WIDTH):  # what overshoots, the next run writes over
+                    vector.store(plane, filled + n, vector.load(rows, start + n))
+                filled += count
+
+    @kernel
+    def take_prior(self, grant: int, runs: NDArray[np.int32], planes: NDArray[np.int8]) -> None:
+        """The inverse, into `prior`."""
+        rows, layers, stride = self._rows, self._grid.spans[grant, 2], self._rows.shape[1]
+        for bit in range(self.orders[grant]):
+            taken = 0
+            for symbol, column, count in runs:
+                piece, given = rows[symbol, column * layers :], planes[bit, taken:]
+                for n in range(count * layers):
+                    piece[n] = given[n]
+                taken += count * layers
+            for group in range(self._grid.groups):
+                lanes, first = self.prior[bit, group], self.starts[grant]
+                for k in range(0, self._width(grant), WIDTH):
+                    vector.transpose(
+                        rows, group * WIDTH * stride + k, stride, lanes, (first + k) * WIDTH, WIDTH
+                    )
+
+    @kernel
+    def clear_prior(self, grant: int) -> None:
+        first = self.starts[grant]
+        for bit in range(self.orders[grant]):
+            for group in range(self._grid.groups):
+                self.prior[bit, group, first : first + self._width(grant)].fill(0)
+
+    @inline
+    def _width(self, grant: int) -> int:
+        first, end, layers = self._grid.spans[grant]
+        return int(-(-(end - first) * layers // WIDTH) * WIDTH)

@@ -1,0 +1,119 @@
+"""Between the soft bits as they were sent and those of each codeword: TS 38.212 clause 5.4.2, undone.
+
+Sent bits lie in planes: `planes[b, j]` is bit b of modulation symbol j. A code block's planes, end to end,
+are its bits before interleaving, so every move here is a plain copy.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels import Shared, inline, kernel
+from .ldpc import PUNCTURED_COLUMNS
+from .ldpc_decoder import CERTAIN
+from .sequences import gold
+from .transport import TransportCode
+
+Soft = NDArray[np.int8]
+
+
+class RateRecovery(Shared):
+    """Walks the circular buffer of one code at a time."""
+
+    def __init__(self) -> None:
+        self._order = self._shorter = self._symbols = self._layers = self._lifting = 0
+        self._start = self._end = self._first_filler = self._first_parity = 0
+        self.word_bits = 0
+        self.share()
+
+    def choose(self, code: TransportCode) -> None:
+        ldpc = code.ldpc
+        self._describe(
+            code.bits_per_symbol, *code.block_symbols, code.layers, ldpc.lifting, ldpc.information_columns,
+            ldpc.rows, code.start_bit, code.buffer_bits, code.block_bits,
+        )  # fmt: skip
+
+    @kernel
+    def _describe(
+        self, order: int, shorter: int, symbols: int, layers: int, lifting: int, columns: int,
+        rows: int, start: int, buffer_bits: int, block_bits: int,
+    ) -> None:  # fmt: skip
+        self._order, self._shorter, self._symbols, self._layers = order, shorter, symbols, layers
+        punctured = PUNCTURED_COLUMNS * lifting
+        self._lifting, self._start, self._end = lifting, punctured + start, punctured + buffer_bits
+        self._first_filler, self._first_parity = block_bits, columns * lifting
+        self.word_bits = (columns + rows) * lifting
+
+    @kernel
+    def mark_columns(self, last_block: int, is_sent: NDArray[np.bool_]) -> None:
+        """Those of which the last code block, which is never the shorter, sends a bit."""
+        is_sent.fill(False)
+        at, left = self._start, self._order * self._span(last_block)[1]
+        while left:
+            at, count = self._next_piece(at, left)
+            is_sent[at // self._lifting : (at + count - 1) // self._lifting + 1] = True
+            at, left = at + count, left - count
+
+    @kernel
+    def gather(self, planes: Soft, block: int, word: Soft) -> None:
+        """Fill a codeword. A bit that was sent twice is the sum of both."""
+        word[: self.word_bits].fill(0)
+        word[self._first_filler : self._first_parity].fill(CERTAIN)
+        at, (first, symbols) = self._start, self._span(block)
+        for bit in range(self._order):
+            sent = planes[bit, first : first + symbols]
+            while len(sent):
+                at, count = self._next_piece(at, len(sent))
+                piece = word[at : at + count]
+                for n in range(count):
+                    piece[n] = min(max(np.int16(np.int16(piece[n]) + np.int16(sent[n])), -CERTAIN), CERTAIN)
+                at, sent = at + count, sent[count:]
+
+    @kernel
+    def scatter(self, word: Soft, block: int, own: Soft, own_share: int, planes: Soft) -> None:
+        """Give each sent bit the codeword's belief, less that share of what it said itself."""
+        at, (first, symbols) = self._start, self._span(block)
+        for bit in range(self._order):
+            sent, said = planes[bit, first : first + symbols], own[bit, first : first + symbols]
+            while len(sent):
+                at, count = self._next_piece(at, len(sent))
+                piece = word[at : at + count]
+                for n in range(count):
+                    sent[n] = min(max(np.int16(piece[n] - own_share * said[n]), -CERTAIN), CERTAIN)
+                at, sent, said = at + count, sent[count:], said[count:]
+
+    @inline
+    def _span(self, block: int) -> tuple[int, int]:
+        """A code block's first modulation symbol, and how many it has."""
+        longer_before = max(block - self._shorter, 0)
+        first = block * self._symbols + longer_before * self._layers
+        return first, self._symbols + self._layers * (block >= self._shorter)
+
+    @inline
+    def _next_piece(self, at: int, most: int) -> tuple[int, int]:
+        """From `at` on, the next bits that lie side by side: where they begin, and how many."""
+        if at >= self._end:
+            at = PUNCTURED_COLUMNS * self._lifting
+        if self._first_filler <= at < self._first_parity:
+            at = self._first_parity
+        return at, min((self._first_filler if at < self._first_filler else self._end) - at, most)
+
+
+def scrambling_signs(seed: int, code: TransportCode) -> Soft:
+    """Planes of +1 and -1, at least as long as the code's."""
+    symbols = code.coded_bits // code.bits_per_symbol
+    return _signs(seed, code.bits_per_symbol, max(1 << symbols.bit_length(), 4096))
+
+
+@lru_cache(maxsize=128)
+def _signs(seed: int, order: int, symbols: int) -> Soft:
+    return np.ascontiguousarray(1 - 2 * gold(seed, order * symbols).view(np.int8).reshape(symbols, order).T)
+
+
+@kernel
+def apply_signs(planes: Soft, signs: Soft, symbols: int) -> None:
+    for bit in range(len(signs)):
+        plane, sign = planes[bit, :symbols], signs[bit, :symbols]
+        for n in range(symbols):
+            plane[n] = plane[n] if sign[n] > 0 else -plane[n]
