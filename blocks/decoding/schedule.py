@@ -59,7 +59,9 @@ class Schedule:
         self._link, self._frames = link, dict[float, Frame]()
 
     def carrier(self, subframe: Subframe) -> Carrier:
-        if self._link is None or (subframe.carrier and subframe.grants is not None):
+        if self._link is None or (
+            subframe.carrier and subframe.grants is not None and "truth.response" not in subframe.arrays
+        ):
             return subframe.cell_carrier()
         if subframe.rate_hz not in self._frames:
             self._frames = {subframe.rate_hz: self._link.frame(subframe.rate_hz)}
@@ -74,11 +76,12 @@ class Schedule:
     def slots(self, subframe: Subframe, carrier: Carrier) -> Iterator[ScheduledSlot]:
         """Those that carry a block."""
         frame = carrier if isinstance(carrier, Frame) else None
+        is_link = self._link is not None and self._link.cell is None
         for index, (number, span) in enumerate(subframe.slots(carrier)):
             candidates: list[list[Allocation]] = []
             if subframe.grants is not None:
                 candidates = [[allocate(grant, carrier) for grant in subframe.grants if grant.slot == number]]
-            elif frame and (slot := frame.slot(number)).active:
+            elif is_link and frame and (slot := frame.slot(number)).active:
                 candidates = [[allocation] for allocation in dict.fromkeys(reversed(slot.allocations))]
             if candidates and candidates[0]:
                 yield ScheduledSlot(subframe, index, number, span, candidates, frame)

@@ -88,6 +88,11 @@ class Link:
         """Whether its blocks are sent again, for a `HarqCombiner`."""
         return isinstance(self._tables, NrLink) and bool(self._tables.pdsch.harq_processes)
 
+    @property
+    def cell(self) -> NrLink | None:
+        """The tables, if they describe a simulated cell."""
+        return self._tables if isinstance(self._tables, NrLink) and self._tables.cell else None
+
     def changed(self, **keys: Any) -> "Link":
         """A copy with other values for those keys, as `of` takes them. None gives a key its default."""
         with _naming(self.name):

@@ -13,6 +13,7 @@ from ..nr import mcs, ofdm, pilots, vrb
 from ..support.errors import InputError
 from .allocation import Allocation
 from .carrier import Carrier, nr_carrier
+from .cell_table import CellTable
 from .frame import Frame
 from .grant import Dmrs, Grant, Ptrs, Reserved
 from .nr_tables import CarrierTable, DmrsTable, PdschTable, PtrsTable, ReservedTable
@@ -32,6 +33,7 @@ class NrLink(Table):
     dmrs: DmrsTable = Field(default_factory=lambda: DmrsTable.model_validate({}))
     ptrs: PtrsTable | None = None
     reserved: Several[ReservedTable] | None = None
+    cell: CellTable | None = None
 
     @property
     def spacing_hz(self) -> float:
@@ -197,6 +199,8 @@ class NrLink(Table):
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
+        if self.cell:
+            self.cell.check(self.carrier, self.pdsch, self.dmrs, bool(self.reserved))
         self._check_resources()
         self._check_dmrs()
         return self

@@ -22,9 +22,7 @@ def watching(node: Node) -> Iterator[None]:
 
 def warn(node: Node) -> None:
     if _MARK in vars(node.block):
-        say(
-            f"{node.name} goes on from where an inline run left it. Reset it in start(), or make a new one"
-        )
+        say(f"{node.name} goes on from where an inline run left it. Reset it in start(), or make a new one")
 
 
 def _state(node: Node) -> dict[str, bytes]:

@@ -121,7 +121,9 @@ def _check_place(node: Node) -> None:
     # A user's subclass may well keep what its parent class only yields.
     gives = node.block.gives if type(node.block).__module__.startswith("bemrx.") else _own_claim(node.block)
     if not node.readers and gives not in (None, SAME, NOTHING) and not node.has("result"):
-        raise InputError(f"{node.name} is a loose end: nothing reads what it gives. Connect a block after it.")
+        raise InputError(
+            f"{node.name} is a loose end: nothing reads what it gives. Connect a block after it."
+        )
     is_inside = node.feeder and node.readers and all(n.workers == 1 for n in (node.feeder, *node.readers))
     if node.workers > 1 and not is_inside:
         raise InputError(f"{node.name} is Parallel, so it needs a single block before it and one after it.")

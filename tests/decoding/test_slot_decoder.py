@@ -1,5 +1,7 @@
 """Slots as a cell sends them, through a channel that these tests make themselves."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -68,7 +70,7 @@ def passes(grants, most_passes=None, **air):
 @given(st.lists(st.integers(1, PRBS - 1), max_size=5, unique=True), st.integers(0, 10**6))
 def test_any_split_of_a_slot_into_grants_decodes(cuts, seed):
     rng, edges, grants = np.random.default_rng(seed), [0, *sorted(cuts), PRBS], []
-    for rnti, (first, end) in enumerate(zip(edges, edges[1:], strict=False)):
+    for rnti, (first, end) in enumerate(itertools.pairwise(edges)):
         prbs = vrb.interleave(range(first, end), 0, PRBS, [0, 2, 4][seed % 3])
         dmrs = [(2,), (2, 11), (3, 7, 11)][rng.integers(3)]
         tracking = Reserved(0, PRBS, 1 << 4 | 1 << 8, 0x222)
@@ -93,9 +95,9 @@ def test_data_pass_around_an_ssb_that_takes_dmrs_too():
 
 @pytest.mark.parametrize("jumps", [2, 4])
 def test_a_precoder_may_change_with_each_bundle(jumps):
-    assert passes([grant_of(range(1, 50), 22, bundle_prbs=2)], 1, jumps=jumps) == [True]
+    assert passes([grant_of(range(1, 50), 27, bundle_prbs=2)], 1, jumps=jumps) == [True]
     assert DECODERS[1].joint.tiling.tapered_width == 12 * jumps
-    assert passes([grant_of(range(1, 50), 22)], 1, jumps=jumps) == [False]
+    assert passes([grant_of(range(1, 50), 27)], 1, jumps=jumps) == [False]
 
 
 def test_a_precoder_that_holds_is_fitted_across_the_bundles():
@@ -104,10 +106,10 @@ def test_a_precoder_that_holds_is_fitted_across_the_bundles():
 
 
 def test_a_grant_without_ptrs_gets_the_phase_from_its_neighbours():
-    small, wide = grant_of(range(3), 19, dmrs=(2, 11)), grant_of(range(3, PRBS), 9, dmrs=(2, 11), ptrs=Ptrs())
+    small, wide = grant_of(range(3), 24, dmrs=(2, 11)), grant_of(range(3, PRBS), 9, dmrs=(2, 11), ptrs=Ptrs())
     alone = together = 0
     for seed in range(12):
-        allocations, payloads, samples = on_air([small, wide], wander=0.03, seed=seed)
+        allocations, payloads, samples = on_air([small, wide], wander=0.04, seed=seed)
         alone += decode(allocations[:1], samples, 1)[0].payload == payloads[0]
         together += decode(allocations, samples, 1)[0].payload == payloads[0]
     assert together == 12 > alone + 4
@@ -159,7 +161,7 @@ def test_it_learns_whether_the_antennas_share_an_oscillator(apart, seed):
 def test_a_dead_antenna_costs_nothing(fault):
     lost = {1: 0, 2: 0}
     for seed in range(20):
-        allocations, payloads, samples = on_air([grant_of(range(12))], snr_db=7.5, seed=seed)
+        allocations, payloads, samples = on_air([grant_of(range(12))], snr_db=5.5, seed=seed)
         dead = {"silent": 0, "noise": 50, "nan": np.nan}[fault] * gaussian(
             np.random.default_rng(seed), *samples.shape
         )
