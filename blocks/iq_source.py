@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .iq import Chunk, ReadOptions, Recording, open_recording
+from .iq import AnnotationWriter, Chunk, ReadOptions, Recording, open_recording
 from .iq.opening import Input
+from .link import Link
 from .runtime.block import Block, Buffer
 from .streams import Samples, kinds
 
@@ -41,6 +43,14 @@ class IqSource(Block):
             source if isinstance(source, Recording) else open_recording(source, ReadOptions(**options))
         )
         self.live, self.waits = self.recording.live, not self.recording.repeatable
+
+    def annotations(
+        self, path: str | Path, link: Link | None = None, overwrite: bool = False
+    ) -> AnnotationWriter:
+        """For `Sink(annotations=...)`: a SigMF file that marks each slot. A cell needs no link."""
+        return AnnotationWriter(
+            path, self.recording, link.frame().slot_duration_s if link else None, overwrite
+        )
 
     def generate(self) -> Iterator[Buffer]:
         recording = self.recording

@@ -40,6 +40,8 @@ def as_antennas(recordings: Sequence[Recording]) -> Recording:
     totals = [each.total_samples for each in recordings if each.total_samples is not None]
     if len(set(totals)) > 1:
         notes.append(f"The antennas have {min(totals)} to {max(totals)} samples; the shortest ends the run.")
+    if any(each.live for each in recordings):
+        notes.append("PUB sinks begin at different samples. They are aligned only if they have Pass Tags on.")
     return replace(
         first,
         name=name,
@@ -53,6 +55,7 @@ def as_antennas(recordings: Sequence[Recording]) -> Recording:
         live=any(each.live for each in recordings),
         repeatable=all(each.repeatable for each in recordings),
         notes=tuple(notes),
+        dataset=first.dataset and replace(first.dataset, path=None),
         files=tuple(path for each in recordings for path in each.files),
     )
 
@@ -64,13 +67,17 @@ class _Antenna:
         self.chunks = chunks
         self.samples = np.empty((1, 0), np.complex64)
         self.start = 0  # by the sender's count
+        self.runs = 0  # how often that count has begun again
         self.restart = False
         self.centre_hz: float | None = None
+        self._read_to = 0
 
     def take(self, chunk: Chunk) -> None:
-        self.samples, self.start = np.atleast_2d(chunk.samples), chunk.origin + chunk.first_sample
         self.restart |= chunk.restart
-        self.centre_hz = chunk.centre_hz
+        if chunk.count:
+            self.samples, self.start = np.atleast_2d(chunk.samples), chunk.origin + chunk.first_sample
+            self.runs += self.start < self._read_to
+            self._read_to, self.centre_hz = self.stop, chunk.centre_hz
 
     def skip_to(self, position: int) -> None:
         self.samples, self.start = self.samples[:, position - self.start :], position
@@ -92,6 +99,10 @@ def _in_step(antennas: list[_Antenna]) -> Iterator[Chunk]:
             antenna.take(chunk)
             if chunk.notes or chunk.refused_messages or not chunk.count:
                 yield replace(Chunk.remark(position, *chunk.notes), refused_messages=chunk.refused_messages)
+        runs = max(antenna.runs for antenna in antennas)
+        for antenna in antennas:
+            if antenna.runs < runs:  # what the sender left unsent when it began again
+                antenna.skip_to(antenna.stop)
         if any(antenna.stop == antenna.start for antenna in antennas):
             continue
         start = max(antenna.start for antenna in antennas)

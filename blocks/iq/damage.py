@@ -1,5 +1,6 @@
 """Finding samples that are not numbers or that were clipped."""
 
+import math
 from collections.abc import Sequence
 from functools import reduce
 
@@ -7,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .datatypes import SampleType
+
+NONE_CLIPPED = np.empty(0, np.intp)
 
 # Below this many steps an integer signal repeats its peak by chance.
 _LOWEST_RAIL_STEPS = 500
@@ -19,14 +22,15 @@ class AntennaMeters:
 
     def __init__(self, types: Sequence[SampleType]) -> None:
         self._meters = [DamageMeter(stored) for stored in types]
-        self._unnamed = dict.fromkeys(range(len(types)) if len(types) > 1 else (), 0)  # clipped so far
+        self._unnamed = dict.fromkeys(range(len(types)), 0)  # clipped so far
         self._seen = 0
 
     def measure(self, samples: NDArray[np.complex64]) -> tuple[int, NDArray[np.intp], tuple[str, ...]]:
         """As `DamageMeter.measure`, for all antennas together, and what there is to say."""
-        rows = np.atleast_2d(samples)
-        bad, clipped = zip(*map(DamageMeter.measure, self._meters, rows), strict=True)
-        self._seen += rows.shape[1]
+        if samples.ndim == 1:
+            return *self._meters[0].measure(samples), ()
+        bad, clipped = zip(*map(DamageMeter.measure, self._meters, samples), strict=True)
+        self._seen += samples.shape[1]
         notes: tuple[str, ...] = ()
         for antenna in list(self._unnamed):
             self._unnamed[antenna] += len(clipped[antenna])
@@ -51,20 +55,17 @@ class DamageMeter:
 
     def measure(self, samples: NDArray[np.complex64]) -> tuple[int, NDArray[np.intp]]:
         """The number of samples that are NaN or infinite, and the indices of the clipped ones."""
-        clipped = np.empty(0, np.intp)
-        if not len(samples):
-            return 0, clipped
         values = samples.view(np.float32)
-        bad, extremes = 0, (values.max(), -values.min())
-        if not np.isfinite(extremes).all():
+        bad, clipped, extremes = 0, NONE_CLIPPED, _extremes(values)
+        if not math.isfinite(sum(extremes)):
             finite = np.isfinite(samples)
             bad = len(samples) - int(np.count_nonzero(finite))
             values = np.where(finite, samples, np.complex64(0)).view(np.float32)
-            extremes = (values.max(), -values.min())
+            extremes = _extremes(values)
         for side, sign in enumerate((1, -1)):
             if extremes[side] >= min(self._peaks[side], self._full_scale[side]):
                 clipped = np.union1d(clipped, self._at_rail(values, side, sign) // 2)
-                self._peaks[side] = max(self._peaks[side], float(extremes[side]))
+                self._peaks[side] = max(self._peaks[side], extremes[side])
         self._previous = values[-2:].copy()
         return bad, clipped
 
@@ -75,3 +76,8 @@ class DamageMeter:
         before = np.where(high < 2, self._previous[high % 2], values[high - 2])
         flat = (values[high] == before) & (sizes == np.maximum.accumulate(sizes))
         return np.extract(flat | (sizes >= self._full_scale[side]), high)
+
+
+def _extremes(values: NDArray[np.float32]) -> tuple[float, float]:
+    """How far they reach above and below zero. This is all that most chunks cost."""
+    return float(np.maximum.reduce(values)), -float(np.minimum.reduce(values))

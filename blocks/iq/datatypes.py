@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..runtime.memory import empty_to_send
 from ..support.errors import InputError
 
 # What other programs call the types. Each is also a file extension.
@@ -65,6 +66,11 @@ class SampleType:
         return self.component.kind == "f"
 
     @property
+    def is_ready(self) -> bool:
+        """Stored as it is delivered, so it needs no conversion."""
+        return self.is_complex and self.component == np.float32
+
+    @property
     def step(self) -> float:
         """One integer step, where full scale is 1."""
         return 2.0 ** (1 - (self.used_bits or 8 * self.component_bytes))
@@ -84,20 +90,26 @@ class SampleType:
             raw = np.pad(raw.reshape(-1, 3), ((0, 0), low_byte)).reshape(-1)
         if channels > 1:  # whole samples are moved, which is much faster than moving components
             frames = raw.view(f"V{self.parts * self.component.itemsize}").reshape(-1, channels)
-            raw = np.stack([frames[:, channel] for channel in chosen]).view(np.uint8)
+            rows = (empty_to_send if self.is_ready else np.empty)((len(chosen), len(frames)), frames.dtype)
+            raw = np.stack([frames[:, channel] for channel in chosen], out=rows).view(np.uint8)
         samples = self.to_complex(raw.view(self.component).reshape(-1, self.parts))
         return samples.reshape(len(chosen), -1) if len(chosen) > 1 else samples
 
     def to_complex(self, values: NDArray[Any]) -> NDArray[np.complex64]:
         """Components (samples, parts) as complex samples. Integers get a full scale of 1."""
+        if self.is_ready and values.flags.carray and values.dtype == np.float32:
+            return values.reshape(-1).view(np.complex64)
+        samples = empty_to_send(len(values), np.complex64)
+        floats = samples.view(np.float32).reshape(-1, 2)
+        if not self.is_complex:
+            floats[:, 1], floats = 0, floats[:, :1]
         with np.errstate(over="ignore", invalid="ignore"):
-            floats = np.require(values, np.float32, ("C", "A", "W"))
+            floats[...] = values
         if not self.is_float:
             floats *= np.float32(self.step / 256 if self.packed_24 else self.step)
         if self.component.kind == "u":
             floats -= np.float32(1)
-        flat = floats.reshape(-1)
-        return flat.view(np.complex64) if self.is_complex else flat.astype(np.complex64)
+        return samples
 
 
 CF32 = SampleType.parse("cf32_le")

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from ..support.errors import InputError
 from .datatypes import SampleType
-from .files.arrays.waveform import Lane, StoredArray, open_array
+from .files.arrays.stored import Lane, StoredArray
+from .files.arrays.waveform import open_array
 from .options import ALL, ReadOptions
 from .recording import Recording
 

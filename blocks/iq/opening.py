@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from ..support.errors import InputError
 from ..support.text import printable
 from .antennas import as_antennas
-from .files.recognition import empty, no_rate, open_path, open_storage, standard_input
+from .files.pipe import standard_input
+from .files.recognition import empty, no_rate, open_path, open_storage
 from .files.storage import explained
 from .memory import open_memory
 from .options import ALL, ReadOptions
@@ -53,7 +54,7 @@ def _open_named(name: str, options: ReadOptions) -> Recording:
     if options.socket is not None:
         raise InputError("`socket` is for a tcp://HOST:PORT input. Leave it out for a file or a pipe.")
     if name == "-":
-        return open_storage(standard_input(options), options)
+        return open_storage(standard_input(options.idle_timeout_s), options)
     with explained(printable(name)):
         recording = open_path(Path(name), options)
     return replace(recording, files=(Path(name).absolute(), *recording.files))

@@ -68,6 +68,11 @@ class ReadOptions:
     def sample_type(self) -> SampleType | None:
         return None if self.datatype is None else SampleType.parse(self.datatype)
 
+    @property
+    def is_bare(self) -> bool:
+        """The user says how the samples lie, so no header is looked for."""
+        return self.skip_bytes is not None or self.planar
+
     def channels_of(self, name: str, channels: int) -> tuple[int, ...]:
         """The channels to read, of an input that has this many."""
         if not 1 <= channels <= limits.CHANNELS:

@@ -7,6 +7,7 @@ from . import limits
 
 _TRUE, _FALSE, _SYMBOL, _REAL, _COMPLEX, _NIL, _PAIR = 0x00, 0x01, 0x02, 0x04, 0x05, 0x06, 0x07
 _VECTOR, _DICTIONARY, _UNIFORM_VECTOR, _TUPLE = 0x08, 0x09, 0x0A, 0x0C
+_LINKS = (_PAIR, _DICTIONARY)  # GNU Radio 3.8 and older link a dictionary by plain pairs
 _CONSTANTS = {_TRUE: True, _FALSE: False, _NIL: None}
 _NUMBERS = {0x03: ">i", _REAL: ">d", 0x0B: ">Q", 0x0D: ">q"}
 _ELEMENT_BYTES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)
@@ -17,7 +18,7 @@ class PmtError(ValueError):
 
 
 class PmtReader:
-    """Reads values one after another. Pairs and vectors become tuples; uniform vectors stay bytes."""
+    """Reads values one after another. Pairs, lists and vectors become tuples; uniform vectors stay bytes."""
 
     def __init__(self, data: bytes | memoryview, offset: int = 0) -> None:
         self.offset = offset
@@ -40,29 +41,26 @@ class PmtReader:
             return complex(*self.unpack(">dd"))
         if kind == _SYMBOL:
             return str(self._take(self.unpack(">H")[0]), "utf-8", "replace")
-        if kind in (_PAIR, _VECTOR, _TUPLE):
-            count = 2 if kind == _PAIR else self.unpack(">I")[0]
-            return tuple(self.value(depth + 1) for _ in range(count))
-        if kind == _DICTIONARY:
-            return self._dictionary(depth)
+        if kind in (_VECTOR, _TUPLE):
+            return tuple(self.value(depth + 1) for _ in range(self.unpack(">I")[0]))
+        if kind in _LINKS:
+            return self._chain(depth)
         if kind == _UNIFORM_VECTOR:
             element, count, padding = self.unpack(">BIB")
             if element < len(_ELEMENT_BYTES):
                 return self._take(padding + count * _ELEMENT_BYTES[element])[padding:]
         raise PmtError(f"unknown value type {kind}")
 
-    def _dictionary(self, depth: int) -> dict[str, Any]:
-        """A chain of pairs, the newest first. Only entries with a symbol for a key are kept."""
-        entries: dict[str, Any] = {}
-        link = _DICTIONARY
-        while link == _DICTIONARY:
-            match self.value(depth + 1):
-                case (str(key), value):
-                    entries.setdefault(key, value)
-            link = self._take(1)[0]
-        if link != _NIL:
-            raise PmtError("a dictionary has no end")
-        return entries
+    def _chain(self, depth: int) -> Any:
+        """A pair, or a list of pairs that each hold the next. Named items are a dictionary, newest first."""
+        items = [self.value(depth + 1)]
+        while self._data[self.offset : self.offset + 1].tobytes() in map(int.to_bytes, _LINKS):
+            self.offset += 1
+            items.append(self.value(depth + 1))
+        if (last := self.value(depth + 1)) is not None:
+            return (*items, last)
+        named = (item for item in reversed(items) if isinstance(item, tuple) and len(item) == 2)
+        return {key: value for key, value in named if isinstance(key, str)} or tuple(items)
 
     def _take(self, count: int) -> memoryview:
         if self.offset + count > len(self._data):

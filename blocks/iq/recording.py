@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from .damage import AntennaMeters
+from .damage import NONE_CLIPPED, AntennaMeters
 from .datatypes import SampleType
 
 
@@ -21,7 +21,7 @@ class Chunk:
     notes: tuple[str, ...] = ()
     refused_messages: int = 0
     bad_samples: int = 0  # NaN or infinite; they stay in `samples`
-    clipped: NDArray[np.intp] = field(default_factory=lambda: np.empty(0, np.intp))  # indices, on any antenna
+    clipped: NDArray[np.intp] = field(default_factory=lambda: NONE_CLIPPED)  # indices, on any antenna
     centre_hz: float | None = None  # where the input says what it is tuned to by now
     origin: int = 0  # a stream's own count at `first_sample` 0, by which antennas are aligned
 
@@ -51,6 +51,7 @@ class Dataset:
 
     path: Path | None  # None inside an archive or a pipe
     extents: tuple[Extent, ...]
+    frame_bytes: int = 1  # one sample of every channel
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import struct
 import tarfile
 import tracemalloc
 import zipfile
-from contextlib import suppress
+import zlib
 from functools import cache
 from pathlib import Path
 
@@ -15,12 +15,11 @@ import numpy as np
 import pytest
 import scipy.io
 import sigmf
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy.io import wavfile
 
 from bemrx import InputError, IqSource
 from bemrx.iq import ReadOptions, open_recording
+from tests.iq.writers import meta_segment, withstands_damage
 from tests.support import NR, NR_RATE, good, receive, samples_of, signal_of
 
 RATE = {"rate_hz": NR_RATE}
@@ -125,28 +124,59 @@ def npy(shape, save=np.save, name="x.npy"):
 
 
 def file_meta(samples):
-    """Two segments, laid out as GNU Radio does. test_gnuradio.py reads the real thing."""
-
-    def segment(part):
-        fields = {
-            "version": b"\3\0\0\0\0",
-            "rx_rate": struct.pack(">Bd", 4, NR_RATE),
-            "size": b"\3\0\0\0\x08",
-        }
-        fields |= {
-            "rx_time": struct.pack(">BIBQBd", 12, 2, 11, 0, 4, 0),
-            "type": b"\3\0\0\0\5",
-            "cplx": b"\0",
-        }
-        fields |= {"strt": struct.pack(">BQ", 11, 150), "bytes": struct.pack(">BQ", 11, part.nbytes)}
-        pairs = (
-            b"\x09\x07\x02" + struct.pack(">H", len(key)) + key.encode() + value
-            for key, value in fields.items()
-        )
-        return b"".join(pairs) + b"\6\6" + part.tobytes()
-
-    Path("x.dat").write_bytes(segment(samples[:100]) + segment(samples[100:]))
+    Path("x.dat").write_bytes(meta_segment(samples[:100], NR_RATE) + meta_segment(samples[100:], NR_RATE))
     return "x.dat", {}
+
+
+def mat73_cell(samples):
+    with h5py.File("x.mat", "w", userblock_size=512) as file:
+        inner = file.create_dataset("#refs#/b", data=samples.view([("real", "<f4"), ("imag", "<f4")])[None])
+        cell = file.create_dataset("c", data=[[inner.ref]], dtype=h5py.ref_dtype)
+        cell.attrs["MATLAB_class"] = np.bytes_("cell")
+    return "x.mat", {"variable": "c{1}", **RATE}
+
+
+def wav_24(order, width):
+    def write(samples):
+        values = stored(samples, f"ci32_{order}").view("u1").reshape(-1, 4).copy()
+        values[:, 0 if order == "le" else 3] = 0
+        data = (values[:, 4 - width :] if order == "le" else values[:, :width]).tobytes()
+        fields = (
+            36 + len(data),
+            b"WAVEfmt ",
+            16,
+            1,
+            2,
+            15360000,
+            15360000 * 2 * width,
+            2 * width,
+            24,
+            b"data",
+            len(data),
+        )
+        head = (
+            b"RIFF" + struct.pack("<I8sIHHIIHH4sI", *fields)
+            if order == "le"
+            else b"RIFX" + struct.pack(">I8sIHHIIHH4sI", *fields)
+        )
+        Path("x.wav").write_bytes(head + data)
+        np.testing.assert_allclose(wavfile.read("x.wav")[1].ravel() / 2**31, samples.view("f4"), atol=1e-6)
+        return "x.wav", {}
+
+    return write
+
+
+def sdriq_24(samples):
+    head = struct.pack("<IQQII", int(NR_RATE), 10**9, 0, 24, 0)
+    Path("x.sdriq").write_bytes(
+        head + struct.pack("<I", zlib.crc32(head)) + (stored(samples, "ci32_le") >> 8).tobytes()
+    )
+    return "x.sdriq", {}
+
+
+def behind_a_header(samples):
+    Path("x.wav").write_bytes(b"RIFF....WAVE?" + samples.real.tobytes() + samples.imag.tobytes())
+    return "x.wav", {"skip_bytes": 13, "planar": True, **RATE}
 
 
 HEADED = {
@@ -161,6 +191,7 @@ HEADED = {
     "mat": mat5(False),
     "mat, compressed": mat5(True),
     "mat 7.3": mat73,
+    "mat 7.3, in a cell": mat73_cell,
     "npy": npy(lambda samples: samples),
     "npz": npy(lambda samples: samples, np.savez_compressed, "x.npz"),
     "file meta": file_meta,
@@ -168,6 +199,13 @@ HEADED = {
 FORMATS = HEADED | {
     **{f"sigmf {datatype}": with_sigmf(datatype) for datatype in (*TYPES, "ci8", "cu8")},
     **{f"wav {datatype}": wav(datatype) for datatype in ("cu8", "ci32_le", "cf32_le")},
+    **{
+        f"wav, 24 bits in {width} bytes, {order}": wav_24(order, width)
+        for order in ("le", "be")
+        for width in (3, 4)
+    },
+    "sdriq, 24 bits": sdriq_24,
+    "planar, behind a header": behind_a_header,
     "wav, size 0": wav("ci16_le", lambda data: data[:40] + bytes(4) + data[44:]),
     "wav, size too large": wav("ci16_le", lambda data: data[:40] + b"\0\0\0\x7f" + data[44:]),
     "npy, columns": npy(lambda samples: np.asfortranarray(samples.view("f4").reshape(-1, 2), ">f8")),
@@ -187,33 +225,42 @@ def signal():
 
 
 @pytest.mark.parametrize("name", FORMATS)
-def test_every_format_gives_the_same_payloads(name):
-    samples, payloads = signal()
+def test_every_format_gives_the_same_samples(name):
+    samples = signal()[0][:3000]
     path, options = FORMATS[name](samples)
     np.testing.assert_allclose(samples_of(path, chunk_samples=999, **options), samples, atol=0.006)
-    assert good(receive(NR, IqSource(path, **options).generate())[0]) == payloads
+    assert IqSource(path, **options).recording.rate_hz == NR_RATE
+
+
+def test_the_coarsest_type_gives_the_payloads():
+    path, options = FORMATS["cu8"](signal()[0])
+    assert good(receive(NR, IqSource(path, **options).generate())[0]) == signal()[1]
 
 
 @pytest.mark.parametrize("name", HEADED)
 def test_a_damaged_header_gives_samples_or_a_clear_error(name):
     path, options = HEADED[name](signal()[0][:600])
-    whole = Path(path).read_bytes()
-    places = st.integers(0, min(len(whole), 1400) - 1) | st.integers(0, 200) | st.integers(-120, -1)
-    damage = st.sampled_from([0, 1, 0x39, 0x7F, 0xFF]) | st.integers(0, 255)
+    withstands_damage(path, **options)
 
-    @settings(max_examples=80)
-    @given(st.lists(st.tuples(places, damage), min_size=1, max_size=3), st.none() | places)
-    def check(changes, end):
-        damaged = bytearray(whole)
-        for place, byte in changes:
-            damaged[place % len(whole)] = byte
-        Path(path).write_bytes(damaged[:end])
-        with suppress(InputError):
-            assert (
-                sum(len(buffer.arrays["samples"]) for buffer in IqSource(path, **options).generate()) < 10**6
-            )
 
-    check()
+@pytest.mark.parametrize(
+    ("name", "centre_hz"), [("nr_20MHz_3500MHz.wav", 3.5e9), ("3.5GHz_30kHz.wav", 3.5e9), ("5MHz.wav", None)]
+)
+def test_a_name_gives_the_centre_and_not_the_bandwidth(name, centre_hz):
+    Path(wav("ci16_le")(signal()[0][:9])[0]).rename(name)
+    assert open_recording(name).frequency_hz == centre_hz
+
+
+@pytest.mark.parametrize("name", ["x.wav", "x.npy", "x.bin"])
+def test_real_samples_come_at_their_own_rate_with_no_q(name):
+    values = stored(signal()[0][:500], "ci16_le")
+    {
+        "x.wav": lambda: wavfile.write(name, int(NR_RATE), values),
+        "x.npy": lambda: np.save(name, values),
+        "x.bin": lambda: values.tofile(name),
+    }[name]()
+    [buffer] = IqSource(name, datatype="ri16_le" if name == "x.bin" else None, **RATE).generate()
+    assert buffer.tags["is_real"] and np.array_equal(buffer.arrays["samples"], values / 32768)
 
 
 def bomb():

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import zmq
 
-from bemrx import GnuRadioSink
+from bemrx import GnuRadioSink, IqSource
 from tests.support import (
     NR,
     NR_RATE,
@@ -133,6 +133,59 @@ def test_the_file_meta_sink(gnuradio, detached):
     sink = f"blocks.file_meta_sink(8, 'y.dat', {settings})"
     gnuradio("-c", f"{PRELUDE}sink = {sink}; play('x.cf32', sink); top.run(); sink.close()").wait(PATIENCE_S)
     assert np.array_equal(samples_of("y.dat"), samples)
+
+
+RADIO = """
+def tag(offset, key, value):
+    return gr.tag_utils.python_to_tag((offset, pmt.intern(key), value, pmt.PMT_F))
+def stamp(seconds):
+    return pmt.make_tuple(pmt.from_uint64(1700000000), pmt.from_double(seconds))
+long_list = pmt.PMT_NIL
+for number in range(70):
+    long_list = pmt.cons(pmt.from_long(number), long_list)
+tags = [tag(0, "rx_time", stamp(0.0)), tag(0, "rx_freq", pmt.from_double(3e9)), tag(1500, "list", long_list)]
+tags += [tag(4321, "rx_time", stamp(0.005)), tag(7777, "rx_freq", pmt.from_double(4e9))]
+radio = blocks.vector_source_c([complex(n, 1) for n in range(9000)], False, 1, tags)
+"""
+
+
+def check_radio(source):
+    """At 1 Msps, sample 4321 is stamped as the 5000th, and the radio is retuned at sample 7777."""
+    seen = {}
+    for buffer in source.generate():
+        for index, sample in enumerate(buffer.arrays["samples"].real):
+            seen[sample] = buffer.first_sample + index - sample, buffer.tags["centre_hz"]
+        if len(seen) == 9000:
+            break
+    assert list(seen.values()) == [(0, 3e9)] * 4321 + [(679, 3e9)] * (7777 - 4321) + [(679, 4e9)] * 1223
+
+
+def test_a_radios_tags_are_followed_in_a_stream_and_in_a_file_with_a_relative_rate(gnuradio):
+    lines = f"""{PRELUDE}{RADIO}
+sink = zeromq.push_sink(8, 1, 'tcp://127.0.0.1:0', 100, True)
+file = blocks.file_meta_sink(8, 'y.dat', 1e6, 0.25, blocks.GR_FILE_FLOAT, True, 1000, pmt.make_dict(), True)
+top.connect(radio, sink); top.connect(radio, file); print(sink.last_endpoint(), flush=True)
+top.run(); file.close(); input()"""
+    process = gnuradio("-c", lines)
+    check_radio(IqSource(process.stdout.readline().strip(), rate_hz=1e6, idle_timeout_s=PATIENCE_S))
+    process.communicate("\n", PATIENCE_S)
+    check_radio(IqSource("y.dat"))
+
+
+def test_a_stream_for_each_antenna(gnuradio):
+    lines = f"""{PRELUDE}
+sinks = [zeromq.push_sink(8, 1, 'tcp://127.0.0.1:0', 100, tags) for tags in (True, False)]
+both = blocks.vector_to_streams(8, 2); top.connect(blocks.file_source(16, 'x.cf32'), both)
+for index, sink in enumerate(sinks): top.connect((both, index), sink)
+print(*(sink.last_endpoint() for sink in sinks), flush=True); top.run(); input()"""
+    samples = signal_of(NR, 8)[0].reshape(2, -1)
+    samples.T.tofile("x.cf32")
+    addresses, parts = gnuradio("-c", lines).stdout.readline().split(), []
+    for buffer in IqSource(addresses, rate_hz=NR_RATE, idle_timeout_s=PATIENCE_S).generate():
+        parts.append(buffer.arrays["samples"])
+        if sum(part.size for part in parts) == samples.size:
+            break
+    assert np.array_equal(np.hstack(parts), samples)
 
 
 def test_the_companion_example(gnuradio):

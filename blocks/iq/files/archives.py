@@ -1,10 +1,9 @@
-"""SigMF archives and .npz files. Members are read in place: nothing is ever extracted."""
+"""SigMF archives, .iq.tar and .npz files. Members are read in place: nothing is ever extracted."""
 
 import bz2
 import gzip
 import io
 import lzma
-import os
 import posixpath
 import tarfile
 import zipfile
@@ -21,9 +20,11 @@ from ..options import ReadOptions
 from ..recording import Recording
 from .arrays.npy import list_npy
 from .arrays.waveform import open_array
+from .instruments.rohde_schwarz import IQ_TAR_ROOT, open_iq_tar
+from .instruments.xml_header import XmlHeader
 from .sigmf.folder import COLLECTION, DATA, META, open_streams
 from .sigmf.reader import open_sigmf
-from .storage import Storage, Stream
+from .storage import Rationed, Storage, Stream
 
 ZIP_MAGIC = b"PK\x03\x04"
 
@@ -47,9 +48,16 @@ def open_archive(storage: Storage, options: ReadOptions) -> Recording:
             raise InputError(f"{storage.name} lacks a part: it has no file {name!r}. Pack it again.")
         return members[name]
 
+    def beside(name: str, other: str) -> Storage:
+        return member(posixpath.join(posixpath.dirname(name), other))
+
+    for name in (name for name in names if not stems and name.lower().endswith(".xml")):
+        if (xml := XmlHeader.load(members[name])).root == IQ_TAR_ROOT:
+            return replace(open_iq_tar(xml, partial(beside, name), options), name=storage.name)
+
     def open_stem(stem: str, options: ReadOptions) -> Recording:
         def find_dataset(name: str | None) -> Storage:
-            return member(stem + DATA if name is None else posixpath.join(posixpath.dirname(stem), name))
+            return member(stem + DATA) if name is None else beside(stem, name)
 
         return open_sigmf(member(stem + META), find_dataset, options)
 
@@ -66,7 +74,7 @@ def open_archive(storage: Storage, options: ReadOptions) -> Recording:
 
 def _choose(archive: str, stems: list[str], wanted: str | None) -> str:
     if not stems:
-        raise InputError(f"{archive} holds no {META} file. Unpack it and name the recording inside.")
+        raise InputError(f"{archive} holds no SigMF or iq.tar metadata. Unpack it and name the file inside.")
     matches = [stem for stem in stems if stem == wanted] or [
         stem for stem in stems if wanted in (None, posixpath.basename(stem))
     ]
@@ -84,31 +92,6 @@ def _member(archive: Storage, name: str) -> str:
 def _check_count(archive: Storage, count: int) -> None:
     if count > limits.ENTRIES:
         raise InputError(f"{archive.name} is past the limit of {limits.ENTRIES} members. Unpack it first.")
-
-
-class _Rationed(Stream):
-    """Lets a directory be read but not swell: tarfile and zipfile trust the lengths that they find."""
-
-    def __init__(self, name: str, stream: Stream, size: int | None = None) -> None:
-        self._name, self._stream, self._size = name, stream, size
-        self._left = limits.HEADER_BYTES
-
-    def read(self, size: int | None = -1, /) -> bytes:
-        if size is None or size < 0:
-            size = max((self._size or 0) - self.tell(), 0)
-        self._left -= size
-        if self._left < 0:
-            raise InputError(
-                f"{self._name} has a directory past the limit of {limits.HEADER_BYTES // limits.MIB} MiB. "
-                "Unpack it first."
-            )
-        return self._stream.read(size)
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET, /) -> int:
-        return self._stream.seek(offset, whence)
-
-    def tell(self) -> int:
-        return self._stream.tell()
 
 
 @contextmanager
@@ -136,7 +119,7 @@ def _tar_members(archive: Storage) -> dict[str, Storage]:
     members: dict[str, Storage] = {}
     with _decompressed(archive) as stream:
         try:
-            tar = tarfile.TarFile(fileobj=_Rationed(archive.name, stream))
+            tar = tarfile.TarFile(fileobj=Rationed(archive.name, stream))
         except tarfile.ReadError:
             raise InputError(
                 f"{archive.name} is not a tar or zip archive, or is damaged. "
@@ -167,7 +150,7 @@ def _zip_members(archive: Storage) -> dict[str, Storage]:
             with opened:
                 yield cast(Stream, opened)
 
-    with archive.open() as stream, zipfile.ZipFile(_Rationed(archive.name, stream, archive.size)) as file:
+    with archive.open() as stream, zipfile.ZipFile(Rationed(archive.name, stream, archive.size)) as file:
         entries = file.infolist()
     _check_count(archive, len(entries))
     limits.check_expansion(archive.name, sum(entry.file_size for entry in entries), archive.size or 0)

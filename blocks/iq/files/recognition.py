@@ -1,7 +1,7 @@
 """Recognising a file and handing it to its reader. Content counts for more than the name."""
 
-import io
-import os
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from ...support.errors import InputError
@@ -10,27 +10,41 @@ from ..options import ReadOptions
 from ..recording import Recording
 from .archives import ZIP_MAGIC, open_archive
 from .arrays import npy
+from .arrays.mat4 import is_mat4, list_mat4
 from .arrays.mat5 import list_mat5
 from .arrays.mat73 import list_mat73
+from .arrays.stored import StoredArray
 from .arrays.waveform import open_array
 from .file_meta import is_file_meta, open_file_meta
+from .instruments.blue import is_blue, open_blue
+from .instruments.rohde_schwarz import WV_MAGIC, open_wv
+from .instruments.sidecars import open_with_sidecar
+from .instruments.tdms import TDMS_MAGIC, open_tdms
+from .instruments.tektronix import TIQ_START, open_tiq
+from .pipe import named_pipe
 from .raw import open_raw, type_by_extension
 from .sdriq import open_sdriq
 from .sigmf.folder import COLLECTION, DATA, META, open_collection, open_pair, sibling
-from .storage import Storage, explained
+from .storage import Storage
+from .text.lines import PROBE_BYTES, is_text
+from .text.reader import open_text
 from .wav import is_wav, open_wav
+
+Reader = Callable[[Storage, ReadOptions], Recording]
 
 _ARCHIVE_SUFFIXES = (".sigmf", ".tar", ".gz", ".tgz", ".xz", ".bz2", ".zip", ".npz")
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
-_HEADED = {".wav": "a WAV file", ".rf64": "an RF64 file", ".mat": "a MATLAB file of version 5 to 7.3"}
-
-
-def standard_input(options: ReadOptions) -> Storage:
-    if os.isatty(0):
-        raise InputError("Standard input is a terminal. Pipe samples in, or name a file.")
-    with explained("standard input"):
-        # A copy, because a child process may have its standard input replaced.
-        return Storage.of_pipe("standard input", io.FileIO(os.dup(0)), options.idle_timeout_s)
+_NEVER_BARE = {
+    ".wav": "is not a WAV file",
+    ".rf64": "is not an RF64 file",
+    ".mat": "is not a MATLAB file",
+    ".wv": "is not a Rohde & Schwarz waveform",
+    ".tiq": "is not a Tektronix IQ file",
+    ".tdms": "is not a TDMS file",
+    ".csv": "is not text",
+    ".txt": "is not text",
+    **dict.fromkeys((".wfm", ".sdf", ".dgz", ".bb", ".pcap", ".pcapng"), "is of a format that is not read"),
+}
 
 
 def open_path(path: Path, options: ReadOptions) -> Recording:
@@ -40,10 +54,8 @@ def open_path(path: Path, options: ReadOptions) -> Recording:
     if path.is_fifo() or path.is_char_device():
         if options.rate_hz is None and type_by_extension(path.name):
             raise no_rate(name)  # at once, without waiting for a writer
-        # Opened without blocking, so that `idle_timeout_s` also covers the wait for a writer.
-        pipe = io.FileIO(os.open(path, os.O_RDONLY | os.O_NONBLOCK))
-        return open_storage(Storage.of_pipe(name, pipe, options.idle_timeout_s), options)
-    if options.skip_bytes is not None or options.planar:
+        return open_storage(named_pipe(path, options.idle_timeout_s), options)
+    if options.is_bare:
         return open_storage(Storage.of_file(sibling(path, DATA) if suffix == META else path), options)
     if suffix == META:
         return open_pair(path, options)
@@ -52,17 +64,13 @@ def open_path(path: Path, options: ReadOptions) -> Recording:
     storage = Storage.of_file(path)
     if suffix == DATA and not (options.datatype and options.rate_hz and not _is_sigmf(path, options)):
         if not sibling(path, META).exists():
-            raise InputError(
-                f"{name} has no {META} file beside it. Restore it, or pass `datatype` and `rate_hz`."
-            )
+            raise InputError(f"{name} has no {META} beside it. Restore it, or pass `datatype` and `rate_hz`.")
         return open_pair(sibling(path, META), options)
     if suffix == ".hdr" and is_file_meta(storage.peek(512)):
         return open_file_meta(Storage.of_file(path.with_suffix("")), storage, options)
-    if Path(f"{path}.hdr").is_file() and is_file_meta(
-        (hdr := Storage.of_file(Path(f"{path}.hdr"))).peek(512)
-    ):
-        return open_file_meta(storage, hdr, options)
-    return open_storage(storage, options)
+    if (hdr := Path(f"{path}.hdr")).is_file() and is_file_meta(Storage.of_file(hdr).peek(512)):
+        return open_file_meta(storage, Storage.of_file(hdr), options)
+    return open_with_sidecar(path, options) or open_storage(storage, options)
 
 
 def _is_sigmf(data_path: Path, options: ReadOptions) -> bool:
@@ -76,35 +84,58 @@ def _is_sigmf(data_path: Path, options: ReadOptions) -> bool:
 
 def open_storage(storage: Storage, options: ReadOptions) -> Recording:
     name, suffix = storage.name, Path(storage.name).suffix.lower()
-    head = storage.peek(520)
+    head = storage.peek(PROBE_BYTES)
     if not head:
         raise empty(name)
-    if options.skip_bytes is not None or options.planar:
+    if options.is_bare:
         return open_raw(storage, options)
-    if is_wav(head):
-        return open_wav(storage, options)
-    if is_file_meta(head):
-        return open_file_meta(storage, None, options)
-    if suffix == ".sdriq":
-        return open_sdriq(storage, options)
-    is_hdf5 = _HDF5_MAGIC in (head[:8], head[512:])
-    is_mat5 = head.startswith(b"MATLAB") and head[126:128] in (b"IM", b"MI")
-    is_archive = suffix in _ARCHIVE_SUFFIXES or head.startswith(ZIP_MAGIC) or head[257:262] == b"ustar"
-    if storage.path is None and (is_hdf5 or is_mat5 or is_archive or head.startswith(npy.MAGIC)):
-        raise InputError(
-            f"{name} is a pipe, and MATLAB, NumPy and archive files need seeking. Name the file."
-        )
-    if is_hdf5:
-        return open_array(name, "MATLAB v7.3", list_mat73(storage), options)
-    if is_mat5:
-        return open_array(name, "MATLAB v5", list_mat5(storage), options)
-    if head.startswith(npy.MAGIC):
-        return open_array(name, "NumPy .npy", npy.list_npy(storage), options)
-    if is_archive:
-        return open_archive(storage, options)
-    if suffix in _HEADED and options.datatype is None:
-        raise InputError(f"{name} is not {_HEADED[suffix]}. If it holds bare samples, pass `datatype`.")
+    if reader := _forward_reader(head, suffix):
+        return reader(storage, options)
+    if reader := _seeking_reader(head, suffix):
+        if storage.path is None:
+            raise InputError(f"{name} is a pipe, and MATLAB, NumPy, TDMS and archives need a file. Name one.")
+        return reader(storage, options)
+    if is_text(head) and (len(head) > 32 or not (options.datatype or type_by_extension(name))):
+        return open_text(storage, options)
+    if suffix in _NEVER_BARE and options.datatype is None:
+        raise InputError(f"{name} {_NEVER_BARE[suffix]}. For bare samples, pass `datatype` and `skip_bytes`.")
     return open_raw(storage, options)
+
+
+def _forward_reader(head: bytes, suffix: str) -> Reader | None:
+    """Of the formats that a pipe can carry."""
+    if is_wav(head):
+        return open_wav
+    if is_file_meta(head):
+        return lambda storage, options: open_file_meta(storage, None, options)
+    if head.startswith(WV_MAGIC):
+        return open_wv
+    if is_blue(head):
+        return open_blue
+    if tiq := TIQ_START.match(head):
+        return lambda storage, options: open_tiq(storage, int(tiq[1]), options)
+    return open_sdriq if suffix == ".sdriq" else None
+
+
+def _seeking_reader(head: bytes, suffix: str) -> Reader | None:
+    if _HDF5_MAGIC in (head[:8], head[512:520]):
+        return partial(_open_arrays, "MATLAB v7.3", list_mat73)
+    if head.startswith(b"MATLAB") and head[126:128] in (b"IM", b"MI"):
+        return partial(_open_arrays, "MATLAB v5", list_mat5)
+    if suffix == ".mat" and is_mat4(head):
+        return partial(_open_arrays, "MATLAB v4", list_mat4)
+    if head.startswith(npy.MAGIC):
+        return partial(_open_arrays, "NumPy .npy", npy.list_npy)
+    if head.startswith(TDMS_MAGIC):
+        return open_tdms
+    is_archive = suffix in _ARCHIVE_SUFFIXES or head.startswith(ZIP_MAGIC) or head[257:262] == b"ustar"
+    return open_archive if is_archive else None
+
+
+def _open_arrays(
+    format_name: str, listed: Callable[[Storage], list[StoredArray]], storage: Storage, options: ReadOptions
+) -> Recording:
+    return open_array(storage.name, format_name, listed(storage), options)
 
 
 def empty(name: str) -> InputError:

@@ -3,7 +3,6 @@
 import io
 import lzma
 import os
-import select
 import struct
 import tarfile
 import zipfile
@@ -20,8 +19,6 @@ from .. import limits
 Stream = io.BufferedIOBase
 
 _DAMAGE = (EOFError, struct.error, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
-# A pipe that pauses for this long hands over what it has, so that a slow sender is not held back.
-_PAUSE_S = 0.02
 
 
 @contextmanager
@@ -54,11 +51,6 @@ class Storage:
             raise InputError(f"{name} is not a file. Name the recording itself.")
         return cls(name, size, lambda: path.open("rb"), path)
 
-    @classmethod
-    def of_pipe(cls, name: str, file: io.FileIO, idle_timeout_s: float | None) -> "Storage":
-        pipe = _Pipe(name, file, idle_timeout_s)
-        return cls(name, None, pipe.rewound)
-
     @contextmanager
     def open(self) -> Iterator[Stream]:
         with explained(self.name), self.opener() as stream:
@@ -73,10 +65,10 @@ class Storage:
 
 def read_up_to(stream: Stream, count: int) -> bytes:
     """Fewer than `count` bytes only at the end of the stream."""
-    data = bytearray()
+    data = stream.read(count)
     while len(data) < count and (more := stream.read(count - len(data))):
         data += more
-    return bytes(data)
+    return data
 
 
 def read_exactly(stream: Stream, count: int) -> bytes:
@@ -86,52 +78,26 @@ def read_exactly(stream: Stream, count: int) -> bytes:
     return data
 
 
-class _Pipe(Stream):
-    """A pipe that remembers its start, so that headers can be read before the samples are."""
+class Rationed(Stream):
+    """Lets a directory be read but not swell: libraries trust the lengths that they find."""
 
-    def __init__(self, name: str, file: io.FileIO, idle_timeout_s: float | None) -> None:
-        self._name, self._file, self._idle_timeout_s = name, file, idle_timeout_s
-        self._start = bytearray()
-        self._taken = 0  # bytes that have left the pipe
-        self._position = 0
-        self._ended = False
-
-    @contextmanager
-    def rewound(self) -> Iterator[Stream]:
-        self.seek(0)
-        yield self
-
-    def close(self) -> None:
-        self._file.close()
-
-    def tell(self) -> int:
-        return self._position
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET, /) -> int:
-        if len(self._start) < self._taken and offset < self._taken:
-            raise InputError(f"{self._name} is a pipe and cannot be read twice. Save it to a file first.")
-        while self._taken < offset and self._take(min(offset - self._taken, limits.MIB)):
-            pass
-        self._position = offset
-        return offset
+    def __init__(self, name: str, stream: Stream, size: int | None = None) -> None:
+        self._name, self._stream, self._size = name, stream, size
+        self._left = limits.HEADER_BYTES
 
     def read(self, size: int | None = -1, /) -> bytes:
-        size = limits.MIB if size is None or size < 0 else size
-        data = bytes(self._start[self._position : self._position + size]) or self._take(size)
-        self._position += len(data)
-        return data
+        if size is None or size < 0:
+            size = max((self._size or 0) - self.tell(), 0)
+        self._left -= size
+        if self._left < 0:
+            raise InputError(
+                f"{self._name} has a directory past the limit of {limits.HEADER_BYTES // limits.MIB} MiB. "
+                "Unpack it or save it again."
+            )
+        return self._stream.read(size)
 
-    def _take(self, size: int) -> bytes:
-        parts: list[bytes] = []
-        while size and not self._ended:
-            if not select.select([self._file], [], [], _PAUSE_S if parts else self._idle_timeout_s)[0]:
-                self._ended = not parts
-                break
-            parts.append(os.read(self._file.fileno(), size))
-            self._ended = not parts[-1]
-            size -= len(parts[-1])
-        data = b"".join(parts)
-        if len(self._start) == self._taken < limits.HEADER_BYTES:
-            self._start += data
-        self._taken += len(data)
-        return data
+    def seek(self, offset: int, whence: int = os.SEEK_SET, /) -> int:
+        return self._stream.seek(offset, whence)
+
+    def tell(self) -> int:
+        return self._stream.tell()

@@ -2,13 +2,16 @@
 
 import struct
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..datatypes import CF32, check_floats
 from ..options import ReadOptions
 from ..pmt import PmtError, PmtReader
 from ..recording import Chunk
+from .radio_tags import NAMES, RadioTags
 
 _MAGIC, _VERSION = 0x5FF0, 1
 _HEADER = "<HBQQ"  # magic, version, position of the first item, number of tags
@@ -27,24 +30,38 @@ def tag_header(position: int) -> bytes:
     return struct.pack(_HEADER, _MAGIC, _VERSION, position, 0)
 
 
-def split_tag_header(frame: Frame) -> tuple[int, Frame]:
-    """The position and the items. Nothing states the header's length, so every tag has to be parsed."""
+class Message(NamedTuple):
+    items: Frame
+    position: int | None = None
+    """Of the first item, by the sender's count. None without a tag header."""
+    tags: dict[int, dict[str, Any]] | None = None
+    """The radio's, by the item that they are on, counted from the first."""
+
+
+def split_tag_header(frame: Frame) -> Message:
+    """Nothing states the header's length, so every tag has to be parsed."""
     reader = PmtReader(frame)
+    tags: dict[int, dict[str, Any]] = {}
     try:
-        magic, version, position, tags = reader.unpack(_HEADER)
+        magic, version, position, count = reader.unpack(_HEADER)
         if (magic, version) != (_MAGIC, _VERSION) or position > _LAST_POSITION:
             raise PmtError("wrong magic number, version or position")
-        for _ in range(tags):
-            reader.unpack("<Q")
-            for _ in ("key", "value", "source"):
-                reader.value()
+        for _ in range(count):
+            (place,), key, value, _source = (
+                reader.unpack("<Q"),
+                reader.value(),
+                reader.value(),
+                reader.value(),
+            )
+            if key in NAMES:
+                tags.setdefault(max(place - position, 0), {})[key] = value
     except PmtError as error:
         raise MalformedMessageError(f"its tag header is damaged: {error}") from None
-    return position, frame[reader.offset :]
+    return Message(frame[reader.offset :], position, tags)
 
 
 class MessageDecoder:
-    """Turns messages into samples, and the positions in their tag headers into losses."""
+    """Turns messages into samples, and their positions and tags into losses and retunes."""
 
     def __init__(self, name: str, options: ReadOptions) -> None:
         self._name, self._stored = name, options.sample_type or CF32
@@ -53,6 +70,7 @@ class MessageDecoder:
         self._frame_bytes = self._stored.sample_bytes * self._channels
         self._wanted_key = options.key.encode() if options.key else None
         self._checked_floats = False
+        self._radio = RadioTags(options.rate_hz or 1.0)
         self.next_sample = 0
         self.new_connection()
 
@@ -67,33 +85,54 @@ class MessageDecoder:
         )
         self._item_bytes, self._item_known = self._unit_bytes, False
         self._partial = b""
+        self._origin, self._timed_losses = -self.next_sample, 0
         self._broken = self.next_sample > 0
 
-    def decode(self, frames: Sequence[Frame]) -> Chunk | None:
-        """None for a message that is not for us or has no whole sample. Raises MalformedMessageError."""
+    def decode(self, frames: Sequence[Frame]) -> list[Chunk]:
+        """A chunk for each stretch between the radio's tags. Raises MalformedMessageError."""
         frame = self._without_key(frames)
         if frame is None or not len(frame):
-            return None
-        position, items = self._split(frame)
+            return []
+        items, position, tags = self._split(frame)
         if len(items) % self._unit_bytes:
             raise MalformedMessageError(f"{len(items)} bytes are not whole {self._stored.name} samples")
         if not len(items):
-            return None
+            return []
         self._tagged = position is not None
         if not self._checked_floats:
             self._checked_floats = check_floats(self._name, items[:16384], self._stored)
         skip = 0 if position is None else self._follow(position, len(items))
+        shift = len(self._partial) - skip
         raw = np.frombuffer(self._partial + items if self._partial else items[skip:], np.uint8)
         whole = len(raw) - len(raw) % self._frame_bytes
         self._partial = raw[whole:].tobytes()
-        if not whole:
-            return None
+        if position is not None:
+            sent = (position * self._item_bytes - shift) // self._frame_bytes
+            self._origin = sent + self._timed_losses - self.next_sample
+        samples = self._stored.decode(raw[:whole], self._channels, self._chosen)
+        chunks, done = [], 0
+        for item, named in sorted((tags or {}).items()):
+            place = min(max(item * self._item_bytes + shift, 0), whole) // self._frame_bytes
+            chunks += self._pass_on(samples[..., done:place])
+            lost, restart, notes = self._radio.follow(named, self.next_sample)
+            self.next_sample, self._timed_losses = self.next_sample + lost, self._timed_losses + lost
+            self._broken, done = self._broken or restart, place
+            chunks += [Chunk.remark(self.next_sample, *notes)] if notes else []
+        return chunks + self._pass_on(samples[..., done:])
+
+    def _pass_on(self, samples: NDArray[np.complex64]) -> list[Chunk]:
+        if not samples.size:
+            return []
         chunk = Chunk(
-            self._stored.decode(raw[:whole], self._channels, self._chosen), self.next_sample, self._broken
+            np.ascontiguousarray(samples),
+            self.next_sample,
+            self._broken,
+            centre_hz=self._radio.centre_hz,
+            origin=self._origin,
         )
         self.next_sample += chunk.count
         self._broken = False
-        return chunk
+        return [] if self._radio.is_off_rate else [chunk]
 
     def _without_key(self, frames: Sequence[Frame]) -> Frame | None:
         if len(frames) > 1 and frames[0][:3] != _START:
@@ -109,17 +148,15 @@ class MessageDecoder:
             return b"".join(frames)
         raise MalformedMessageError("it has too many frames")
 
-    def _split(self, frame: Frame) -> tuple[int | None, Frame]:
-        if self._tagged is None:
-            return split_tag_header(frame) if frame[:3] == _START else (None, frame)
-        if self._tagged:
+    def _split(self, frame: Frame) -> Message:
+        if self._tagged or (self._tagged is None and frame[:3] == _START):
             return split_tag_header(frame)
         # One untagged message in 2^24 starts like a header, so only a whole one changes our mind.
         try:
-            position, items = split_tag_header(frame)
+            message = split_tag_header(frame)
         except MalformedMessageError:
-            return None, frame
-        return (None, frame) if len(items) % self._unit_bytes else (position, items)
+            return Message(frame)
+        return Message(frame) if len(message.items) % self._unit_bytes else message
 
     def _follow(self, position: int, size: int) -> int:
         """Move past lost samples. Returns the bytes to skip where the message then starts in mid-sample."""

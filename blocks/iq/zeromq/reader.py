@@ -8,6 +8,7 @@ import numpy as np
 
 from ...runtime.addresses import check_tcp
 from ...runtime.connection import Connection, Event
+from ...runtime.memory import empty_to_send
 from ...runtime.wire import MAX_FRAME_BYTES
 from ...support.errors import InputError, NoSignalError
 from ..datatypes import CF32
@@ -47,40 +48,32 @@ class _StreamReader:
         """Messages that are already waiting are joined, since each chunk has a cost further on."""
         options = self._options
         held: list[Chunk] = []
-        held_samples, silence_s = 0, 0.0
+        silence_s = 0.0
         with closing(Connection(self._address, options.socket or "pull", options.key)) as connection:
             while options.idle_timeout_s is None or silence_s < options.idle_timeout_s or held:
                 # Only time spent waiting is silence: a slow receiver must not end the run.
                 patience_s = options.idle_timeout_s and options.idle_timeout_s - silence_s
                 started = time.monotonic()
                 received = connection.receive(0 if held else patience_s)
-                silence_s += time.monotonic() - started
-                chunk = None if received is None else self._interpret(received)
-                if chunk is not None:
-                    silence_s = 0.0
-                plain = chunk is not None and chunk.count > 0 and not chunk.restart
-                if held and not (
-                    chunk and plain and chunk.first_sample == held[0].first_sample + held_samples
-                ):
-                    yield _joined(held)
-                    held, held_samples = [], 0
-                if chunk is not None:
+                chunks = [] if received is None else self._interpret(received)
+                silence_s = 0.0 if chunks else silence_s + time.monotonic() - started
+                for chunk in chunks:
+                    if held and not _continues(held[-1], chunk):
+                        yield _joined(held)
                     held.append(chunk)
-                    held_samples += chunk.count
-                if held and not 0 < held_samples < options.chunk_samples:
+                if held and not (chunks and 0 < _span(held) < options.chunk_samples):
                     yield _joined(held)
-                    held, held_samples = [], 0
         if self._decoder.next_sample == 0:
             raise NoSignalError(f"No samples came from {self._address}. {self._why_nothing()}")
 
-    def _interpret(self, received: list[memoryview] | Event) -> Chunk | None:
+    def _interpret(self, received: list[memoryview] | Event) -> list[Chunk]:
         if received is Event.CONNECTED:
             self._decoder.new_connection()
             self._connected = True
-            return None
+            return []
         if received is Event.MISMATCH:
             if self._connected:
-                return None
+                return []
             kind = self._options.socket or "pull"
             raise InputError(f"{self._address} does not pair with `socket={kind!r}`. {_PAIRS}")
         if received is Event.OVERSIZE:
@@ -91,13 +84,13 @@ class _StreamReader:
         except MalformedMessageError as error:
             return self._refusal(str(error))
 
-    def _refusal(self, reason: str) -> Chunk:
+    def _refusal(self, reason: str) -> list[Chunk]:
         note = f"Refused a message: {reason}."
         new = note not in self._said and len(self._said) < _MOST_NOTES
         if new:
             self._said.append(note)
         empty = np.empty(0, np.complex64)
-        return Chunk(empty, self._decoder.next_sample, notes=(note,) if new else (), refused_messages=1)
+        return [Chunk(empty, self._decoder.next_sample, notes=(note,) if new else (), refused_messages=1)]
 
     def _why_nothing(self) -> str:
         if self._said:
@@ -107,8 +100,21 @@ class _StreamReader:
         return f"Start the sender, or raise `idle_timeout_s`. {_PAIRS}"
 
 
-def _joined(chunks: list[Chunk]) -> Chunk:
-    first = chunks[0]
-    if len(chunks) > 1:
-        first.samples = np.concatenate([chunk.samples for chunk in chunks], axis=-1)
+def _continues(before: Chunk, after: Chunk) -> bool:
+    adjoins = (before.first_sample + before.count, before.origin) == (after.first_sample, after.origin)
+    return adjoins and before.count > 0 and after.count > 0 and not after.restart
+
+
+def _span(held: list[Chunk]) -> int:
+    return held[-1].first_sample + held[-1].count - held[0].first_sample
+
+
+def _joined(held: list[Chunk]) -> Chunk:
+    """Empties the list."""
+    first = held[0]
+    if len(held) > 1:
+        space = empty_to_send((*first.samples.shape[:-1], _span(held)), np.complex64)
+        first.samples = np.concatenate([chunk.samples for chunk in held], axis=-1, out=space)
+        first.centre_hz = held[-1].centre_hz
+    held.clear()
     return first

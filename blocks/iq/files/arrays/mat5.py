@@ -21,7 +21,7 @@ from ....support.errors import InputError
 from ... import limits
 from ...datatypes import SampleType
 from ..storage import Storage, Stream, read_exactly, read_up_to
-from .waveform import Lane, StoredArray, read_lane
+from .stored import Lane, StoredArray, read_lane, side_by_side
 
 _MATRIX, _COMPRESSED = 14, 15
 _STORED_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
@@ -148,7 +148,7 @@ class _Values:
                     raise EOFError("an array's data do not match its shape")
                 parts.append(read_lane(self.storage, part.offset, dtype, 1, lane, piece))
                 offset = part.end
-        return map(np.hstack, zip(*parts, strict=True))
+        return side_by_side(*parts)
 
 
 @contextmanager

@@ -14,33 +14,50 @@ from ....support.text import printable
 from ... import limits
 from ...datatypes import SampleType
 from ..storage import Storage
-from .waveform import Lane, StoredArray
+from .stored import Lane, StoredArray
 
 _BUILT_IN_FILTERS = {1, 2, 3, 4, 5, 6, 32000}  # any other would make HDF5 load a plug-in
 
 
 def list_mat73(storage: Storage) -> list[StoredArray]:
-    """The numeric arrays, with the fields of structs named a.b. Links are never followed."""
+    """The numeric arrays, named as MATLAB does: a.b, a(2).b, c{1}. Links are never followed."""
     arrays: list[StoredArray] = []
     visited = 0
 
-    def visit(path: str, node: Any) -> None:
+    def visit(file: Any, node: Any, name: str, depth: int) -> None:
         nonlocal visited
         visited += 1
-        if visited > limits.ENTRIES or path.count("/") > limits.NESTING:
+        if visited > limits.ENTRIES or depth > limits.NESTING:
             raise InputError(
                 f"{storage.name} is past the limit of {limits.ENTRIES} variables and {limits.NESTING} "
                 "levels of nesting. Save the waveform in a file of its own."
             )
-        if getattr(node, "shape", None) is None or path.startswith("#") or not (element := _element(node)):
-            return
-        shape = (0,) if "MATLAB_empty" in node.attrs else node.shape
-        read, check = partial(_read, storage, path), partial(_check, storage, path)
-        arrays.append(StoredArray(path.replace("/", "."), shape, element, read, check))
+        for child_name, child in _children(storage, file, node, name):
+            visit(file, child, child_name, depth + 1)
+        if getattr(node, "shape", None) is not None and (element := _element(node)):
+            shape = (0,) if "MATLAB_empty" in node.attrs else node.shape
+            read, check = partial(_read, storage, node.name), partial(_check, storage, node.name)
+            arrays.append(StoredArray(name, shape, element, read, check))
 
     with _opened(storage) as file:
-        file.visititems(visit)
+        visit(file, file, "", 0)
     return arrays
+
+
+def _children(storage: Storage, file: Any, node: Any, name: str) -> Iterator[tuple[str, Any]]:
+    """The fields of a struct are a group's members. A cell refers to datasets in a hidden group."""
+    import h5py
+
+    if isinstance(node, h5py.Group):
+        for key in node:
+            if not key.startswith("#") and isinstance(node.get(key, getlink=True), h5py.HardLink):
+                yield f"{name}.{key}".lstrip("."), node[key]
+    elif isinstance(node, h5py.Dataset) and node.shape and h5py.check_ref_dtype(node.dtype) is h5py.Reference:
+        _check(storage, node.name)
+        is_cell, (owner, _, field) = "MATLAB_class" in node.attrs, name.rpartition(".")
+        for number, reference in enumerate(node[()].ravel() if node.size <= limits.ENTRIES else (), 1):
+            if reference:
+                yield f"{name}{{{number}}}" if is_cell else f"{owner}({number}).{field}", file[reference]
 
 
 @contextmanager
@@ -57,7 +74,7 @@ def _opened(storage: Storage) -> Iterator[Any]:
             yield file
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError, AttributeError) as error:
         cause = printable(str(error))[:120]
         raise InputError(
             f"{storage.name} is damaged or cut short ({cause}). Copy or save it again."

@@ -12,7 +12,7 @@ import numpy as np
 from ....support.errors import InputError
 from ...datatypes import SampleType
 from ..storage import Storage
-from .waveform import StoredArray, read_lane
+from .stored import StoredArray, read_lane
 
 MAGIC = b"\x93NUMPY"
 _HEADER_BYTES = 10_000  # NumPy's own limit

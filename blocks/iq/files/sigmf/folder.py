@@ -23,7 +23,7 @@ def sibling(path: Path, suffix: str) -> Path:
 
 def open_pair(meta_path: Path, options: ReadOptions) -> Recording:
     def find_dataset(name: str | None) -> Storage:
-        path = sibling(meta_path, DATA) if name is None else _within_folder(meta_path, name)
+        path = sibling(meta_path, DATA) if name is None else within_folder(meta_path, name)
         if not path.exists():
             raise InputError(
                 printable(f"The samples of {meta_path} are missing. Put {path.name} in the same folder.")
@@ -35,7 +35,7 @@ def open_pair(meta_path: Path, options: ReadOptions) -> Recording:
 
 def open_collection(path: Path, options: ReadOptions) -> Recording:
     def open_stream(name: str, options: ReadOptions) -> Recording:
-        return open_pair(_within_folder(path, name + META), options)
+        return open_pair(within_folder(path, name + META), options)
 
     return open_streams(Storage.of_file(path), open_stream, options)
 
@@ -62,7 +62,7 @@ def open_streams(
     return replace(as_antennas(streams), name=collection.name, channels=len(stems))
 
 
-def _within_folder(metadata: Path, name: str) -> Path:
+def within_folder(metadata: Path, name: str) -> Path:
     path = metadata.parent / name
     if path.is_symlink() and not (path.exists() and path.resolve().is_relative_to(path.parent.resolve())):
         raise InputError(

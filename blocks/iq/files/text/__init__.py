@@ -1,0 +1,1 @@
+"""Samples as text: an analyser's export, a spreadsheet, or what a script printed."""
