@@ -78,7 +78,7 @@ class Sink(Block):
         if self._file:
             self._file.write("".join(map(_line, results.blocks)))
         if self._annotations:
-            self._annotations.write(results.blocks)
+            self._annotations.write(results.blocks, results.cell)
         if self.viewers:
             self._map.add(results)
         if self.wants("summary"):
