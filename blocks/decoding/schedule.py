@@ -32,12 +32,12 @@ class ScheduledSlot:
         return "truth.response" in self.subframe.arrays
 
     def decode(
-        self, decoder: SlotDecoder, most_passes: int | None
+        self, decoder: SlotDecoder, most_passes: int | None, thorough: bool = False
     ) -> tuple[Sequence[Allocation], list[Decoded]]:
         """The first candidate that passes, or else the one that came nearest."""
         samples, tried = self.subframe.samples[..., self.span], []
         for allocations in self.candidates:
-            outcomes = decoder.decode(samples, self.number, allocations, most_passes, self.truth)
+            outcomes = decoder.decode(samples, self.number, allocations, most_passes, self.truth, thorough)
             if len(self.candidates) == 1 or outcomes[0].payload is not None:
                 return allocations, outcomes
             tried.append((allocations, outcomes))

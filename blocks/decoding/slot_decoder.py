@@ -41,6 +41,7 @@ class SlotDecoder:
         allocations: Sequence[Allocation],
         most_passes: int | None = None,
         truth_of: TruthOf | None = None,
+        thorough: bool = False,
     ) -> list[Decoded]:
         """`samples` has the shape (samples,) or (antennas, samples). `truth_of` is asked only by `Genie`."""
         estimator = self.estimator

@@ -161,7 +161,7 @@ def test_it_learns_whether_the_antennas_share_an_oscillator(apart, seed):
 def test_a_dead_antenna_costs_nothing(fault):
     lost = {1: 0, 2: 0}
     for seed in range(20):
-        allocations, payloads, samples = on_air([grant_of(range(12))], snr_db=5.5, seed=seed)
+        allocations, payloads, samples = on_air([grant_of(range(12))], snr_db=4.2, seed=seed)
         dead = {"silent": 0, "noise": 50, "nan": np.nan}[fault] * gaussian(
             np.random.default_rng(seed), *samples.shape
         )
