@@ -1,6 +1,6 @@
 """Finds a cell by its SSB, and holds on to it."""
 
-from .listing import FoundCell, find_cells
+from .listing import FoundCell, find_cells, warm_up
 from .lock import CellLock
 
-__all__ = ["CellLock", "FoundCell", "find_cells"]
+__all__ = ["CellLock", "FoundCell", "find_cells", "warm_up"]

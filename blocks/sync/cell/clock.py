@@ -7,6 +7,8 @@ from .site import Fix, Site
 _USUAL_ERROR = 20e-6
 _WANDER = 0.5e-6
 _MEMORY_S = 2.0
+_SHORTEST_S = 0.009
+"""Within one burst, the beams' own delays outweigh the clock."""
 
 
 class Clock:
@@ -21,7 +23,9 @@ class Clock:
     @property
     def stretch(self) -> float:
         """By how much the clock is fast: 1e-6 is one ppm. It is 0 until that stands out from the fading."""
-        return self._gained / self._elapsed if abs(self._gained) > 2 * self.doubt * self._elapsed else 0.0
+        if self._elapsed < self._site.samples(_SHORTEST_S) or abs(self._gained) < 2 * self._jitter:
+            return 0.0
+        return self._gained / self._elapsed
 
     def frames_skipped(self, earlier: Fix, later: Fix) -> int | None:
         """By how many frames `later`'s count is ahead. None where samples are missing or added between."""

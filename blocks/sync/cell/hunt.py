@@ -1,7 +1,7 @@
 """Searches a stream until it has a cell to follow."""
 
 import time
-from itertools import cycle
+from itertools import cycle, islice
 
 from ..history import History
 from .listing import by_cell
@@ -10,11 +10,13 @@ from .ssb_reader import Sighting
 
 _WINDOW_S = 0.0205
 """A cell that phones may join has an SSB in any such time."""
-_THOROUGH_WINDOWS = 2
+_THOROUGH_SAMPLES = 5e6
+"""At the start every spacing is searched, until this many samples are, summed over spacings."""
 _PATIENCE_S = 0.06
 """How long a cell with no SIB1 waits for one that has."""
-_AFFORDABLE_HZ = 130e6
+_AFFORDABLE_HZ = 110e6
 """The sample rate, summed over spacings, that a core searches at well above a tenth of real time."""
+_LIVE_THRIFT = 2
 _BACKLOG_S, _BACKLOG_SAMPLES = 0.17, 2**24
 """Samples before the first SSB that are kept, to be handed out once it is found."""
 _FR2_FROM_HZ = 10e9
@@ -36,7 +38,7 @@ class Hunt:
         self._turns = cycle([n for khz in spacings if khz not in likely for n in (*likely, khz)] or likely)
         self.others: set[int] = set()
         """The PCIs that were found and not wanted."""
-        self.searched_s, self._windows = 0.0, 0
+        self.searched_s, self._windows, self._credit = 0.0, 0, 0.0
 
     @property
     def unread(self) -> set[int]:
@@ -70,14 +72,14 @@ class Hunt:
                 return self._best()
         return self._best() if history.is_complete else []
 
-    def _spacings(self) -> list[int]:
-        spacings, each_hz = list(self._searches), self._rate_hz * (4 if self._live else 1)
-        if not spacings or (not self._live and self._windows < _THOROUGH_WINDOWS):
-            return spacings
-        affordable = max(int(_AFFORDABLE_HZ / each_hz), 1)
-        if affordable >= len(spacings):
-            return spacings
-        return list({*(next(self._turns) for _ in range(affordable)), *(seen.scs_khz for seen in self._seen)})
+    def _spacings(self) -> set[int]:
+        """Those to search in the next window."""
+        affordable = _AFFORDABLE_HZ / self._rate_hz / (_LIVE_THRIFT if self._live else 1)
+        is_early = self.searched_s * self._rate_hz * len(self._searches) < _THOROUGH_SAMPLES
+        if affordable >= len(self._searches) or (is_early and not self._live):
+            return set(self._searches)
+        count, self._credit = divmod(self._credit + max(affordable, self._live), 1)
+        return {*islice(self._turns, int(count)), *(seen.scs_khz for seen in self._seen)}
 
     def _keep(self, sightings: list[Sighting]) -> None:
         for seen in sightings:

@@ -17,7 +17,9 @@ _SURE = 9.0
 _WANDER, _FLOOR = 0.002, 0.003
 """In subcarriers: how far the offset may move in a subframe, and what phase noise and fading add to it."""
 _JUMP_SIGMAS = 3.0
-_FOREIGN_RADIANS, _MEMORY = 0.2, 0.95
+_FOREIGN_RADIANS, _FAINT, _MEMORY = 0.2, 0.1, 0.95
+_OVERLAP = 1.5
+"""The taper makes neighbouring bins alike, which adds to the variance of their sum."""
 
 
 def agreement(
@@ -40,44 +42,45 @@ def symbol_edges(timeline: Timeline, slots: int) -> NDArray[np.float64]:
 class Tuner:
     """Follows the carrier offset, from the prefixes of each subframe before it is cut.
 
-    A neighbour in step has prefixes at the same times, and another offset. So it listens first to a band
-    that is surely the cell's. Where that is silent it takes the rest, but for what has disagreed before.
+    A neighbour in step has prefixes at the same times, and another offset. So a part of the band is left out
+    once it disagrees with the part that is surely the cell's.
     """
 
     def __init__(self, carrier: Carrier, own_band_hz: tuple[float, float], shift_hz: float) -> None:
         self.shift_hz, self._variance, self._spacing_hz = shift_hz, 0.05**2, carrier.spacing_hz
         count = carrier.prefix
         bins_hz = np.fft.fftfreq(count, 1 / carrier.sample_rate_hz)
-        self._is_own = (own_band_hz[0] <= bins_hz) & (bins_hz <= own_band_hz[1])
+        leak_hz = 2.5 * carrier.sample_rate_hz / count
+        self._is_own = (own_band_hz[0] + leak_hz <= bins_hz) & (bins_hz <= own_band_hz[1] - leak_hz)
         self._taper = np.sin(np.pi * (np.arange(count, dtype=np.float32) + 0.5) / count)
-        self._against_own = np.zeros(count, np.complex64)
+        self._against_own, self._is_trusted = np.zeros(count, np.complex64), np.ones(count, bool)
 
     def follow(self, history: History, timeline: Timeline, slots: int) -> None:
         """`timeline` has the present `shift_hz`."""
         heads, tails = (scipy.fft.fft(part * self._taper) for part in _pairs(history, timeline, slots))
         products = (tails * heads.conj()).reshape(-1, len(self._taper))
         self._variance += _WANDER**2
-        if own := self._correct(products[:, self._is_own].ravel()):
+        if own := _sure_sum(products[:, self._is_own]):
             self._against_own = _MEMORY * self._against_own + products.sum(axis=0) * (abs(own) / own)
-        else:
-            is_foreign = abs(np.angle(self._against_own)) > _FOREIGN_RADIANS
-            is_foreign &= abs(self._against_own) > 0.1 * np.median(abs(self._against_own[self._is_own]))
-            self._correct(products[:, ~is_foreign].ravel())
-
-    def _correct(self, products: NDArray[np.complex64]) -> complex:
-        """Returns their sum, or 0 if that is no more than noise."""
-        common, scatter = complex(products.sum()), float(np.vdot(products, products).real)
-        if not abs(common) ** 2 > _SURE * 1.5 * scatter:  # the taper makes neighbouring bins alike
-            return 0j
+            self._is_trusted = self._is_own | (abs(np.angle(self._against_own)) < _FOREIGN_RADIANS)
+            self._is_trusted |= abs(self._against_own) < _FAINT * abs(self._against_own[self._is_own]).mean()
+        products = products[:, self._is_trusted].ravel()
+        if not (common := _sure_sum(products)):
+            return
         across = (products * (common.conjugate() / abs(common))).imag
-        noise = 1.5 * float(across @ across) / abs(math.tau * common) ** 2 + _FLOOR**2
+        noise = _OVERLAP * float(across @ across) / abs(math.tau * common) ** 2 + _FLOOR**2
         surprise = cmath.phase(common) / math.tau
         if surprise**2 > _JUMP_SIGMAS**2 * (self._variance + noise):
             self._variance = surprise**2
         gain = self._variance / (self._variance + noise)
         self.shift_hz += gain * surprise * self._spacing_hz
         self._variance *= 1 - gain
-        return common
+
+
+def _sure_sum(products: NDArray[np.complex64]) -> complex:
+    """0 where it is no more than noise."""
+    total = complex(products.sum())
+    return total if abs(total) ** 2 > _SURE * _OVERLAP * np.vdot(products, products).real else 0j
 
 
 def _pairs(history: History, timeline: Timeline, slots: int) -> tuple[NDArray[np.complex64], ...]:

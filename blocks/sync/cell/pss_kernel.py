@@ -2,6 +2,9 @@
 
 The product of neighbouring subcarriers does not depend on timing, so one correlation along the frequency
 axis screens every frequency of a window at once. What passes is then correlated at every delay.
+
+The three PSS are cyclic shifts of each other by a third, so the screen correlates with each third once, and
+it does that three subcarriers at a time, from their four sums with either sign. Bins are half a subcarrier apart.
 """
 
 from typing import NamedTuple
@@ -15,8 +18,9 @@ from ...kernels.lanes import WIDTH, LaneArray, conj, load, maximum, power, sprea
 from ...kernels.tiles import transpose_tile
 
 LENGTH = 127
-BLOCK, STRIDE = 1024, 768
-"""Of the correlation along the frequency axis. Bins are half a subcarrier apart."""
+RUN_TRIPLES, LAG = 14, 86
+"""A third of a PSS is 14 triples of subcarriers, and its last third begins at most this far in."""
+TRIPLE_RING, RUN_RING = 64, 128
 DELAYS = 256
 LEVEL_BINS = 32
 _REACH = 84
@@ -30,18 +34,24 @@ class Scan(NamedTuple):
     hop: int
     sequences: NDArray[np.float32]
     """The three PSS and then their mirror images."""
-    templates: NDArray[np.complex64]
-    """For each, the conjugate transform of its neighbours' products, scaled to answer noise with 1."""
+    choices: NDArray[np.int64]
+    signs: NDArray[np.float32]
+    """For each triple of each third: which of its sums to take, and with what sign."""
+    thirds: NDArray[np.int64]
+    """For each sequence, how far in each of its thirds begins."""
+    spans: NDArray[np.int64]
+    """[first, stop) of the bins to look at."""
     limits: NDArray[np.float32]
     """What the screen must exceed, as it is and mirrored, by the bin of the lowest subcarrier."""
     least: float
     """The correlation that makes a peak; noise gives 1 on average, and a clean PSS 127."""
     to_bins: FftPlan
-    along_bins: FftPlan
     to_delays: FftPlan
     spectra: LaneArray
     products: LaneArray
-    block: LaneArray
+    triples: LaneArray
+    runs: LaneArray
+    screened: LaneArray
     scratch: LaneArray
     waiting: NDArray[np.int64]
     peaks: NDArray[np.float64]
@@ -51,35 +61,53 @@ class Scan(NamedTuple):
 @kernel
 def scan(plan: Scan, parts: NDArray[np.float32], groups: int) -> int:
     """`parts` has a row of I and Q for each antenna. Returns the number of peaks."""
-    memory, products, block, scratch = plan.along_bins.memory, plan.products, plan.block, plan.scratch
-    limits, templates, waiting, count = plan.limits, plan.templates, plan.waiting, 0
+    count = 0
     for group in range(groups):
-        start, queued = group * WIDTH * plan.hop, 0
-        _transform(plan, parts, start)
-        for first in range(0, limits.shape[1], STRIDE):
-            if limits[:, first : first + STRIDE].min() == np.inf:
-                continue
-            for k in range(BLOCK):
-                store(memory, (0, k), load(products, first + k))
-            half = fft(plan.along_bins)
-            for k in range(BLOCK):
-                store(block, k, load(memory, (half, k)))
-            for sequence in range(len(templates)):
-                for k in range(BLOCK):
-                    store(memory, (0, -k & BLOCK - 1), load(block, k) * templates[sequence, k])
-                half, row = fft(plan.along_bins), limits[sequence // 3, first:]
-                for k in range(STRIDE):
-                    excess = maximum(power(load(memory, (half, k))) - row[k], 0.0)
-                    if total(excess) > 0:
-                        store(scratch, DELAYS, excess)
-                        for lane in range(WIDTH):
-                            waiting[queued, 0], waiting[queued, 1] = lane, first + k
-                            waiting[queued, 2] = sequence
-                            queued += int(scratch[DELAYS, lane] > 0)
-                            if queued == WIDTH:
-                                count, queued = _correlate(plan, start, queued, count), 0
-        count = _correlate(plan, start, queued, count)
+        _transform(plan, parts, group * WIDTH * plan.hop)
+        for first, stop in plan.spans:
+            for parity in range(2):
+                count = _screen(plan, group * WIDTH * plan.hop, first + parity, stop, count)
     return count
+
+
+@kernel
+def _screen(plan: Scan, start: int, first: int, stop: int, count: int) -> int:
+    """Every second bin from `first`. Returns the new number of peaks."""
+    products, triples, runs, screened, waiting = plan.products, plan.triples, plan.runs, plan.screened, plan.waiting
+    choices, signs, thirds, limits, queued = plan.choices, plan.signs, plan.thirds, plan.limits, 0
+    runs[:] = 0
+    for step in range(-3 * RUN_TRIPLES, LAG + (stop - first + 1) // 2):
+        newest = step + 3 * RUN_TRIPLES
+        at, row = first + 2 * newest, newest & TRIPLE_RING - 1
+        a, b, c = load(products, at), load(products, at + 2), load(products, at + 4)
+        store(triples, (row, 0), a + b + c)
+        store(triples, (row, 1), a + b - c)
+        store(triples, (row, 2), a - b + c)
+        store(triples, (row, 3), a - b - c)
+        for third in range(6):
+            run = spread(0j)
+            for n in range(RUN_TRIPLES):
+                run += load(triples, (step + 3 * n & TRIPLE_RING - 1, choices[third, n])) * signs[third, n]
+            store(runs, (step & RUN_RING - 1, third), run)
+        if step < LAG:
+            continue
+        lowest, any_excess = step - LAG, spread(0.0)
+        for sequence in range(6):
+            whole, mirrored = spread(0j), sequence // 3
+            for n in range(3):
+                whole += load(runs, (lowest + thirds[sequence, n] & RUN_RING - 1, 3 * mirrored + n))
+            excess = maximum(power(whole) - limits[mirrored, np.uintp(first + 2 * lowest)], 0.0)
+            store(screened, sequence, excess)
+            any_excess += excess
+        if total(any_excess) > 0:
+            for sequence in range(6):
+                for lane in range(WIDTH * (total(load(screened, sequence)) > 0)):
+                    if screened[sequence, lane] > 0:
+                        waiting[queued, 0], waiting[queued, 1] = lane, first + 2 * lowest
+                        waiting[queued, 2], queued = sequence, queued + 1
+                        if queued == WIDTH:
+                            count, queued = _correlate(plan, start, queued, count), 0
+    return _correlate(plan, start, queued, count) if queued else count
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Looks for a PSS at every time and frequency, as it is and mirrored."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,10 +9,10 @@ from ...kernels.fft import plan_fft
 from ...kernels.lanes import WIDTH, complex_lanes, real_lanes
 from ...nr import ssb
 from ..history import History
-from .pss_kernel import BLOCK, DELAYS, LENGTH, LEVEL_BINS, STRIDE, Scan, scan
+from .pss_kernel import DELAYS, LAG, LENGTH, LEVEL_BINS, RUN_RING, RUN_TRIPLES, TRIPLE_RING, Scan, scan
 from .raster import nearest_on_raster
 
-_SCREEN, _SCREEN_ON_RASTER = 7.0, 4.0
+_SCREEN, _SCREEN_ON_RASTER = 7.5, 4.5
 """Noise passes with probability exp(-limit). Few bins are on the raster, so there we can afford more."""
 _RASTER_PPM = 10
 _LEAST = 17.0
@@ -39,35 +39,33 @@ class PssScanner:
         self._spacing_hz, window = 1e3 * scs_khz, rate_hz / (1e3 * scs_khz)
         sizes = range(math.floor(2 * window * 0.998), math.ceil(2 * window * 1.002) + 1)
         size = min(sizes, key=_fft_cost)
-        padded = -(-size // STRIDE) * STRIDE
-        self._centres_hz = (np.arange(padded) - size // 2 + LENGTH - 1) * rate_hz / size
+        self._centres_hz = (np.arange(size - 2 * LENGTH) - size // 2 + LENGTH - 1) * rate_hz / size
 
         offsets_hz = self._spacing_hz + np.array([self._centres_hz, -self._centres_hz])
-        limits = np.full((2, padded), _SCREEN, np.float32)
+        limits = np.full(offsets_hz.shape, _SCREEN, np.float32)
         if centre_hz:
             on_air_hz, reach_hz = centre_hz + offsets_hz[0], 1e-6 * _RASTER_PPM * centre_hz
             is_near = abs(nearest_on_raster(on_air_hz) - on_air_hz) < reach_hz + self._spacing_hz / 4
             limits[0, is_near] = _SCREEN_ON_RASTER
         if near_hz is not None:
             limits[:] = np.where(abs(offsets_hz - near_hz) < 3 * self._spacing_hz, _SCREEN_ON_RASTER, np.inf)
-        limits[:, size - 2 * LENGTH :] = np.inf
+        edges = np.flatnonzero(np.diff(np.isfinite(limits).any(axis=0), prepend=False, append=False))
 
-        sequences = np.array([ssb.pss(n)[::step] for step in (1, -1) for n in range(3)])
-        taps = np.zeros((len(sequences), BLOCK))
-        taps[:, : 2 * (LENGTH - 1) : 2] = sequences[:, 1:] * sequences[:, :-1]
         self._plan = Scan(
             window=round(window),
             hop=round(window / 2),
-            sequences=sequences,
-            templates=(np.fft.fft(taps).conj() / BLOCK / math.sqrt(LENGTH - 1)).astype(np.complex64),
+            sequences=np.array([ssb.pss(n)[::step] for step in (1, -1) for n in range(3)]),
+            **_screen_tables(),
+            spans=edges.reshape(-1, 2),
             limits=limits,
             least=_LEAST,
             to_bins=plan_fft(size),
-            along_bins=plan_fft(BLOCK),
             to_delays=plan_fft(DELAYS),
             spectra=complex_lanes(antennas, size + LEVEL_BINS),
-            products=complex_lanes(padded + BLOCK - STRIDE),
-            block=complex_lanes(BLOCK),
+            products=complex_lanes(size + LEVEL_BINS + 2 * LAG),
+            triples=complex_lanes(TRIPLE_RING, 4),
+            runs=complex_lanes(RUN_RING, 6),
+            screened=real_lanes(6),
             scratch=real_lanes(DELAYS + 1 + size // LEVEL_BINS),
             waiting=np.zeros((WIDTH, 3), np.int64),
             peaks=np.zeros((_MOST_PEAKS, 4)),
@@ -85,6 +83,19 @@ class PssScanner:
             offset_hz = self._spacing_hz + float(self._centres_hz[int(first_bin)]) * (1 - 2 * swapped)
             found.append(Peak(strength, start + position, offset_hz, bool(swapped), n_id2))
         return found
+
+
+def _screen_tables() -> dict[str, Any]:
+    """Scaled so that noise gives 1. Each third leaves out a subcarrier, or takes one twice."""
+    products, starts, length = ssb.pss(0) * np.roll(ssb.pss(0), -1), 43 * np.arange(3), 3 * RUN_TRIPLES
+    runs = products.take(starts[:, None] + np.arange(length), mode="wrap")
+    triples = np.concatenate([runs, runs[:, ::-1]]).reshape(6, RUN_TRIPLES, 3)
+    thirds = (starts - starts[:, None]) % LENGTH
+    return {
+        "choices": (triples[..., 1:] != triples[..., :1]) @ np.array([2, 1]),
+        "signs": triples[..., 0] / np.float32(math.sqrt(3 * length)),
+        "thirds": np.concatenate([thirds, LENGTH - 1 - length - thirds]),
+    }
 
 
 def _fft_cost(size: int) -> int:

@@ -14,6 +14,9 @@ from .prefixes import agreement, symbol_edges
 from .site import FRAMES, Fix, Site
 
 _MOST_SLOTS_TO_A_TEAR = 400
+_PLAINLY_IN_STEP = 0.7
+_WARY_S = 0.02
+"""So soon after an overflow, the last slots of the samples must show that they are whole."""
 
 
 class Stop(NamedTuple):
@@ -42,7 +45,7 @@ class Route:
         self.stops: deque[Stop] = deque()
         self.shift_hz = 0.0
         self.last: Fix | None = None
-        self._next = self._run = 0
+        self._next, self._run, self._torn_at = 0, 0, -math.inf
         self._slack = site.carrier.prefix / 2
         """A slot may reach this far beyond the samples."""
 
@@ -78,6 +81,8 @@ class Route:
     def coast(self, position: float) -> None:
         """Places the slots that end before there, on the timing that was last heard."""
         if self.last:
+            if self._history.is_complete and position - self._torn_at < self._site.samples(_WARY_S):
+                position = min(position, self._in_step_until(self.last, position))
             self._place(self.last, self.last, self._first_unfinished(self.last, position + self._slack))
 
     def _with_frames(self, fixes: list[Fix]) -> list[Fix]:
@@ -121,25 +126,36 @@ class Route:
         missing = self.timeline(last).position_of(fix.slot) - fix.position
         tear = max(self._tear(last, fix, missing), self.placed_until)
         self._place(last, last, self._first_unfinished(last, tear + self._slack))
-        self._losses.seconds += max(missing, 0) / self._carrier.sample_rate_hz
-        self._resume(self.timeline(fix).first_index_from(tear - self._slack))
+        if missing > 0:
+            self._losses.seconds += missing / self._carrier.sample_rate_hz
+            self._torn_at = tear
+        first = self.timeline(fix).first_index_from(tear - self._slack)
+        if fix.slot >= self._next:  # what added samples push back is not handed out twice
+            first = max(first, self._next + (tear > self.placed_until + self._carrier.fft_size))
+        self._resume(first)
         self._place(fix, fix, fix.slot)
 
     def _tear(self, last: Fix, fix: Fix, missing: float) -> float:
         """Where the old timing ends. Slots on the new one may begin too early: they then show no DCI."""
-        carrier, old = self._carrier, self.timeline(last)
+        carrier = self._carrier
         if missing < 0 and abs(math.remainder(missing, carrier.subframe_samples)) < self._slack:  # a loop
             return self.timeline(fix).position_of(fix.slot - fix.slot % carrier.slots_per_subframe)
-        first = max(last.slot, self._next)
-        slots = min(max(old.first_index_from(fix.heard_at) - first, 1), _MOST_SLOTS_TO_A_TEAR)
-        common, energy = agreement(self._history, old.at(first), slots)
-        ends = symbol_edges(old.at(first), slots)
+        tear = self._in_step_until(last, fix.heard_at)
+        # A gap of whole symbols leaves the prefixes in step, and may then be anywhere.
+        is_hidden = abs(math.remainder(missing, carrier.fft_size + carrier.prefix)) < carrier.prefix
+        if is_hidden and tear >= fix.heard_at:
+            return last.heard_at
+        common, energy = agreement(self._history, self.timeline(fix), 1)
+        return min(tear, fix.position if common[0] > _PLAINLY_IN_STEP * energy[0] else fix.heard_at)
+
+    def _in_step_until(self, last: Fix, limit: float) -> float:
+        """The end of the last symbol whose prefix bears out that timing."""
+        timeline = self.timeline(last).at(max(last.slot, self._next))
+        slots = min(max(timeline.first_index_from(limit) - timeline.index, 1), _MOST_SLOTS_TO_A_TEAR)
+        (common, energy), ends = agreement(self._history, timeline, slots), symbol_edges(timeline, slots)
         start = min(int(np.searchsorted(ends, last.heard_at)), len(ends) - 1)
         usual = min(max(common[start] / (energy[start] + 1e-30), 0.2), 0.95)
-        gains = np.cumsum((common - usual / 2 * energy)[start:])
-        tear = float(ends[start + gains.argmax()])
-        # A gap of whole symbols leaves the prefixes in step, and may then be anywhere.
-        return tear if tear < fix.heard_at else last.heard_at
+        return float(ends[start + np.cumsum((common - usual / 2 * energy)[start:]).argmax()])
 
     def _first_unfinished(self, fix: Fix, position: float) -> int:
         return self.timeline(fix).first_index_from(position) - 1
