@@ -4,7 +4,8 @@ The product of neighbouring subcarriers does not depend on timing, so one correl
 axis screens every frequency of a window at once. What passes is then correlated at every delay.
 
 The three PSS are cyclic shifts of each other by a third, so the screen correlates with each third once, and
-it does that three subcarriers at a time, from their four sums with either sign. Bins are half a subcarrier apart.
+it does that three subcarriers at a time, from their four sums with either sign. Bins are half a subcarrier
+apart.
 """
 
 from typing import NamedTuple
@@ -73,7 +74,13 @@ def scan(plan: Scan, parts: NDArray[np.float32], groups: int) -> int:
 @kernel
 def _screen(plan: Scan, start: int, first: int, stop: int, count: int) -> int:
     """Every second bin from `first`. Returns the new number of peaks."""
-    products, triples, runs, screened, waiting = plan.products, plan.triples, plan.runs, plan.screened, plan.waiting
+    products, triples, runs, screened, waiting = (
+        plan.products,
+        plan.triples,
+        plan.runs,
+        plan.screened,
+        plan.waiting,
+    )
     choices, signs, thirds, limits, queued = plan.choices, plan.signs, plan.thirds, plan.limits, 0
     runs[:] = 0
     for step in range(-3 * RUN_TRIPLES, LAG + (stop - first + 1) // 2):
