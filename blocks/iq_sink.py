@@ -39,7 +39,9 @@ class IqSink(Block):
         aligned: bool = False,
         overwrite: bool = False,
     ) -> None:
-        frequency_hz, toml = (link.frequency_hz, link.to_toml()) if link else (None, None)
+        # A cell is recorded as it would be off the air, so that a replay has to find it.
+        toml = link.to_toml() if link and not link.cell else None
+        frequency_hz, aligned = link.frequency_hz if link else None, aligned and toml is not None
         self._writer = SigmfWriter(path, rate_hz, frequency_hz, toml, aligned, overwrite)
 
     @property

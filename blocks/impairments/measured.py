@@ -25,8 +25,9 @@ _QUANTITY = re.compile(rf"(.*?)({_UNIT}|)")
 _SPACED_UNIT = re.compile(rf"(?<=\d) +(?=(?:{_UNIT})(?![a-z]))")
 _LEVEL_UNIT = re.compile(r"db\w*²?\W*(per\W)?hz|/ ?hz")
 # A unit that stands for a column has no value before or after it, as that of a title or a setting has.
-_COLUMN_UNIT = re.compile(r"(?<![a-z\d])(k|m|g|kilo|mega|)(?:hz|hertz)(?![a-z]|\W*\d)")
+_COLUMN_UNIT = re.compile(r"(?<![a-z\d])(?:(k|m|g|kilo|mega)[ _-]?)?(?:hz|hertz)(?![a-z]|\W*\d)")
 _OTHER_COLUMN = re.compile(r"carrier|cent(er|re)|floor|spur|limit|mask|rbw|index|hidden|rms")
+_HEADING = re.compile(r"(offset|freq)\D*[,;\t|]\D*db\D*$|db\D*[,;\t|]\D*(offset|freq)\D*$")
 _TITLE = re.compile(r"\d ?ghz|hz to \d")
 _NOT_UNDERSTOOD = re.compile(r"\d\W*[kmg]?hz|rad/s|\blog|dbm")
 
@@ -71,7 +72,7 @@ def read_table(path: str) -> MeasuredSpectrum:
     level_marks = {letter for row in rows for letter in row.number(level) if letter in ".,"}
     mark = level_marks.pop() if len(level_marks) == 1 else decimal_mark(row.number(offset) for row in rows)
     levels: dict[float, float] = {}
-    hidden = headings.index("hidden") if "hidden" in headings else None
+    hidden = next((n for n, heading in enumerate(headings) if heading.startswith("hidden")), None)
     shown = [row for row in rows if hidden is None or _is_off(row.cells[hidden : hidden + 1])]
     for row in shown:
         offset_hz, level_db = _read_row(row, offset, level, mark, unit_hz)
@@ -110,22 +111,24 @@ def _rows_and_headings(path: str) -> tuple[list[_Row], list[str]]:
         )
         numbers = list(filter(None, map(row.number, range(len(row.cells)))))
         is_sentence = separator == " " and sum(not _is_value(cell) for cell in row.cells[:2])
-        if len(numbers) > 1 and not is_sentence:
+        # A setting such as "Power, -3" looks like a damaged row, but stands above the heading.
+        is_in_table = rows or (row.number(0) and "ghz" not in text) or any(map(_HEADING.search, above[-2:]))
+        if not is_sentence and (len(numbers) > 1 or (numbers and is_in_table)):
             rows.append(row)
-        elif (
-            row.cells and not is_sentence and re.fullmatch(r"[-+]?\d\S*", row.cells[0]) and len(row.cells) > 1
-        ):
-            rows.append(row)  # so that its fault is named
         elif not rows and line.strip(" \t,;|-:\"'"):
             above.append(line[:2000].lower().lstrip(" #%/!"))
+    while rows and sum(map(_is_value, rows[-1].cells)) < 2 and not rows[-1].number(0):
+        rows.pop()  # a footer
     if len(rows) == 2 and all(cell[0] == "-" for cell in rows[1].cells if _is_value(cell)):
         pairs = [list(pair) for pair in zip(rows[0].cells, rows[1].cells, strict=False)]  # laid sideways
         above += [";".join(pair) for pair in pairs if not _is_value(pair[0])]
         return [_Row(rows[0].where, ";", pair) for pair in pairs if _is_value(pair[0])], above
     # Settings above the table may hold numbers too, but no level.
-    while rows and not any(cell.startswith("-") and _is_value(cell) for cell in rows[0].cells):
-        if all(map(_is_value, filter(None, rows[0].cells))):
-            break
+    while (
+        rows
+        and not rows[0].number(0)
+        and not any(cell.startswith("-") and _is_value(cell) for cell in rows[0].cells)
+    ):
         del rows[0]
     return rows, above
 

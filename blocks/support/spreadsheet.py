@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 
@@ -12,7 +13,6 @@ PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 
 _PLAIN = str.maketrans(
     dict.fromkeys("\N{MINUS SIGN}\N{EN DASH}\N{HYPHEN}\N{NON-BREAKING HYPHEN}", "-")
-    | dict.fromkeys("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}", " ")
     | dict.fromkeys("\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}", "")
     | dict.fromkeys("\N{LEFT DOUBLE QUOTATION MARK}\N{RIGHT DOUBLE QUOTATION MARK}", '"')
     | {"\N{RIGHT SINGLE QUOTATION MARK}": "'"}
@@ -27,8 +27,8 @@ _NUMBERS = {
 
 
 def plain(text: str) -> str:
-    """With the minus signs, spaces and quotes of a word processor made ASCII."""
-    return text if text.isascii() else text.translate(_PLAIN)
+    """With the minus signs, spaces, digits and quotes of a word processor made ASCII."""
+    return text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_PLAIN)
 
 
 def cells_of(line: str, separator: str) -> list[str]:
@@ -37,7 +37,7 @@ def cells_of(line: str, separator: str) -> list[str]:
         cells = line.split()
     else:
         cells = line.split(separator)
-        if '"' in line:
+        if '"' in line and separator in line:
             with suppress(csv.Error):
                 cells = next(csv.reader([line], delimiter=separator[0], skipinitialspace=True))
     cells = [cell.strip(" \t\"'") for cell in cells]

@@ -17,6 +17,7 @@ NEEDED = ("estimator", "snr_db", "speed_kmh", "pn_bandwidth_hz", "blocks", "bloc
 _LARGEST_FILE = 2**28
 _FORMULA = re.compile(r"['=+\-@\s]")
 """Text that starts so gets an apostrophe, or a spreadsheet would run it."""
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
 _MOST_TITLE_LINES = 100
 
 
@@ -78,11 +79,11 @@ def _as_header(cells: list[str]) -> list[str]:
 
 
 def _is_result(line: list[str], header: list[str]) -> bool:
-    """Not an empty row, a remark, a row of totals, or the header of a file that was appended."""
+    """Not an empty row, a remark, totals, units, or the header of a file that was appended."""
+    if sum(map(bool, line)) < 2 or line[0].startswith("#") or _TOTAL.fullmatch(line[0]):
+        return False
     named = dict(zip(header, line, strict=False))
-    is_remark = sum(map(bool, line)) < 2 or line[0].startswith("#")
-    is_total = len(line) >= len(header) and not (named["snr_db"] or named["speed_kmh"])
-    return not (is_remark or is_total or _as_header(line) == header)
+    return any(letter.isdigit() for column in NEEDED[1:] for letter in named.get(column, "0"))
 
 
 def _as_cell(value: Any) -> Any:
@@ -93,7 +94,7 @@ def _as_cell(value: Any) -> Any:
 
 def _from_cell(cell: str, mark: str | None, delimiter: str) -> str:
     number = plain(cell).removesuffix("%").strip()
-    if cell.isdecimal() or not is_number(number):
+    if (cell.isdecimal() and cell.isascii()) or not is_number(number):
         return cell.removeprefix("'")
     # Who parts columns by commas writes decimal points.
     value = float(read_number(number, mark or ("." if delimiter == "," and "," not in cell else None)))

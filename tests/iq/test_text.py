@@ -1,6 +1,7 @@
 """One signal as text, in the ways that programs and people save it."""
 
 import io
+import re
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +39,7 @@ WITH_RATE = {
     ),
     "a comment": rows("{} {}", "# Sample rate: 15.36 MHz\n# I Q\n"),
     "a column of times": rows("{t:.9e},{},{}", "Time (s),Real,Imag\n"),
+    "times last": rows("{},{},{t:.9e}", "I,Q,Time (s)\n-,-,s\n"),
     "a row of units": rows("{us:.6f};{};{}", "t;a;b\nµs;V;V\n"),
 }
 TEXTS = WITH_RATE | {
@@ -51,6 +53,7 @@ TEXTS = WITH_RATE | {
     "Q first, among others": rows("12:00:01 Mon,{1},{0},7.5,ok", "when,Q (V),I (V),gain,state\n"),
     "an index": rows("{n},{},{}", ",0,1\n"),
     "coarse times": rows("{t:.6f} {} {}"),
+    "negatives in brackets": re.sub(r"-([\d.]+)", r"(\1)", rows("{},{}")),
     "a typeset minus": rows("{};{}").replace("-", "\N{MINUS SIGN}"),
     "complex, by numpy": by_numpy(),
     "complex, by MATLAB": rows("{}{:+}i"),
@@ -114,9 +117,10 @@ def test_a_last_line_that_is_cut_costs_only_itself():
         (rows("{},{}", "Magnitude,Phase\n"), "none called I and Q"),
         (rows("{0},{1},{1},{0}"), "`datatype="),
         (rows("{0},{1},{1}"), "3 columns"),
+        (rows("{},{}", "I,Q\nn/a,0.1\n"), "line 2"),
         ("[carrier]\nscs_khz = 60\nprbs = 12\n", "no rows of samples"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_what_is_unclear_is_refused_with_the_cause(text, cause):
     with pytest.raises(InputError, match=cause):

@@ -13,14 +13,7 @@ from .. import limits
 from ..options import ReadOptions
 from ..recording import Recording
 
-SECONDS = {
-    "": 1.0,
-    "m": 1e-3,
-    "u": 1e-6,
-    "\N{MICRO SIGN}": 1e-6,
-    "\N{GREEK SMALL LETTER MU}": 1e-6,
-    "n": 1e-9,
-}
+SECONDS = {"": 1.0, "m": 1e-3, "u": 1e-6, "\N{GREEK SMALL LETTER MU}": 1e-6, "n": 1e-9, "p": 1e-12}
 
 # Instruments' names mean hertz and seconds. People's own mean any unit, so a small value is only suggested.
 _PERIOD = re.compile(r"xdelta|wfincrement|(?P<own>dt|ts|sampl(e|ing)(period|time|interval))")
@@ -30,7 +23,7 @@ _RATE = re.compile(
 _CENTRE = re.compile(
     r"inputcenter1?|ch1c(enter)?frequency|(?P<own>fc|(iq|nirf)?(cent(er|re)|carrier)freq(uency)?)"
 )
-_UNIT = r"[kmg]?(?:hz|sps|sa?/s)|[munµμ]?s"
+_UNIT = r"[kmg]?(?:hz|sps|sa?/s)|[munpμ]?s"
 _NAME = re.compile(rf"(?:.*\w\.)?(.*?)(?:[\s_(\[]+({_UNIT})[)\]]?|(hz))?")
 _VALUE = re.compile(rf"(.*?) ?({_UNIT})?")
 _SURELY_HZ = 1e6

@@ -88,7 +88,7 @@ def _merge(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     merged: dict[str, Any] = {}
     for key, value in pairs:
         plain = _plain_key(key)
-        if merged.setdefault(plain, value) != value:
+        if merged.setdefault(plain, value) not in [value]:  # by identity first, since NaN differs from itself
             merged[plain] = _CONFLICT
     return merged
 

@@ -21,12 +21,13 @@ _SPREAD_COMPLEX = re.compile(r"(?<=\d) *([+-]) *(-?[\d.,]+(?:e[+-]?\d+)?) *[ij]\
 _COMPLEX = re.compile(r"(?:(.*?\d\.?)(?=[+-]))?\+?([+-]?[\d.,]+(?:e[+-]?\d+)?)[ij]")
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf(inity)?)")
 _SETTING = re.compile(
-    r"""[\s#%/!"']*([a-z_][^=:,;\t|"']*?)["']?(?:\s*[=:,;\t|]+\s*|\s+(?=[-+.\d]))(.*)""", re.I
+    r"""[\s#%/!"']*([a-z_][^=:,;\t|"']*?)["']?(\s*[=:,;\t|]+\s*|\s+(?=[-+.\d]))(.*)""", re.I
 )
 _I = re.compile(r"(?<![a-z])(i|re|real|in-?\s?phase)(data|part|ch)?(?![a-z])")
 _Q = re.compile(r"(?<![a-z])(q|im|imag(inary)?|quad(rature)?)(data|part|ch)?(?![a-z])")
 _NOT_IQ = re.compile(r"(?<![a-z])(mag|phase|angle|freq|dbm)")
-_TIME = re.compile(r"(?:t|time\w*?|zeit|temps|seconds?)(?:[\W_]+(?:in )?([munµμ]?)s(?:ec\w*)?)?\W*")
+_TIME = re.compile(r"(?:t|time|timestamp|zeit|temps|seconds?)(?:[\W_]+(?:in )?([munpμ]?)s(?:ec\w*)?)*\W*")
+_BOOKED_NEGATIVE = re.compile(r"\((\d[\d.]*|(?<=;\()\d[\d.,]*|\d[\d.,]*(?=\);))\)")
 
 
 @dataclass(frozen=True)
@@ -66,13 +67,16 @@ def is_value(cell: str) -> bool:
 def tidy(line: str) -> str:
     """Without a comment or brackets, and with each complex number in one piece."""
     line = "" if line.lstrip().startswith(COMMENT_MARKS) else line.partition("#")[0].lower()
+    line = _BOOKED_NEGATIVE.sub(r"-\1", line)  # as in a spreadsheet's accounting format
     return _SPREAD_COMPLEX.sub(r"\1\2j", line.translate(_NO_BRACKETS))
 
 
 def settings_in(lines: Sequence[str]) -> Iterator[tuple[str, str]]:
     for line in lines:
         if match := _SETTING.fullmatch(line[:300]):
-            yield match[1], re.sub(r"[;\t|]|,(?!\d)", " ", match[2].replace('"', "")).strip(" ,")
+            is_csv = "," in match[2]
+            cells = cells_of(match[3], ",") if is_csv else re.split(r"[;\t|]|, ", match[3].replace('"', ""))
+            yield match[1], "".join(cells[:1])
 
 
 def find_layout(name: str, lines: Sequence[str]) -> Layout:
@@ -98,7 +102,10 @@ def find_layout(name: str, lines: Sequence[str]) -> Layout:
         return Layout(";", ",", first, 1, (0,))
     cells = [cell for row in judged for cell in row]
     has_complex_cells = any(map(_COMPLEX.fullmatch, cells))
-    headings = _headings(lines[:first], separator, mode(map(len, rows)))
+    width = mode(map(len, rows))
+    headings = _headings(lines[:first], separator, width)
+    if first and _numeric(lines[first - 1], separator) and any(map(_Q.search, headings)):
+        first -= 1  # a damaged row lies between the heading and the others
     layout = Layout(
         separator,
         _mark(cells) or ("." if separator == "," else None),
@@ -143,7 +150,9 @@ def _mark(cells: list[str]) -> str | None:
 def _headings(above: Sequence[str], separator: str, width: int) -> list[str]:
     """From a line of names and perhaps one of units, which may be comments."""
     texts = [
-        re.sub(r" +(?=[(\[])", "", line.lower().lstrip(" #%/!")) for line in above if line.strip(" \t,;|")
+        re.sub(r" +(?=[(\[])", "", line.lower().lstrip(" #%/!"))
+        for line in above[-20:]
+        if line.strip(" \t,;|")
     ]
     lines = [cells_of(text, separator.strip(" ") or " ") for text in texts[-2:]]
     # Words that spaces part are a heading only if there is one for each column.
@@ -154,15 +163,16 @@ def _headings(above: Sequence[str], separator: str, width: int) -> list[str]:
 
 def _with_roles(name: str, layout: Layout, headings: list[str], rows: list[list[str]]) -> Layout:
     columns, rate_hz = list(layout.columns), 0.0
-    while len(columns) > 1 and not _I.search(heading := headings[columns[0]]) and not _Q.search(heading):
-        values = np.array([layout.value(row[columns[0]]).real for row in rows if is_value(row[columns[0]])])
-        unit = _TIME.fullmatch(heading)
-        is_time = unit and (values[1:] >= values[:-1]).all()
-        if not (is_time or _is_axis(values)) or _NOT_IQ.search(heading):
-            break
+    for column in layout.columns:
+        heading, unit = headings[column], _TIME.fullmatch(headings[column])
+        is_named = any(pattern.search(heading) for pattern in (_I, _Q, _NOT_IQ))
+        if len(columns) == 1 or is_named or not (unit or column == columns[0]):
+            continue
+        values = np.array([layout.value(row[column]).real for row in rows if is_value(row[column])])
+        if _is_axis(values) or (unit and (values[1:] >= values[:-1]).all()):
+            columns.remove(column)
         if unit and _is_axis(values):
             rate_hz = _rate_of_times(values * SECONDS[unit[1] or ""], has_unit=unit[1] is not None)
-        del columns[0]
     i, q = ([n for n in columns if pattern.search(headings[n])] for pattern in (_I, _Q))
     if i and len(i) == len(q) and not set(i) & set(q):
         return replace(layout, columns=sum(zip(i, q, strict=True), ()), is_paired=True, rate_hz=rate_hz)
