@@ -1,8 +1,14 @@
 """Which link a recording holds, and where to seek it."""
 
+import tomllib
+
 from bemrx import InputError, Link, Synchronizer
 from bemrx.flowgraphs.options import SyncOptions
 from bemrx.iq import Recording
+from bemrx.link.parsing import write_toml
+from bemrx.sync.follower import Tuning
+from bemrx.sync.places import offsets_hz
+from bemrx.sync.start import Start
 
 
 def link_of(recording: Recording, name: str | None) -> Link | None:
@@ -13,9 +19,15 @@ def link_of(recording: Recording, name: str | None) -> Link | None:
         link = Link.from_toml(recording.link_toml, "the recorded link")
     else:
         return None
-    if link.frequency_hz is None and (recording.frequency_hz or 0) >= 1e5:
+    if link.frequency_hz is not None:
+        return link
+    if (recording.frequency_hz or 0) >= 1e5:
         return link.with_frequency(recording.frequency_hz or 0)
-    return link
+    tables = tomllib.loads(link.to_toml())
+    if "carrier" not in tables:
+        return link
+    # Nothing names the carrier, so the Synchronizer has to learn all of the symbols' turn.
+    return Link.from_toml(write_toml(tables | {"carrier": tables["carrier"] | {"phase_compensation": False}}), link.name)
 
 
 def need_link(link: Link | None, recording: Recording) -> Link:
@@ -26,12 +38,48 @@ def need_link(link: Link | None, recording: Recording) -> Link:
     return link
 
 
-def synchronizer_for(link: Link, recording: Recording, sync: SyncOptions) -> Synchronizer:
-    """A recording that `simulate` made is cut as it was there, so that it gives the same blocks."""
+def synchronizer_for(link: Link | None, recording: Recording, sync: SyncOptions) -> Synchronizer:
+    """Without a link it seeks a cell.
+
+    A recording that `simulate` made is cut as it was there, so that it gives the same blocks, unless its
+    signal lies elsewhere.
+    """
+    synchronizer = Synchronizer(link, frequency_hz=recording.frequency_hz or None, **sync)
+    if link is None:
+        return synchronizer
     link.working_rate(recording.rate_hz, sync["offset_hz"])
+    if recording.is_real:
+        _check_if(link, recording, sync)
     start, total = sync["start_sample"], recording.total_samples
     if start is not None and total is not None and start >= total:
         raise InputError(f"--start-sample {start} lies past the {total} samples of {recording.name}.")
-    if recording.link_toml is None or any(sync.values()) or start is not None:
-        return Synchronizer(link, **sync)
-    return Synchronizer(link, start_sample=0, start_slot=0, track=not recording.aligned)
+    if recording.link_toml is None:
+        return synchronizer
+    recorded = None if any(sync.values()) else Start(0, 0, is_recorded=True, is_aligned=recording.aligned)
+    return synchronizer._knowing(recorded, _other_link(link, recording.link_toml))
+
+
+def _check_if(link: Link, recording: Recording, sync: SyncOptions) -> None:
+    try:
+        offsets_hz(link, Tuning(recording.rate_hz, 1, recording.frequency_hz, sync["offset_hz"], None, is_real=True))
+    except InputError:
+        raise InputError(
+            f"{recording.name} holds real-valued data. Pass --offset with its IF. {recording.sample_type.if_pairs}"
+        ) from None
+
+
+def _other_link(link: Link, recorded_toml: str) -> str:
+    """A remark, if the recording carries a link that is not this one."""
+    try:
+        texts = link.to_toml(), Link.from_toml(recorded_toml).to_toml()
+    except InputError:
+        return ""
+    ours, theirs = (
+        {f"{name}.{key}": value for name, table in tomllib.loads(text).items() if isinstance(table, dict) for key, value in table.items()}
+        for text in texts
+    )
+    if texts[0] == texts[1]:
+        return ""
+    keys = [key for key in ours | theirs if ours.get(key) != theirs.get(key)] or ["what it reserves"]
+    listed = ", ".join(keys[:4]) + " and more" * (len(keys) > 4)
+    return f"The recording carries another link, which differs in {listed}. Leave --link out to use that one."

@@ -1,4 +1,4 @@
-"""The probe's sums over samples: DM-RS against its delays, and prefixes against their symbols."""
+"""The probe's sums over samples: DM-RS against its delays."""
 
 from typing import Any
 
@@ -8,44 +8,43 @@ from numpy.typing import NDArray
 from ..kernels import Shared, inline, kernel
 from ..kernels.fft import fft, plan_fft
 from ..kernels.lanes import WIDTH, complex_lanes, load, power, real_lanes, spread, store, to_lanes
-from ..link import Element, Frame
+from ..link import Frame
+from .pilots import Pilots
 
 
 class Plan(Shared):
-    """Where the DM-RS and the prefixes of some consecutive slots lie, and what was sent."""
+    """Where one layer's DM-RS lies in some consecutive slots, and what was sent."""
 
-    def __init__(self, frame: Frame, first_slot: int, slots: int, lag: int) -> None:
-        symbols, count = np.flatnonzero((frame.kinds == Element.DMRS).any(axis=1)), len(frame.bins)
-        listed = [frame.slot(first_slot + offset) for offset in range(slots)]
-        self.offsets = offsets = [offset for offset, slot in enumerate(listed) if slot.active]
-        starts = np.array([slot.start - listed[0].start + slot.symbol_starts for slot in listed])[offsets]
-        sent = np.array([(slot.pilots * slot.rotation[:, None])[symbols] for slot in listed])[offsets]
-        advance = np.exp(2j * np.pi * frame.bins * frame.window_advance / frame.fft_size)
-        taper = np.sin(np.pi * (np.arange(count) + 0.5) / count)
-        references = (sent * (frame.kinds[symbols] == Element.DMRS)).conj() * advance * taper
-        self.references = to_lanes(references.reshape(-1, count) / frame.fft_size)
-        self.window_starts = starts[:, symbols].ravel() - frame.window_advance
-        # The middle of a prefix is the part that neither echoes nor an early start disturb.
-        self.prefix_starts = (
-            starts[:, (frame.kinds != Element.UNUSED).any(axis=1)].ravel() - frame.prefix * 5 // 8
-        )
-        self.prefix_samples = frame.prefix * 5 // 8 - frame.prefix // 8
-        times = (np.array(offsets, int)[:, None] * frame.symbols + symbols).ravel()
+    def __init__(self, pilots: Pilots, first_slot: int, offsets: list[int], layer: int, lag: int) -> None:
+        frame, symbols = pilots.frame, pilots.symbols
+        sent = np.array([pilots.dmrs(first_slot + offset)[layer] for offset in offsets])
+        advance = np.exp(2j * np.pi * pilots.bins * frame.window_advance / frame.fft_size)
+        references = sent.conj() * (advance * pilots.taper() / frame.fft_size).astype(np.complex64)
+        self.references = to_lanes(references.reshape(-1, len(pilots.bins)))
+        self.window_starts = symbol_starts(frame, first_slot, offsets)[:, symbols].ravel() - frame.window_advance
+        times = (np.array(offsets)[:, None] * frame.symbols + symbols).ravel()
         self.pairs = np.flatnonzero(np.diff(times) == lag)
         """The DM-RS symbols whose next one comes `lag` symbols later."""
         self.share()
 
 
+def symbol_starts(frame: Frame, first_slot: int, offsets: list[int]) -> NDArray[np.int64]:
+    """Shape (offsets, symbols), from the start of the first slot."""
+    slots = [first_slot + offset for offset in offsets]
+    return np.array([frame.slot_start(n) + frame.symbol_starts(n) for n in slots]) - frame.slot_start(first_slot)
+
+
 class Correlator(Shared):
     """`weights` (delays, moments) make a slot's `moments` of power. Their column 1 marks the paths."""
 
-    def __init__(self, frame: Frame, weights: NDArray[np.float32], sub_bands: int) -> None:
+    def __init__(self, pilots: Pilots, weights: NDArray[np.float32], sub_bands: int) -> None:
+        frame = pilots.frame
         self._to_bins, self._to_delays = plan_fft(frame.fft_size), plan_fft(len(weights))
-        self._bins, self._weights = frame.bins % frame.fft_size, weights
+        self._bins, self._weights = pilots.bins % frame.fft_size, weights
         self._inside = np.flatnonzero(weights[:, 1])
-        self._per_slot = int((frame.kinds == Element.DMRS).any(axis=1).sum())
+        self._per_slot = len(pilots.symbols)
         windows = self._per_slot * frame.slots_per_subframe
-        self._channel = complex_lanes(-(-windows // WIDTH), len(frame.bins))
+        self._channel = complex_lanes(-(-windows // WIDTH), len(pilots.bins))
         self._paths = complex_lanes(len(self._channel), len(self._inside))
         self._sums = real_lanes(1)
         self.moments = np.zeros((frame.slots_per_subframe, weights.shape[1]))
@@ -54,8 +53,8 @@ class Correlator(Shared):
         self.share()
 
     @kernel
-    def correlate(self, samples: NDArray[np.complex64], plan: Plan) -> tuple[complex, float, complex]:
-        """Returns the prefixes' correlation and energy, and the correlation of the paths within pairs."""
+    def correlate(self, samples: NDArray[np.complex64], plan: Plan) -> complex:
+        """Returns the correlation of the paths within pairs."""
         self.moments.fill(0)
         for group in range(len(plan.references)):
             self._measure_channel(samples, plan, group)
@@ -66,14 +65,7 @@ class Correlator(Shared):
             for band in range(bands):
                 width = len(self._bins) // bands
                 self.band_turns[index, band] = _turn(self._channel, window, band * width, (band + 1) * width)
-        prefix, energy, size = np.complex64(0), np.float32(0), len(self._to_bins.twiddles)
-        for start in plan.prefix_starts:
-            early, late = samples[start:], samples[start + size :]
-            for n in range(plan.prefix_samples):
-                a, b = early[n], late[n]
-                prefix += a.conjugate() * b
-                energy += a.real * a.real + a.imag * a.imag + b.real * b.real + b.imag * b.imag
-        return complex(prefix), float(energy) / 2, pair
+        return pair
 
     @inline
     def _measure_channel(self, samples: NDArray[np.complex64], plan: Plan, group: int) -> None:

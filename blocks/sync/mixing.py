@@ -21,7 +21,7 @@ def turn(
     phases: NDArray[np.float64],
     out: NDArray[np.complex64],
 ) -> None:
-    """out[n] = samples[n] exp(j (step n + phases[i])) from edges[i] to edges[i + 1], conjugated first if asked."""
+    """out[n] = samples[n] exp(j (step n + phases[i])) from edges[i] to edges[i + 1]; or their conjugates."""
     ramp, value, advance = np.empty(_RAMP, np.complex64), 1 + 0j, cmath.rect(1.0, step)
     for n in range(_RAMP):
         ramp[n], value = value, value * advance

@@ -1,5 +1,6 @@
 """What DM-RS and the prefixes of some slots say about the timing, the carrier and the clock."""
 
+import cmath
 import math
 from functools import lru_cache
 from typing import NamedTuple
@@ -7,8 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..link import Element, Frame
-from .correlator import Correlator, Plan
+from ..link import Frame
+from .correlator import Correlator, Plan, symbol_starts
+from .history import Signal
+from .pilots import Pilots
+from .prefixes import Prefixes, match_prefixes, prefix_part
 
 _SUB_BANDS = 12
 _WIDE_BAND = 288
@@ -36,51 +40,72 @@ class Turn(NamedTuple):
     correlation: complex
     weight: float
 
+    @property
+    def match(self) -> float:
+        return abs(self.correlation) / self.weight if self.weight else 0.0
+
 
 class Reading(NamedTuple):
     echoes: list[Echo]
-    prefix: Turn
-    """From each prefix to the end of its symbol."""
+    prefixes: Prefixes
+    """A row for each echo."""
     pair: Turn
     """From one DM-RS symbol to the next."""
     stretch: tuple[float, float] | None
     """What is left of the clock error, and its variance."""
+    antenna_sigmas: list[float]
+    """Of the mean echo on each antenna."""
+
+    def prefix(self, echoes: int | None = None) -> Turn:
+        """From each prefix to the end of its symbol, in the slots of the first `echoes`."""
+        sums, energies = self.prefixes.sums[:echoes].tolist(), self.prefixes.energies[:echoes].tolist()
+        return _turn(sum(sums), sum(energies), 1.0)
+
+
+class _Branch(NamedTuple):
+    """One layer on one antenna."""
+
+    echoes: list[Echo]
+    pair: Turn
+    stretch: tuple[float, float] | None
+    sigmas: float
 
 
 class Probe:
     def __init__(self, frame: Frame) -> None:
-        self._frame, is_dmrs = frame, frame.kinds == Element.DMRS
-        self._symbols, count = np.flatnonzero(is_dmrs.any(axis=1)), len(frame.bins)
-        self._comb_share = float(is_dmrs.any(axis=0).mean())
-        self._lag = int(min(np.diff(self._symbols), default=frame.symbols))
+        self._frame, self.pilots = frame, Pilots(frame)
+        symbols, count, self._comb_share = self.pilots.symbols, len(self.pilots.bins), self.pilots.comb_share
+        self._lag = int(min(np.diff(symbols), default=frame.symbols))
         self.pair_lag_samples = self._lag * (frame.fft_size + frame.prefix)
         self._size = min(1 << (count - 1).bit_length(), frame.fft_size)
-        self.resolution = frame.fft_size / count
+        self.resolution = frame.fft_size / len(frame.bins)
         self.width = min(max(frame.prefix, 4 * self.resolution), 0.6 * self._comb_share * frame.fft_size)
         """Of the delays in which a path counts."""
+        self._prefix_lead, self._prefix_samples = prefix_part(frame)
+        slots = len(frame.active_slots) * frame.slots_per_subframe / frame.slots_per_period
+        self.prefix_looks = self._prefix_samples * len(self.pilots.used_symbols) * max(slots, 1) / self.resolution
+        """The fewest independent samples that the prefixes of a subframe hold."""
         delays = np.fft.fftfreq(self._size, 1 / frame.fft_size)
         inside = (delays >= -0.4 * self.width) & (delays <= 0.6 * self.width)
         moments = np.array([np.ones(self._size), inside, inside * delays, inside * delays**2], np.float32).T
         self._flat = moments.mean(axis=0).tolist()
-        self._correlator = Correlator(frame, moments.copy(), _SUB_BANDS * (count > _WIDE_BAND))
-        self._plan = lru_cache(maxsize=256)(lambda first, slots: Plan(frame, first, slots, self._lag))
-        self._root_looks = math.sqrt(
-            _INDEPENDENT_SHARE * inside.sum() * count / self._size * len(self._symbols)
-        )
+        self._correlator = Correlator(self.pilots, moments.copy(), _SUB_BANDS * (count > _WIDE_BAND))
+        self._plans = lru_cache(maxsize=256)(self._plan)
+        self._root_looks = math.sqrt(_INDEPENDENT_SHARE * inside.mean() * len(frame.bins) * len(symbols))
 
-    def read(self, samples: NDArray[np.complex64], first_slot: int, slots: int) -> Reading:
+    def read(self, samples: Signal, first_slot: int, slots: int) -> Reading:
         """`samples` begin with that slot."""
-        plan, correlator = self._plan(first_slot % self._frame.slots_per_period, slots), self._correlator
-        if not plan.offsets:
-            return Reading([], Turn(0j, 0), Turn(0j, 0), None)
-        prefix, prefix_energy, pair = correlator.correlate(np.atleast_2d(samples)[0], plan)
-        echoes = [self._echo(*each) for each in zip(plan.offsets, correlator.moments.tolist(), strict=False)]
-        pairs = len(plan.pairs)
-        signal = sum(echo.energy for echo in echoes) * pairs / len(plan.window_starts)
-        stretch = (
-            self._stretch(correlator.band_turns[:pairs]) if correlator.band_turns.shape[1] and pairs else None
-        )
-        return Reading(echoes, _turn(prefix, prefix_energy, 1.0), _turn(pair, signal, min(pairs, 1)), stretch)
+        samples = np.ascontiguousarray(np.atleast_2d(samples))
+        offsets, plans, starts = self._plans(first_slot % self._frame.slots_per_period, slots)
+        antennas = [[self._branch(row, offsets, plan) for plan in plans] for row in samples]
+        sigmas = [max((branch.sigmas for branch in branches), default=0.0) for branches in antennas]
+        weights = np.array([max(each, 0.1) ** 2 for each in sigmas])
+        prefixes = match_prefixes(samples, weights, starts, self._prefix_samples, self._frame.fft_size)
+        if not plans:
+            return Reading([], prefixes, Turn(0j, 0), None, sigmas)
+        branches = [branch for each in antennas for branch in each]
+        best = branches[0] if len(branches) == 1 else _combined(branches)
+        return Reading(best.echoes, prefixes, best.pair, best.stretch, sigmas)
 
     def side_lobe(self, reading: Reading) -> float:
         """The sigmas that a wrong slot can reach, since short Gold sequences are not quite orthogonal.
@@ -88,7 +113,25 @@ class Probe:
         That takes a strong signal, as the prefixes show.
         """
         perfect = (self._comb_share / self._flat[1] - 1) * self._root_looks
-        return min(_SIDE_LOBE_SIGMAS, _SIDE_LOBE_SHARE * perfect) * abs(reading.prefix.correlation)
+        reach = min(_SIDE_LOBE_SIGMAS, _SIDE_LOBE_SHARE * perfect) * math.sqrt(len(reading.antenna_sigmas))
+        return float(reach * reading.prefix().match)
+
+    def _plan(self, first: int, slots: int) -> tuple[list[int], list[Plan], NDArray[np.int64]]:
+        pilots = self.pilots
+        if not (offsets := [offset for offset in range(slots) if pilots.is_dependable(first + offset)]):
+            return [], [], np.zeros((0, 1), np.int64)
+        plans = [Plan(pilots, first, offsets, layer, self._lag) for layer in range(pilots.layers)]
+        starts = symbol_starts(self._frame, first, offsets)[:, pilots.used_symbols] - self._prefix_lead
+        return offsets, plans, np.ascontiguousarray(starts)
+
+    def _branch(self, samples: NDArray[np.complex64], offsets: list[int], plan: Plan) -> _Branch:
+        correlator, pairs = self._correlator, len(plan.pairs)
+        pair = correlator.correlate(samples, plan)
+        echoes = [self._echo(*each) for each in zip(offsets, correlator.moments.tolist(), strict=False)]
+        signal = sum(echo.energy for echo in echoes) * pairs / len(plan.window_starts)
+        turns = correlator.band_turns[:pairs]
+        stretch, sigmas = self._stretch(turns) if turns.size else None, sum(echo.sigmas for echo in echoes)
+        return _Branch(echoes, _turn(pair, signal, min(pairs, 1)), stretch, sigmas / len(echoes))
 
     def _echo(self, offset: int, moments: list[float]) -> Echo:
         total, inside, first, second = moments
@@ -106,13 +149,33 @@ class Probe:
 
     def _stretch(self, turns: NDArray[np.complex128]) -> tuple[float, float] | None:
         """A delay that grows between two symbols turns each sub-band a little more than the one below."""
-        width = len(self._frame.bins) // _SUB_BANDS
+        width = len(self.pilots.bins) // _SUB_BANDS
         steps = turns[:, 1:] * turns[:, :-1].conj()
-        if not 0 < (size := abs(steps).sum()) < math.inf or (coherence := abs(steps.sum()) / size) < 0.5:
+        total, size = complex(steps.sum()), float(abs(steps).sum())
+        if not 0 < size < math.inf or (coherence := abs(total) / size) < 0.5:
             return None
         per_radian = self._frame.fft_size / (2 * math.pi * width * self.pair_lag_samples)
-        variance = (1.0001 / coherence**2 - 1) / steps.size * 2
-        return -float(np.angle(steps.sum())) * per_radian, variance * per_radian**2
+        variance = (1.0001 / coherence**2 - 1) / np.count_nonzero(steps) * 2
+        return -cmath.phase(total) * per_radian, float(variance) * per_radian**2
+
+
+def _combined(branches: list[_Branch]) -> _Branch:
+    """Each counts by how well it is heard, so one that is deaf or noisy does no harm."""
+    weights = [max(branch.sigmas, 0.1) ** 2 for branch in branches]
+    shares = [weight / sum(weights) for weight in weights]
+    best = max(branches, key=lambda branch: branch.sigmas)
+    correlation = sum(share * branch.pair.correlation for share, branch in zip(shares, branches, strict=True))
+    echoes = [_combined_echo(slot) for slot in zip(*(branch.echoes for branch in branches), strict=True)]
+    return _Branch(echoes, Turn(correlation, best.pair.weight), best.stretch, best.sigmas)
+
+
+def _combined_echo(echoes: tuple[Echo, ...]) -> Echo:
+    """Choosing the best of several lifts noise by less than one sigma, which is taken off again."""
+    best = max(echoes, key=lambda echo: echo.sigmas)
+    sigmas = max(sum(echo.sigmas for echo in echoes) / math.sqrt(len(echoes)), best.sigmas - 1)
+    weights = [max(echo.sigmas, 0.1) ** 2 for echo in echoes]
+    energy, first_path, spread = np.average([echo[2:] for echo in echoes], axis=0, weights=weights).tolist()
+    return Echo(best.offset, sigmas - 0.1, energy, first_path, spread)
 
 
 def _turn(correlation: complex, energy: float, weight: float) -> Turn:

@@ -2,20 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..link import Element, Frame
 from .history import History
+from .pilots import Pilots
 from .timeline import Timeline
 
 Hypothesis = tuple[int, bool]
 """The carrier offset in half subcarriers, and whether I and Q are swapped."""
 
-_WIDEST_BAND = 384
+_WIDEST_BAND = 288
 """Of a wider allocation, only the strongest part of this many subcarriers is searched."""
 _OVERSAMPLING = 1.25
 _ABOVE_SIDE_LOBES = 0.08
@@ -31,37 +31,34 @@ class Candidate(NamedTuple):
 
 
 class Search:
-    """Looks at `lags` starting positions at a time. Noise scores one for each DM-RS symbol."""
+    """Looks at `lags` starting positions at a time. Noise scores one for each DM-RS symbol and antenna."""
 
-    def __init__(self, frame: Frame) -> None:
-        self._frame, size = frame, frame.fft_size
-        self._slots = [frame.slot(number) for number in frame.active_slots]
-        self._symbols = np.flatnonzero((frame.kinds == Element.DMRS).any(axis=1))
-        period = frame.subframe_samples * frame.slots_per_period // frame.slots_per_subframe
-        self.lags = period // len(self._slots) + 2 * frame.prefix + size // 8
+    def __init__(self, pilots: Pilots) -> None:
+        self._pilots, self._frame = pilots, (frame := pilots.frame)
+        numbers = [number for number in frame.active_slots if pilots.is_dependable(number)]
+        self._slots, size = [frame.slot(number) for number in numbers], frame.fft_size
+        self.lags = frame.slot_start(frame.slots_per_period) // len(numbers) + 2 * frame.prefix + size // 8
         self._bins_per_subcarrier = 2 * _smooth_above((self.lags + size) / (2 * size))
         self._length = self._bins_per_subcarrier * size
-        self._band = min(len(frame.bins), _WIDEST_BAND)
-        self._band_bins = min(_smooth_above(_OVERSAMPLING * self._band + 2), size) * self._bins_per_subcarrier
-        looks, comb_share = len(self._symbols), (frame.kinds == Element.DMRS).any(axis=0).mean()
-        perfect = looks * self._band_bins / self._bins_per_subcarrier
-        self._clear = max(
-            (looks + 6 * looks**0.5 + 18) * _OVERSAMPLING / comb_share, _ABOVE_SIDE_LOBES * perfect
-        )
-        self._templates: tuple[int, NDArray[np.complex64]] | None = None
+        self._band = min(len(pilots.bins), _WIDEST_BAND)
+        self._band_size = min(_smooth_above(_OVERSAMPLING * self._band + 2), size)
+        self._band_bins = self._band_size * self._bins_per_subcarrier
+        self._templates = lru_cache(maxsize=4)(self._make_templates)
 
     def find(self, history: History, start: int, hypotheses: Sequence[Hypothesis]) -> list[Candidate]:
         """The likeliest slots that begin within `lags` of `start`, best first."""
-        starts = start + self._slots[0].symbol_starts[self._symbols]
-        segments = np.array([history.read(int(first), self._length)[0] for first in starts])
-        if not (peak := abs(segments).max()):
+        starts = start + self._slots[0].symbol_starts[self._pilots.symbols]
+        segments = np.stack([history.read(int(first), self._length) for first in starts], axis=1)
+        peaks = abs(segments.view(np.float32)).max(axis=(1, 2))
+        if not peaks.any():
             return []
+        upright = np.fft.fft(segments[peaks > 0] / peaks[peaks > 0, None, None]).astype("c8", copy=False)
 
         @cache
         def prepared(swapped: bool) -> tuple[NDArray[np.complex64], int, NDArray[np.float32]]:
-            spectra = np.asarray(np.fft.fft((segments.conj() if swapped else segments) / peak), np.complex64)
+            spectra = np.roll(upright[..., ::-1], 1, axis=-1).conj() if swapped else upright
             band = self._strongest_band(spectra)
-            return spectra, band, self._local_precision(spectra.take(self._bins(band), axis=1, mode="wrap"))
+            return spectra, band, self._local_precision(spectra.take(self._bins(band), axis=-1, mode="wrap"))
 
         tried: dict[Hypothesis, list[Candidate]] = {}
 
@@ -87,59 +84,52 @@ class Search:
         start: int,
     ) -> list[Candidate]:
         halves, swapped = hypothesis
-        shifted = spectra.take(
-            self._bins(band) + halves * self._bins_per_subcarrier // 2, axis=1, mode="wrap"
-        )
-        candidates = []
-        for slot, templates in zip(self._slots, self._templates_of(band), strict=True):
-            matched = np.fft.ifft(shifted * templates)[:, : precision.shape[1]]
-            scores = np.einsum("dn,dn->n", matched.real**2 + matched.imag**2, precision)
+        bins = self._bins(band) + halves * self._bins_per_subcarrier // 2
+        shifted, looks = spectra.take(bins, axis=-1, mode="wrap"), len(spectra) * len(self._pilots.symbols)
+        chance = (looks + 6 * looks**0.5 + 18) * _OVERSAMPLING / self._pilots.comb_share
+        clear, candidates = max(chance, _ABOVE_SIDE_LOBES * looks * self._band_size), []
+        for slot, templates in zip(self._slots, self._templates(band), strict=True):
+            matched = np.fft.ifft(shifted * templates)[..., : precision.shape[-1]]
+            scores = np.einsum("adn,adn->n", matched.real**2 + matched.imag**2, precision)
             lag = int(scores.argmax())
             longer_prefix = slot.symbol_starts[0] - self._slots[0].symbol_starts[0]
             position = float(start + lag * self._length / self._band_bins - longer_prefix)
             timeline = Timeline(
                 self._frame, slot.number, position, halves * self._frame.spacing_hz / 2, swapped
             )
-            candidates.append(Candidate(float(scores[lag]), timeline, bool(scores[lag] > self._clear)))
+            candidates.append(Candidate(float(scores[lag]), timeline, bool(scores[lag] > clear)))
         return sorted(candidates, key=lambda candidate: -candidate.score)[:3]
 
+    def _centre(self, band: int) -> int:
+        return int(self._pilots.bins[band + self._band // 2])
+
     def _bins(self, band: int) -> NDArray[np.int64]:
-        centre = self._frame.bins[band + self._band // 2] * self._bins_per_subcarrier
-        return np.asarray(centre - self._band_bins // 2 + np.arange(self._band_bins))
+        return self._centre(band) * self._bins_per_subcarrier - self._band_bins // 2 + np.arange(self._band_bins)
 
     def _strongest_band(self, spectra: NDArray[np.complex64]) -> int:
-        """Its first subcarrier."""
-        bands = range(0, len(self._frame.bins) - self._band + 1, self._band)
-        return max(
-            bands, key=lambda band: float(abs(spectra.take(self._bins(band), axis=1, mode="wrap")).sum())
-        )
+        """Its first column. The allocation's gaps do not count."""
+        pilots, sizes = self._pilots, np.zeros(len(self._pilots.bins))
+        by_subcarrier = abs(spectra).sum(axis=(0, 1)).reshape(self._frame.fft_size, -1).sum(axis=1)
+        sizes[pilots.columns] = by_subcarrier[self._frame.bins]
+        bands = range(0, len(sizes) - self._band + 1, self._band)
+        return max(bands, key=lambda band: float(sizes[band : band + self._band].sum()))
 
     def _local_precision(self, band_spectra: NDArray[np.complex64]) -> NDArray[np.float32]:
         """One over the power that the template meets at each lag."""
         power = abs(np.fft.ifft(band_spectra)).astype(np.float64) ** 2
-        window, lags = (
-            self._band_bins // self._bins_per_subcarrier,
-            self.lags * self._band_bins // self._length,
-        )
-        running = np.cumsum(np.pad(power, ((0, 0), (1, 0))), axis=1)
-        local = (running[:, window:] - running[:, :-window])[:, : lags + 1] / window
-        return np.asarray(1 / (local + 1e-3 * power.mean() + 1e-20), np.float32)
+        window, lags = self._band_size, self.lags * self._band_bins // self._length
+        running = np.cumsum(np.pad(power, ((0, 0), (0, 0), (1, 0))), axis=-1)
+        local = (running[..., window:] - running[..., :-window])[..., : lags + 1] / window
+        return np.asarray(1 / (local + 1e-3 * power.mean(axis=(1, 2), keepdims=True) + 1e-20), np.float32)
 
-    def _templates_of(self, band: int) -> NDArray[np.complex64]:
-        """Shape (slots, DM-RS symbols, bins): the conjugate spectra, each of unit energy."""
-        if self._templates is None or self._templates[0] != band:
-            frame, within = self._frame, slice(band, band + self._band)
-            made = np.empty((len(self._slots), len(self._symbols), self._band_bins), np.complex64)
-            for templates, slot in zip(made, self._slots, strict=True):
-                spectrum = np.zeros((len(self._symbols), frame.fft_size), np.complex64)
-                spectrum[:, frame.bins[within]] = (slot.pilots * (frame.kinds == Element.DMRS))[
-                    self._symbols, within
-                ]
-                templates[:] = np.fft.fft(np.fft.ifft(spectrum), self._length).take(
-                    self._bins(band), axis=1, mode="wrap"
-                )
-            self._templates = band, made.conj() / np.sqrt(np.mean(abs(made) ** 2, axis=2, keepdims=True))
-        return self._templates[1]
+    def _make_templates(self, band: int) -> NDArray[np.complex64]:
+        """Shape (slots, DM-RS symbols, bins): the first layer's conjugate spectra, each of unit energy."""
+        within = slice(band, band + self._band)
+        sent = np.array([self._pilots.dmrs(slot.number)[0, :, within] for slot in self._slots])
+        grid = np.zeros((*sent.shape[:2], self._band_size), np.complex64)
+        grid[..., self._pilots.bins[within] - self._centre(band)] = sent
+        made = np.fft.fftshift(np.fft.fft(np.fft.ifft(grid), self._band_bins), axes=-1)
+        return np.asarray(made.conj() / np.sqrt(np.mean(abs(made) ** 2, axis=2, keepdims=True) + 1e-20), "c8")
 
 
 def _smooth_above(least: float) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..link import Carrier, Frame
+from ..runtime.memory import empty_to_send
 from .history import History, Signal
 from .mixing import SEGMENT, interpolate, turn
 
@@ -71,7 +72,7 @@ class Timeline:
         frame, count = self.frame, self.nominal_samples(self.index + slots)
         edges, phases = _spans(frame, self.index % frame.slots_per_subframe, slots, self.symbol_turn)
         step = -math.tau * self.cfo_hz / frame.sample_rate_hz
-        out = np.empty((history.antennas, count), np.complex64)
+        out: Signal = empty_to_send((history.antennas, count), np.complex64)
         for raw, row in zip(self._on_its_clock(history, count), out, strict=True):
             turn(raw, self.swapped, step, edges, phases, row)
         return out

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from dataclasses import replace
 
 from .probe import Echo, Probe, Reading, Turn
 from .timeline import Timeline
@@ -11,6 +12,8 @@ _MEMORY = 7 / 8
 _COHERENT, _VERY_COHERENT = 0.5, 0.7
 _CLOCK_PRIOR, _CLOCK_WANDER, _WORST_CLOCK = 30e-6, 0.03e-6, 200e-6
 _SURE_SIGMAS = 4.0
+_TORN = 0.45
+"""Of the prefixes' usual match: halfway to none, less a margin for fading."""
 
 
 class Tracker:
@@ -26,21 +29,32 @@ class Tracker:
         """Go on from another slot, trusting the clock and the carrier but not the timing."""
         self.timeline, self._timing_variance, self._covariance = timeline, self._probe.width**2, 0.0
 
+    @property
+    def least_match(self) -> float:
+        """Prefixes that match less are not on this timing. It is -1 where they cannot tell."""
+        return _TORN * self.prefix.match if self.prefix.match > _VERY_COHERENT else -1.0
+
     def count_heard(self, reading: Reading, slots: int) -> int:
         """How many of the slots come before the first in which the link is missing."""
-        prefix, usual = reading.prefix, self.prefix
         # DM-RS repeats within its symbol, so it hides a slip of half a symbol. The prefixes do not.
-        if (
-            abs(usual.correlation) > _COHERENT * usual.weight
-            and abs(prefix.correlation) < 0.15 * prefix.weight
-        ):
-            return 0
-        least = min(_SURE_SIGMAS, 0.25 * self.usual_sigmas - 2)
-        if (
-            abs(usual.correlation) > _VERY_COHERENT * usual.weight
-        ):  # then few sigmas are a narrow band, not noise
+        usual, prefixes = self.prefix.match, reading.prefixes
+        if _COHERENT < usual <= _VERY_COHERENT and reading.echoes and reading.prefix().match < 0.15:
+            return reading.echoes[0].offset
+        least, least_match = min(_SURE_SIGMAS, 0.25 * self.usual_sigmas - 2), 0.7 * self.least_match
+        if usual > _VERY_COHERENT:  # then few sigmas are a narrow band, not noise
             least = max(least, min(_SURE_SIGMAS, 0.4 * self.usual_sigmas))
-        return next((echo.offset for echo in reading.echoes if echo.sigmas <= least), slots)
+        slot_sums = zip(reading.echoes, prefixes.sums.tolist(), prefixes.energies.tolist(), strict=True)
+        missing = (
+            echo.offset
+            for echo, correlation, energy in slot_sums
+            if echo.sigmas <= least or abs(correlation) < least_match * energy
+        )
+        return next(missing, slots)
+
+    def is_torn(self, reading: Reading, offset: int, at_start: bool = False) -> bool:
+        """Whether that slot's last symbols, or its first ones, are not on this timing."""
+        ends = reading.prefixes.heads if at_start else reading.prefixes.tails
+        return any(ends[row] < self.least_match for row, echo in enumerate(reading.echoes) if echo.offset == offset)
 
     def advance(self, reading: Reading, slots: int) -> None:
         """Learn from the reading of these slots, and go on to the next."""
@@ -53,15 +67,15 @@ class Tracker:
         delay = stretch = cfo_hz = 0.0
         if echoes:
             delay, stretch = self._correct(echoes, reading.stretch)
-            cfo_hz = self._follow_carrier(reading)
+            prefix = reading.prefix(sum(echo.offset < slots for echo in reading.echoes))
+            cfo_hz = self._follow_carrier(prefix, reading.pair)
         self._predict(span / 2)
-        self.timeline = Timeline(
-            timeline.frame,
-            timeline.index + slots,
-            timeline.position + span * (1 + timeline.stretch + stretch / 2) + delay,
-            timeline.cfo_hz + cfo_hz,
-            timeline.swapped,
-            min(max(timeline.stretch + stretch, -_WORST_CLOCK), _WORST_CLOCK),
+        self.timeline = replace(
+            timeline,
+            index=timeline.index + slots,
+            position=timeline.position + span * (1 + timeline.stretch + stretch / 2) + delay,
+            cfo_hz=timeline.cfo_hz + cfo_hz,
+            stretch=min(max(timeline.stretch + stretch, -_WORST_CLOCK), _WORST_CLOCK),
         )
 
     def _predict(self, samples: float) -> None:
@@ -99,20 +113,25 @@ class Tracker:
             )
         return delay, stretch
 
-    def _follow_carrier(self, reading: Reading) -> float:
-        """What to add to the carrier offset. The prefixes bear any Doppler, and DM-RS any noise."""
+    def _follow_carrier(self, new_prefix: Turn, new_pair: Turn) -> float:
+        """What to add to the carrier offset. The prefixes bear any Doppler, and DM-RS any noise.
+
+        Rays with opposite shifts can turn DM-RS by half a circle, as a carrier offset would. So DM-RS only
+        refines what the prefixes say, where noise leaves that in doubt.
+        """
         frame = self.timeline.frame
         prefix, pair = (
             Turn(_MEMORY * old.correlation + new.correlation, _MEMORY * old.weight + new.weight)
-            for old, new in ((self.prefix, reading.prefix), (self.pair, reading.pair))
+            for old, new in ((self.prefix, new_prefix), (self.pair, new_pair))
         )
-        if (
-            abs(prefix.correlation) <= _COHERENT * prefix.weight
-            and abs(pair.correlation) > _COHERENT * pair.weight
-        ):
-            step = cmath.phase(pair.correlation) / self._probe.pair_lag_samples
-        else:
-            step = cmath.phase(prefix.correlation) / frame.fft_size
+        step = cmath.phase(prefix.correlation) / frame.fft_size
+        looks = 2 * self._probe.prefix_looks * prefix.weight * prefix.match**2
+        doubt = 3 / math.sqrt(looks + 1e-9) / frame.fft_size
+        refined = cmath.phase(pair.correlation) / self._probe.pair_lag_samples
+        if prefix.match <= _COHERENT < pair.match and abs(refined - step) < doubt:
+            step = refined
+        elif doubt * frame.fft_size > math.pi / 2:
+            step = 0.0
         self.prefix = Turn(prefix.correlation * cmath.rect(1, -step * frame.fft_size), prefix.weight)
         self.pair = Turn(pair.correlation * cmath.rect(1, -step * self._probe.pair_lag_samples), pair.weight)
         return step * frame.sample_rate_hz / (2 * math.pi)

@@ -1,0 +1,6 @@
+"""The front end: takes out of raw samples what the radio and its surroundings have added."""
+
+from .front_end import FrontEnd
+from .neighbours import NeighbourFilter
+
+__all__ = ["FrontEnd", "NeighbourFilter"]

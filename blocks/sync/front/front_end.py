@@ -1,0 +1,133 @@
+"""Conditions raw samples: level, bad values, tones, DC and IQ imbalance.
+
+It works on blocks of a fixed size, so that the way the input is cut makes no difference. A clean block is
+read once, and handed on as it is.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..history import Signal
+from .dc import Dc
+from .envelope import FEWEST_PIECES
+from .imbalance import Imbalance
+from .level import Level, blanked
+from .pieces import PIECES_PER_SYMBOL, Pieces, Row, measure, subtract, subtract_image
+from .tones import Tones
+
+_PIECES, _LONGEST_PIECE = 512, 4096
+_WEAK_ANTENNA_DB, _DEAD_ANTENNA_DB = 15, 60
+_ANTENNA_BLOCKS = 64
+"""Antennas are compared over this many, so that a fade does not count."""
+_MOST_TONE_NOTES = 3
+
+
+class FrontEnd:
+    """It knows nothing of the signal but `spacing_hz`, and that only sets its scale of time."""
+
+    def __init__(self, rate_hz: float, antennas: int, spacing_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._piece = min(max(round(rate_hz / spacing_hz / PIECES_PER_SYMBOL), 1), _LONGEST_PIECE)
+        self._block = np.zeros((antennas, _PIECES * self._piece), np.complex64)
+        self._level = Level()
+        self._antennas = [_Antenna(self._piece, spacing_hz / rate_hz) for _ in range(antennas)]
+        self._energies, self._blocks = np.zeros(antennas), 0
+        self._said: set[object] = set()
+        self.notes: list[str] = []
+        self.bad_spans: list[tuple[int, int]] = []
+        """Of input samples that were set to zero. The caller takes these away, and the notes."""
+        self.begin(0)
+
+    def begin(self, first_sample: int) -> None:
+        """At the start, and after `flush`."""
+        self._first, self._filled, self._has_wrapped = first_sample, 0, False
+
+    def push(self, samples: Signal) -> Iterator[Signal]:
+        """Each block is valid until the next."""
+        size = self._block.shape[1]
+        while samples.shape[1]:
+            taken, samples = samples[:, : size - self._filled], samples[:, size - self._filled :]
+            self._block[:, self._filled :][:, : taken.shape[1]] = taken
+            self._filled += taken.shape[1]
+            if self._filled == size:
+                yield self._condition(self._block, size)
+                self._first, self._filled, self._has_wrapped = self._first + size, 0, True
+
+    def flush(self) -> Signal:
+        """The rest, which is judged together with what came just before it."""
+        block = np.roll(self._block, -self._filled, axis=1)
+        if not self._has_wrapped:
+            block = np.ascontiguousarray(block[:, block.shape[1] - self._filled :])
+        rest = self._condition(block, self._filled) if self._filled else block[:, :0]
+        self._compare_antennas()
+        return rest
+
+    def _condition(self, block: Signal, new: int) -> Signal:
+        """Returns its last `new` samples."""
+        old = block.shape[1] - new
+        scaled = self._level.scaled(block)
+        measured = [measure(row, self._piece) for row in scaled]
+        loudest = float(np.max([pieces.powers.max(initial=0) for pieces in measured]))
+        if new < self._block.shape[1] or not self._level.is_fine(loudest):
+            self._level.adapt(block)
+            scaled, spans = blanked(self._level.scaled(block))
+            first = self._first - old
+            self.bad_spans += [(first + max(start, old), first + stop) for start, stop in spans if stop > old]
+            measured = [measure(row, self._piece) for row in scaled]
+        if len(measured[0].means) < FEWEST_PIECES:
+            return scaled[:, old:]
+        given = list(scaled)
+        rows = [each.clean(*pair) for each, *pair in zip(self._antennas, given, measured, strict=True)]
+        self._watch()
+        if all(row is before for row, before in zip(rows, given, strict=True)):
+            return scaled[:, old:]
+        return (rows[0][None] if len(rows) == 1 else np.stack(rows))[:, old:]
+
+    def _watch(self) -> None:
+        for antenna in self._antennas:
+            if antenna.imbalance.image:
+                level_db = -20 * math.log10(abs(antenna.imbalance.image))
+                self._say("image", f"I and Q are out of balance. Their image, {level_db:.0f} dB down, is removed.")
+            for index, tone in enumerate(antenna.tones.followed[:_MOST_TONE_NOTES]):
+                level_db = 10 * math.log10(tone.power / (antenna.power or tone.power))
+                where = f"{tone.frequency * self._rate_hz / 1e6:+.3f} MHz"
+                self._say(index, f"A tone at {where}, {level_db:+.0f} dB against the rest, is removed.")
+        if len(self._antennas) > 1:
+            self._energies += [antenna.power for antenna in self._antennas]
+            self._blocks += 1
+            if self._blocks % _ANTENNA_BLOCKS == 0:
+                self._compare_antennas()
+
+    def _compare_antennas(self) -> None:
+        if self._energies.any():
+            below_db = -10 * np.log10(self._energies / self._energies.max() + 1e-30)
+            for index in np.flatnonzero(below_db > _WEAK_ANTENNA_DB).tolist():
+                state = f"{below_db[index]:.0f} dB weaker than the strongest"
+                state = "dead" if below_db[index] > _DEAD_ANTENNA_DB else state
+                self._say(("antenna", index), f"Antenna {index} is {state}. Check its cable and gain.")
+        self._energies.fill(0)
+
+    def _say(self, subject: object, note: str) -> None:
+        if subject not in self._said:
+            self._said.add(subject)
+            self.notes.append(note)
+
+
+class _Antenna:
+    def __init__(self, piece: int, subcarrier: float) -> None:
+        self._piece, self._dc = piece, Dc()
+        self.tones, self.imbalance = Tones(piece, subcarrier), Imbalance()
+        self.power = 0.0
+        """Of the last block, once it was clean."""
+
+    def clean(self, given: Row, pieces: Pieces) -> Row:
+        if (samples := self.tones.remove(given, pieces)) is not given:
+            pieces = measure(samples, self._piece)
+        if (dc := self._dc.envelope(pieces)) is not None:
+            samples = subtract(samples, self._piece, 0.0, dc)
+            pieces = measure(samples, self._piece)
+        self.imbalance.learn(pieces)
+        self.power = float(pieces.powers.mean())
+        return subtract_image(samples, self.imbalance.image) if self.imbalance.image else samples

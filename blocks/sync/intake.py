@@ -1,0 +1,142 @@
+"""Takes a stream of samples through the front end to a follower, across its gaps and retunes."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..streams import Samples, Subframe
+from ..support.errors import NoSignalError
+from .follower import Follower, Tuning
+from .front import FrontEnd
+from .gaps import Damage
+from .history import Signal
+
+_NEWS_INTERVAL_S = 0.1
+_LATE_S, _CAUGHT_UP_S = 0.15, 0.03
+"""A search on a live stream skips ahead from when it is this late, until it is this near."""
+_SUMMED = "bad_samples", "clipped_samples", "refused_messages"
+_TOTALS = "gaps", "lost_slots", "lost_samples"
+
+
+class Intake:
+    """`first` is the stream's first buffer, which has yet to be taken."""
+
+    def __init__(self, first: Samples, tuning: Tuning, follow: Callable[[Tuning, Damage], Follower]) -> None:
+        self._tuning, self._follow, self._damage = tuning, follow, Damage()
+        self._follower, self._stated_centre_hz = follow(tuning, self._damage), first.centre_hz
+        is_plain = tuning.start is not None and not tuning.start.track
+        self._front_end = None if is_plain else FrontEnd(tuning.rate_hz, tuning.antennas, self._follower.spacing_hz)
+        self._latest, self._next_sample, self._said_at = first, first.first_sample, first.first_sample
+        self._taken = self._sequence = 0
+        self._is_open = self._was_found = False
+        self._least_delay_s = math.inf
+        self._counts: Counter[str] = Counter()
+        self._totals: Counter[str] = Counter()
+        """Of losses: the input's own, and those before a retune."""
+        self.notes: list[str] = []
+
+    def take(self, given: Samples) -> Iterator[Subframe]:
+        if given.count and (given.first_sample != self._next_sample or given.restart):
+            yield from self._close()
+            self._totals["lost_samples"] += max(given.first_sample - self._next_sample, 0) * self._was_found
+            self._retune(given.centre_hz)
+        self._note(given)
+        if given.count and self._must_skip(given):
+            yield from self._close()
+        elif given.count:
+            yield from self._push(np.atleast_2d(given.samples), given.first_sample)
+        if self._has_notes or self._next_sample > self._said_at + _NEWS_INTERVAL_S * self._tuning.rate_hz:
+            yield self._news()
+
+    def finish(self) -> Iterator[Subframe]:
+        yield from self._close()
+        with suppress(NoSignalError) if self._was_found else suppress():
+            self._follower.conclude()
+        yield self._news()
+
+    def _push(self, samples: Signal, first_sample: int) -> Iterator[Subframe]:
+        if not self._is_open:
+            self._is_open = True
+            self._follower.begin(first_sample)
+            if self._front_end:
+                self._front_end.begin(first_sample)
+        for block in self._front_end.push(samples) if self._front_end else [samples.astype("c8", copy=False)]:
+            yield from self._stamped(self._follower.push(block))
+
+    def _close(self) -> Iterator[Subframe]:
+        if self._is_open:
+            self._is_open = False
+            if self._front_end:
+                yield from self._stamped(self._follower.push(self._front_end.flush()))
+            yield from self._stamped(self._follower.drain())
+
+    def _retune(self, centre_hz: float | None) -> None:
+        tuning, before_hz = self._tuning, self._stated_centre_hz
+        if centre_hz and before_hz and (step_hz := centre_hz - before_hz):
+            status = self._follower.status()
+            self._totals.update({name: int(status[name]) for name in _TOTALS})
+            self._tuning = replace(
+                tuning,
+                centre_hz=(tuning.centre_hz or before_hz) + step_hz,
+                offset_hz=tuning.offset_hz and tuning.offset_hz - step_hz * (abs(tuning.offset_hz - step_hz) < tuning.rate_hz / 2),
+                start=None,
+            )
+            self._follower = self._follow(self._tuning, self._damage)
+        self._stated_centre_hz = centre_hz or before_hz
+
+    def _note(self, given: Samples) -> None:
+        self._latest, self._taken = given, self._taken + given.count
+        self._next_sample = given.first_sample + given.count if given.count else self._next_sample
+        self._counts.update({name: count for name in _SUMMED if (count := getattr(given, name))})
+        self._damage.spans.extend((start, stop) for start, stop in given.clipped_spans)
+        self.notes += given.notes
+
+    def _must_skip(self, given: Samples) -> bool:
+        """Lateness is measured against the shortest delay so far, as the source's clock may be another host's."""
+        if given.due is None:
+            return False
+        delay_s = time.monotonic() - given.due
+        self._least_delay_s = min(self._least_delay_s, delay_s)
+        return self._follower.may_skip and delay_s - self._least_delay_s > (_LATE_S if self._is_open else _CAUGHT_UP_S)
+
+    @property
+    def _has_notes(self) -> bool:
+        return bool(self.notes or self._follower.notes or (self._front_end and self._front_end.notes))
+
+    def _stamped(self, subframes: Iterable[Subframe]) -> Iterator[Subframe]:
+        if self._front_end:
+            self._damage.spans.extend(self._front_end.bad_spans)
+            self._front_end.bad_spans.clear()
+        return map(self._stamp, subframes)
+
+    def _news(self) -> Subframe:
+        """No samples, so that a view keeps moving during a search."""
+        empty = {"samples": np.empty((self._tuning.antennas, 0), np.complex64)}
+        return self._stamp(Subframe(sequence=0, first_sample=self._next_sample, rate_hz=self._follower.rate_hz, arrays=empty))
+
+    def _stamp(self, subframe: Subframe) -> Subframe:
+        given, rate_hz = self._latest, self._tuning.rate_hz
+        subframe.sequence, subframe.due = self._sequence, given.due
+        self._sequence, self._said_at = self._sequence + 1, self._next_sample
+        self._was_found |= subframe.count > 0
+        if subframe.slot_samples:
+            end = subframe.first_sample + round(subframe.count * rate_hz / subframe.rate_hz)
+            subframe.damaged_slots += self._damage.take_count([*subframe.slot_samples, end])
+        if self._tuning.antennas == 1:
+            subframe.arrays = {"samples": subframe.samples[0]}
+        while self._counts:
+            setattr(subframe, *self._counts.popitem())
+        for notes in (self.notes, self._front_end.notes if self._front_end else [], self._follower.notes):
+            if notes:
+                subframe.notes = [*subframe.notes, *notes]
+                notes.clear()
+        status = self._follower.status()
+        subframe.sync = status | {name: status[name] + count for name, count in self._totals.items()}
+        if total := given.total_samples or given.total_subframes * given.count:
+            subframe.progress = min(self._taken / total, 1.0)
+        return subframe

@@ -1,0 +1,145 @@
+"""Tries a timeline on the samples: how well the link is heard on it, from where to where, and how to improve it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+from itertools import accumulate
+from statistics import fmean
+
+from ..link import Frame
+from .history import History
+from .probe import Echo, Probe, Reading
+from .timeline import Timeline
+from .tracker import Tracker
+
+CONFIRMING_SUBFRAMES = 8
+CONFIRMED_SIGMAS = 8.0
+_MOST_CLIMBS, _CLEARLY_HIGHER = 6, 1.15
+
+
+class Listener:
+    def __init__(self, frame: Frame) -> None:
+        self._frame, self.probe, self.history = frame, Probe(frame), History(0)
+        self.slack = max(frame.prefix, 2)
+        """In samples: a capture may cut a little off its first or last symbol."""
+
+    def whole_slots(self, timeline: Timeline, end: int | None = None) -> int:
+        """How many slots there are up to the end of the subframe, of the samples, or up to index `end`."""
+        slots = self._frame.slots_per_subframe - timeline.index % self._frame.slots_per_subframe
+        slots = slots if end is None else min(slots, end - timeline.index)
+        while slots > 0 and timeline.position_of(timeline.index + slots) > self.history.end + self.slack:
+            slots -= 1
+        return slots
+
+    def read(self, timeline: Timeline, slots: int) -> Reading:
+        return self.probe.read(timeline.cut(self.history, slots), timeline.index, slots)
+
+    def subframes(self, timeline: Timeline, end: int) -> Iterator[tuple[Timeline, int]]:
+        """The start and the count of the slots of each, up to index `end`."""
+        while (slots := self.whole_slots(timeline, end)) > 0:
+            yield timeline, slots
+            timeline = timeline.at(timeline.index + slots)
+
+    def echoes(self, timeline: Timeline, end: int) -> Iterator[tuple[int, Echo]]:
+        """Each with the index of its slot."""
+        for start, slots in self.subframes(timeline, end):
+            yield from ((start.index + echo.offset, echo) for echo in self.read(start, slots).echoes)
+
+    def strength(self, timeline: Timeline, subframes: int = CONFIRMING_SUBFRAMES, fewest: int = 1) -> float:
+        """In standard deviations, over as many slots from this one on as give the most."""
+        sigmas: list[float] = []
+        for start, slots in self.subframes(timeline, self._ahead(timeline, subframes)):
+            reading = self.read(start, slots)
+            side_lobe = self.probe.side_lobe(reading)
+            sigmas += [echo.sigmas - side_lobe for echo in reading.echoes]
+            if len(sigmas) >= 8 and sum(sigmas) < 0:  # most candidates are noise, and end here
+                break
+        # Without the first, these would be the slots of a signal that begins later.
+        if not sigmas or sigmas[0] < min(fmean(sigmas) / 4 - 1, CONFIRMED_SIGMAS):
+            return 0.0
+        sums = [total / math.sqrt(count) for count, total in enumerate(accumulate(sigmas), 1)]
+        return max(sums[min(fewest, len(sums)) - 1 :])
+
+    def is_plainly_there(self, tracker: Tracker, timeline: Timeline) -> bool:
+        """Whether that one slot is as the tracker has known them, by its DM-RS and by all of its prefixes."""
+        if tracker.least_match < 0 or not self.whole_slots(timeline):
+            return False
+        reading = self.read(timeline, 1)
+        is_strong = any(echo.sigmas > max(CONFIRMED_SIGMAS, tracker.usual_sigmas / 2) for echo in reading.echoes)
+        return is_strong and not tracker.is_torn(reading, 0, at_start=True)
+
+    def first_heard(self, tracker: Tracker, earliest: int) -> int:
+        """The index from which on, up to the tracker's slot, there is more signal than not."""
+        timeline = tracker.timeline
+        echoes = list(self.echoes(timeline.at(earliest), timeline.index))[::-1]
+        first = _last_of_the_run(echoes, tracker.usual_sigmas, timeline.index)
+        while first > earliest and self._is_undependable(first - 1):
+            first -= 1
+        return first
+
+    def heard_until(self, timeline: Timeline) -> int:
+        """Likewise forwards, since a burst may end or the timing slip: the index after the last slot."""
+        echoes = list(self.echoes(timeline, self._ahead(timeline)))
+        best = max((echo.sigmas for _, echo in echoes), default=0.0)
+        is_weak = best < 1.5 * CONFIRMED_SIGMAS  # then no one slot says much
+        return self._ahead(timeline) if is_weak else _last_of_the_run(echoes, best, timeline.index) + 1
+
+    def main_lobe(self, timeline: Timeline) -> Timeline:
+        """DM-RS also matches in part half a symbol or half a subcarrier away. Climb from there to the top.
+
+        One layer's DM-RS looks like another's a quarter of a symbol, or one or two subcarriers, away.
+        """
+        has_layers, end = self.probe.pilots.layers > 1, self.heard_until(timeline)
+        delays = [share * self._frame.fft_size for share in (0.5, 0.25)[: 1 + has_layers]]
+        shifts_hz = [count * self._frame.spacing_hz for count in (0.5, 1, 2)[: 1 + 2 * has_layers]]
+
+        @cache
+        def sigmas(option: Timeline) -> list[float]:
+            return [echo.sigmas for _, echo in self.echoes(option, end)] or [0.0]
+
+        for _ in range(_MOST_CLIMBS):
+            position, cfo_hz = timeline.position, timeline.cfo_hz
+            neighbours = [replace(timeline, position=position + side * d) for d in delays for side in (-1, 1)]
+            neighbours += [replace(timeline, cfo_hz=cfo_hz + side * f) for f in shifts_hz for side in (-1, 1)]
+            best = max(neighbours, key=lambda option: fmean(sigmas(option)))
+            here, there = sigmas(timeline), sigmas(best)
+            # If only the later slots gain, the timing slipped among them.
+            if fmean(there) <= _CLEARLY_HIGHER * fmean(here) or there[0] < here[0] - CONFIRMED_SIGMAS / 2:
+                break
+            timeline = best
+        return timeline
+
+    def tuned(self, timeline: Timeline, end: int) -> Timeline:
+        """With the carrier offset at the peak of a parabola through the energy of DM-RS."""
+        step_hz = 0.3 * self._frame.spacing_hz
+        options = [replace(timeline, cfo_hz=timeline.cfo_hz + side * step_hz) for side in (-1, 0, 1)]
+        low, middle, high = (
+            math.log(sum(echo.energy for _, echo in self.echoes(option, end)) + 1e-300) for option in options
+        )
+        shift = (high - low) / max(2 * (2 * middle - low - high), 1e-9)
+        return replace(timeline, cfo_hz=timeline.cfo_hz + step_hz * min(max(shift, -1.5), 1.5))
+
+    def trained(self, timeline: Timeline, end: int) -> Tracker:
+        """A tracker that has converged on the slots up to `end`, and is brought back."""
+        tracker = Tracker(self.probe, timeline)
+        while (slots := self.whole_slots(tracker.timeline, end)) > 0:
+            reading = self.read(tracker.timeline, slots)
+            heard = tracker.count_heard(reading, slots) if tracker.usual_sigmas else slots
+            tracker.advance(reading, heard)
+            if heard < slots:
+                break
+        tracker.move_to(tracker.timeline.at(timeline.index))
+        return tracker
+
+    def _ahead(self, timeline: Timeline, subframes: int = CONFIRMING_SUBFRAMES) -> int:
+        return timeline.index + subframes * self._frame.slots_per_subframe
+
+    def _is_undependable(self, index: int) -> bool:
+        return self._frame.slot(index).active and not self.probe.pilots.is_dependable(index)
+
+
+def _last_of_the_run(echoes: list[tuple[int, Echo]], usual_sigmas: float, otherwise: int) -> int:
+    level = min(4.0, usual_sigmas / 3)
+    gains = list(accumulate(min(echo.sigmas, 3 * level) - level for _, echo in echoes))
+    return echoes[gains.index(max(gains))][0] if gains and max(gains) > 0 else otherwise

@@ -1,0 +1,44 @@
+"""A link's pilots, laid out as the search and the probe read them."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..link import Element, Frame
+
+
+class Pilots:
+    """Columns are all the subcarriers from the allocation's first to its last, any gaps included."""
+
+    def __init__(self, frame: Frame) -> None:
+        self.frame, self._is_dmrs = frame, frame.kinds == Element.DMRS
+        self.symbols = np.flatnonzero(self._is_dmrs.any(axis=1))
+        """Those with DM-RS."""
+        self.used_symbols = np.flatnonzero((frame.kinds != Element.UNUSED).any(axis=1))
+        self.bins = np.arange(frame.bins[0], frame.bins[-1] + 1)
+        self.columns = frame.bins - frame.bins[0]
+        """Those that are allocated."""
+        first = self._sent(frame.active_slots[0])
+        self.layers = len(first)
+        self.comb_share = float((first[0] != 0)[self.symbols].mean())
+        """Of the allocated subcarriers, for one layer."""
+
+    def dmrs(self, number: int) -> NDArray[np.complex64]:
+        """Of that slot, as they leave the transmitter: shape (layers, DM-RS symbols, columns)."""
+        sent = self._sent(number) * self._is_dmrs * self.frame.rotation(number)[:, None]
+        values = np.zeros((self.layers, len(self.symbols), len(self.bins)), np.complex64)
+        values[:, :, self.columns] = sent[:, self.symbols]
+        return values
+
+    def is_dependable(self, number: int) -> bool:
+        """Whether that slot has its DM-RS in every frame. An SSB may take most of it in some."""
+        return self.frame.slot(number).active
+
+    def taper(self) -> NDArray[np.float64]:
+        """Half a sine over each run of allocated columns, which keeps a path's side lobes low."""
+        taper = np.zeros(len(self.bins))
+        for run in np.split(self.columns, np.flatnonzero(np.diff(self.columns) > 1) + 1):
+            taper[run] = np.sin(np.pi * (np.arange(len(run)) + 0.5) / len(run))
+        return taper
+
+    def _sent(self, number: int) -> NDArray[np.complex64]:
+        return self.frame.slot(number).pilots[None]

@@ -1,0 +1,29 @@
+"""Loads the Synchronizer's kernels, so that none has to be loaded in mid-stream."""
+
+import numpy as np
+
+from ..link import Link, nr_carrier
+from .front import pieces
+from .history import History
+from .prefixes import PrefixDetector
+from .probe import Probe
+from .timeline import Timeline
+
+
+def warm_up(link: Link | None) -> None:
+    row, carrier, history = np.zeros(512, np.complex64), nr_carrier(120, 128, 0.0), History(0)
+    pieces.measure(row, 8)
+    pieces.subtract(row, 8, 0.0, pieces.mix_down(row, 8, 0.0))
+    pieces.subtract_image(row, 0j)
+    history.append(row[None])
+    Timeline(carrier, 0, 0.0, stretch=1e-3).cut(history, 1)
+    if link is None:
+        from .cell import warm_up as warm_up_cells
+
+        warm_up_cells()
+        return
+    frame = link.frame()
+    PrefixDetector(carrier).sees(history, 0, len(row))
+    probe = Probe(frame)
+    first = next(filter(probe.pilots.is_dependable, frame.active_slots))
+    probe.read(Timeline(frame, first, 0.0).cut(history, 1), first, 1)
