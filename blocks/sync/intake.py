@@ -4,7 +4,6 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -55,8 +54,11 @@ class Intake:
 
     def finish(self) -> Iterator[Subframe]:
         yield from self._close()
-        with suppress(NoSignalError) if self._was_found else suppress():
+        try:
             self._follower.conclude()
+        except NoSignalError:
+            if not self._was_found:  # before a retune
+                raise
         yield self._news()
 
     def _push(self, samples: Signal, first_sample: int) -> Iterator[Subframe]:

@@ -64,9 +64,9 @@ class Lock:
         if self.tracker and not self.was_heard:
             self._skip_to_the_samples(self.tracker)
         else:
-            known = self.tracker.timeline if self.tracker else self.recorded and self.recorded.timeline
+            guide = self.tracker or self.recorded
             self.is_searching = True
-            self._acquisition.begin(history.start - self._frame.prefix, known)
+            self._acquisition.begin(history.start - self._frame.prefix, guide.timeline if guide else None)
 
     def cuts(self) -> Iterator[Cut]:
         """All that the samples so far allow."""

@@ -49,7 +49,8 @@ def match_prefixes(
                 real, imag = real + a.real * b.real + a.imag * b.imag, imag + a.real * b.imag - a.imag * b.real
                 power += a.real * a.real + a.imag * a.imag + b.real * b.real + b.imag * b.imag
             own[slot, symbol], own_powers[slot, symbol] = complex(real, imag), power / 2
-        if 0 < (energy := own_powers.sum()) < math.inf:
+        energy = own_powers.sum()
+        if energy > 0 and math.isfinite(energy):
             for slot, symbol in np.ndindex(slots, symbols):
                 correlations[slot, symbol] += own[slot, symbol] * (weights[antenna] / energy)
                 powers[slot, symbol] += own_powers[slot, symbol] * (weights[antenna] / energy)

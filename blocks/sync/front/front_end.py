@@ -79,7 +79,7 @@ class FrontEnd:
         if len(measured[0].means) < FEWEST_PIECES:
             return scaled[:, old:]
         given = list(scaled)
-        rows = [each.clean(*pair) for each, *pair in zip(self._antennas, given, measured, strict=True)]
+        rows = list(map(_Antenna.clean, self._antennas, given, measured))
         self._watch()
         if all(row is before for row, before in zip(rows, given, strict=True)):
             return scaled[:, old:]
