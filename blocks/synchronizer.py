@@ -61,10 +61,15 @@ class Synchronizer(Block):
         check_range("`frequency_hz`", frequency_hz, 0, 1e12)
         check_range("`max_cfo_hz`", max_cfo_hz, 0, 500 * link.frame().spacing_hz if link else 1e8)
         check_range("`offset_hz`", offset_hz, -1e10, 1e10)
+        if link and link.cell:  # a simulated cell has to be found like any other
+            pci = link.cell.pdsch.n_id if pci is None else pci
+            link, frequency_hz, start_sample, start_slot = None, frequency_hz or link.frequency_hz, None, None
         if link and pci is not None:
             raise InputError("`pci` chooses a cell, which has no `link`. Give one or the other.")
         if not link and (start_sample is not None or start_slot is not None or not track):
-            raise InputError("A cell's timing comes from its SSB. `start_sample` and `start_slot` need a `link`.")
+            raise InputError(
+                "A cell's timing comes from its SSB. `start_sample` and `start_slot` need a `link`."
+            )
         self._start = _given_start(link, start_sample, start_slot, track) if link else None
         self._link, self._pci, self._centre_hz = link, pci, frequency_hz
         self._max_cfo_hz, self._offset_hz, self._remark = max_cfo_hz, offset_hz, ""

@@ -5,9 +5,8 @@ import tomllib
 from bemrx import InputError, Link, Synchronizer
 from bemrx.flowgraphs.options import SyncOptions
 from bemrx.iq import Recording
-from bemrx.link.parsing import write_toml
 from bemrx.sync.follower import Tuning
-from bemrx.sync.places import offsets_hz
+from bemrx.sync.places import carrier_width_hz, offsets_hz
 from bemrx.sync.start import Start
 
 
@@ -23,11 +22,8 @@ def link_of(recording: Recording, name: str | None) -> Link | None:
         return link
     if (recording.frequency_hz or 0) >= 1e5:
         return link.with_frequency(recording.frequency_hz or 0)
-    tables = tomllib.loads(link.to_toml())
-    if "carrier" not in tables:
-        return link
-    # Nothing names the carrier, so the Synchronizer has to learn all of the symbols' turn.
-    return Link.from_toml(write_toml(tables | {"carrier": tables["carrier"] | {"phase_compensation": False}}), link.name)
+    # Where nothing names the carrier, the Synchronizer has to learn all of the symbols' turn.
+    return link.changed(phase_compensation=False) if carrier_width_hz(link) else link
 
 
 def need_link(link: Link | None, recording: Recording) -> Link:
@@ -45,7 +41,7 @@ def synchronizer_for(link: Link | None, recording: Recording, sync: SyncOptions)
     signal lies elsewhere.
     """
     synchronizer = Synchronizer(link, frequency_hz=recording.frequency_hz or None, **sync)
-    if link is None:
+    if link is None or link.cell:
         return synchronizer
     link.working_rate(recording.rate_hz, sync["offset_hz"])
     if recording.is_real:
@@ -61,7 +57,9 @@ def synchronizer_for(link: Link | None, recording: Recording, sync: SyncOptions)
 
 def _check_if(link: Link, recording: Recording, sync: SyncOptions) -> None:
     try:
-        offsets_hz(link, Tuning(recording.rate_hz, 1, recording.frequency_hz, sync["offset_hz"], None, is_real=True))
+        offsets_hz(
+            link, Tuning(recording.rate_hz, 1, recording.frequency_hz, sync["offset_hz"], None, is_real=True)
+        )
     except InputError:
         raise InputError(
             f"{recording.name} holds real-valued data. Pass --offset with its IF. {recording.sample_type.if_pairs}"
@@ -75,7 +73,12 @@ def _other_link(link: Link, recorded_toml: str) -> str:
     except InputError:
         return ""
     ours, theirs = (
-        {f"{name}.{key}": value for name, table in tomllib.loads(text).items() if isinstance(table, dict) for key, value in table.items()}
+        {
+            f"{name}.{key}": value
+            for name, table in tomllib.loads(text).items()
+            if isinstance(table, dict)
+            for key, value in table.items()
+        }
         for text in texts
     )
     if texts[0] == texts[1]:

@@ -44,7 +44,10 @@ class Acquisition:
         self._nearby_left = _NEARBY_ATTEMPTS if known else 0
 
     def can_attempt(self) -> bool:
-        history, ahead = self._listener.history, self._hop if self._nearby_left else max(self._hop, self._stretch)
+        history, ahead = (
+            self._listener.history,
+            self._hop if self._nearby_left else max(self._hop, self._stretch),
+        )
         return self._fits(self.cursor) and history.reaches(self.cursor + ahead + self.lookahead)
 
     def attempt(self) -> Timeline | None:
@@ -95,14 +98,24 @@ class Acquisition:
 
     def _likeliest(self, start: int) -> int:
         """The loudest place of a long hop, or else the first one, unless only noise comes before a louder one."""
-        history, step, is_long = self._listener.history, self._frame.slot_length(0) // 2, self._misses > _THOROUGH_ATTEMPTS
+        history, step, is_long = (
+            self._listener.history,
+            self._frame.slot_length(0) // 2,
+            self._misses > _THOROUGH_ATTEMPTS,
+        )
         count = max(min(self._hop if is_long else self._stretch, history.end - start) // step, 1)
         pieces = history.read(start, count * step).reshape(history.antennas, count, step)
         energies = np.vecdot(pieces, pieces).real.sum(axis=0)
         place = int(np.argmax(energies if is_long else energies > _LOUD * energies[0])) * step - 3 * step // 2
-        return start + place if place > 0 and (is_long or not self._detector.sees(history, start, place)) else start
+        return (
+            start + place
+            if place > 0 and (is_long or not self._detector.sees(history, start, place))
+            else start
+        )
 
-    def _seek(self, start: int, hypotheses: Sequence[Hypothesis], unmoved: Timeline | None) -> Timeline | None:
+    def _seek(
+        self, start: int, hypotheses: Sequence[Hypothesis], unmoved: Timeline | None
+    ) -> Timeline | None:
         candidates = self._search.find(self._listener.history, start, hypotheses)
         options = [(self._with_what_is_known(each.timeline), each.is_clear) for each in candidates]
         if unmoved:
@@ -111,12 +124,19 @@ class Acquisition:
 
     def _confirmed(self, options: list[tuple[Timeline, bool]]) -> Timeline | None:
         for timeline, is_clear in options:
-            if self._listener.strength(timeline, fewest=1 if is_clear else _CONFIRMING_SLOTS) > CONFIRMED_SIGMAS:
+            if (
+                self._listener.strength(timeline, fewest=1 if is_clear else _CONFIRMING_SLOTS)
+                > CONFIRMED_SIGMAS
+            ):
                 return self._listener.main_lobe(timeline)
         return None
 
     def _with_what_is_known(self, found: Timeline) -> Timeline:
         known = self._known
-        if known and found.swapped == known.swapped and abs(found.cfo_hz - known.cfo_hz) < found.frame.spacing_hz / 3:
+        if (
+            known
+            and found.swapped == known.swapped
+            and abs(found.cfo_hz - known.cfo_hz) < found.frame.spacing_hz / 3
+        ):
             return replace(known, index=found.index, position=found.position)
         return found

@@ -76,7 +76,9 @@ class Compensation:
         if len(candidates) > 1 or all(angle.lag != _DIRECT for angle in angles):
             options, slots = [*options, self._expected], min(slots, _TRIED_SLOTS)
             number = timeline.index % self._frame.slots_per_period
-            scores = [self._judge(replace(timeline, symbol_turn=t).cut(history, slots), number) for t in options]
+            scores = [
+                self._judge(replace(timeline, symbol_turn=t).cut(history, slots), number) for t in options
+            ]
             self.is_sure, options = any(scores), [options[scores.index(max(scores))]]
         self.turn = options[0]
         self.note = "" if self.turn == self._expected else named.get(self.turn, self._unexplained())
@@ -84,11 +86,17 @@ class Compensation:
     def _candidates(self, angles: list[Angle]) -> tuple[list[SymbolTurn], float]:
         """The turns that fit about as well as the best, which comes first; and its misfit."""
         steps = np.linspace(-np.pi, np.pi, _STEPS, endpoint=False)[:, None]
-        jumps = np.linspace(-np.pi, np.pi, _JUMPS, endpoint=False) if any(a.lag.jumps for a in angles) else np.zeros(1)
+        jumps = (
+            np.linspace(-np.pi, np.pi, _JUMPS, endpoint=False)
+            if any(a.lag.jumps for a in angles)
+            else np.zeros(1)
+        )
         misfits = _misfit(angles, steps, jumps)
         neighbours = [np.roll(misfits, (a, b), (0, 1)) for a in range(-8, 9) for b in (-1, 0, 1)]
         least = float(misfits.min())
-        rows, columns = np.nonzero((misfits <= np.min(neighbours, axis=0)) & (misfits < least + _CONTRADICTED))
+        rows, columns = np.nonzero(
+            (misfits <= np.min(neighbours, axis=0)) & (misfits < least + _CONTRADICTED)
+        )
         order = np.argsort(misfits[rows, columns])[:_MOST_CANDIDATES]
         return [SymbolTurn(float(steps[rows[n], 0]), float(jumps[columns[n]])) for n in order], least
 

@@ -67,7 +67,11 @@ class Gaps:
         """The index and the position at which the link returns, if it jumps as it did before."""
         before, after, distance = self._last_jump
         is_same = known.index % self._frame.slots_per_period == before
-        return (known.index + (after - before) % self._frame.slots_per_period, known.position + distance) if is_same else None
+        return (
+            (known.index + (after - before) % self._frame.slots_per_period, known.position + distance)
+            if is_same
+            else None
+        )
 
     def count_jump(self, known: Timeline, resumed: Timeline, is_marked: bool) -> int:
         """For a link that returns on another timing. Gives the index that `resumed` has from now on."""
@@ -77,11 +81,15 @@ class Gaps:
         added = distance - known.nominal_samples(known.index + skipped)
         is_quiet = not is_marked and (distance < width or self._is_quiet(known.position, resumed))
         expected = self.as_last_time(known)
-        is_as_before = expected and expected[0] % numbers == number and abs(expected[1] - resumed.position) < width
+        is_as_before = (
+            expected and expected[0] % numbers == number and abs(expected[1] - resumed.position) < width
+        )
         self._last_jump = known.index % numbers, number, distance
         goes_back = 2 * skipped >= numbers
         begins_again = number == 0 and (goes_back or distance < width or distance > 4 * self._slot)
-        is_pause = is_quiet and (not skipped or (skipped > 2 and (goes_back or distance > self._slot)))
+        is_pause = is_quiet and (
+            skipped > 2 and (goes_back or distance > self._slot) if skipped else added > 0
+        )
         if is_pause or (numbers > 1 and not is_marked and (begins_again or (is_as_before and goes_back))):
             self.losses.restarts += 1
         elif added > -width and (is_quiet or (numbers > 1 and added < self._period / 4)):
@@ -109,6 +117,9 @@ class Gaps:
         history, stop = self._listener.history, round(resumed.position)
         count = min(stop - round(start), _EXAMINED_SLOTS * self._slot)
         size = max(min(self._frame.fft_size, count // 3), 1)
-        before, slot = history.read(stop - count // size * size, count // size * size), history.read(stop, self._slot)
+        before, slot = (
+            history.read(stop - count // size * size, count // size * size),
+            history.read(stop, self._slot),
+        )
         powers = (abs(before) ** 2).reshape(len(before), -1, size).mean(axis=(0, 2))
         return bool(np.quantile(powers, 1 / 3) < share * np.mean(abs(slot) ** 2))

@@ -29,7 +29,9 @@ class Intake:
         self._tuning, self._follow, self._damage = tuning, follow, Damage()
         self._follower, self._stated_centre_hz = follow(tuning, self._damage), first.centre_hz
         is_plain = tuning.start is not None and not tuning.start.track
-        self._front_end = None if is_plain else FrontEnd(tuning.rate_hz, tuning.antennas, self._follower.spacing_hz)
+        self._front_end = (
+            None if is_plain else FrontEnd(tuning.rate_hz, tuning.antennas, self._follower.spacing_hz)
+        )
         self._latest, self._next_sample, self._said_at = first, first.first_sample, first.first_sample
         self._taken = self._sequence = 0
         self._is_open = self._was_found = False
@@ -85,7 +87,8 @@ class Intake:
             self._tuning = replace(
                 tuning,
                 centre_hz=(tuning.centre_hz or before_hz) + step_hz,
-                offset_hz=tuning.offset_hz and tuning.offset_hz - step_hz * (abs(tuning.offset_hz - step_hz) < tuning.rate_hz / 2),
+                offset_hz=tuning.offset_hz
+                and tuning.offset_hz - step_hz * (abs(tuning.offset_hz - step_hz) < tuning.rate_hz / 2),
                 start=None,
             )
             self._follower = self._follow(self._tuning, self._damage)
@@ -104,7 +107,9 @@ class Intake:
             return False
         delay_s = time.monotonic() - given.due
         self._least_delay_s = min(self._least_delay_s, delay_s)
-        return self._follower.may_skip and delay_s - self._least_delay_s > (_LATE_S if self._is_open else _CAUGHT_UP_S)
+        return self._follower.may_skip and delay_s - self._least_delay_s > (
+            _LATE_S if self._is_open else _CAUGHT_UP_S
+        )
 
     @property
     def _has_notes(self) -> bool:
@@ -119,7 +124,9 @@ class Intake:
     def _news(self) -> Subframe:
         """No samples, so that a view keeps moving during a search."""
         empty = {"samples": np.empty((self._tuning.antennas, 0), np.complex64)}
-        return self._stamp(Subframe(sequence=0, first_sample=self._next_sample, rate_hz=self._follower.rate_hz, arrays=empty))
+        return self._stamp(
+            Subframe(sequence=0, first_sample=self._next_sample, rate_hz=self._follower.rate_hz, arrays=empty)
+        )
 
     def _stamp(self, subframe: Subframe) -> Subframe:
         given, rate_hz = self._latest, self._tuning.rate_hz

@@ -56,7 +56,11 @@ class LinkFollower:
         status["lost_samples"] = round(losses.samples / self._places[0].ratio)
         if lock.tracker and lock.was_heard:
             timeline = lock.tracker.timeline
-            status |= {"cfo_hz": timeline.cfo_hz, "clock_ppm": 1e6 * timeline.stretch, "swapped": timeline.swapped}
+            status |= {
+                "cfo_hz": timeline.cfo_hz,
+                "clock_ppm": 1e6 * timeline.stretch,
+                "swapped": timeline.swapped,
+            }
         return status | ({"restarts": losses.restarts} if losses.restarts else {})
 
     def conclude(self) -> None:
@@ -87,7 +91,10 @@ class LinkFollower:
         timeline, lock = cut.timeline, place.lock
         indices = range(timeline.index, timeline.index + cut.slots)
         starts = [max(round(timeline.position_of(index) / place.ratio), 0) for index in indices]
-        lost, self._reported_lost = lock.gaps.losses.subframes - self._reported_lost, lock.gaps.losses.subframes
+        lost, self._reported_lost = (
+            lock.gaps.losses.subframes - self._reported_lost,
+            lock.gaps.losses.subframes,
+        )
         if cut.reading:
             self._remark(place, cut)
             self._hearing += cut.reading.antenna_sigmas
@@ -107,14 +114,25 @@ class LinkFollower:
     def _remark(self, place: "_Place", cut: Cut) -> None:
         lock = place.lock
         if not self._subframes and not place.compensation.note:
-            self._say("place", places.disagreement(self._link, self._tuning, place.offset_hz, cut.timeline.swapped))
+            self._say(
+                "place", places.disagreement(self._link, self._tuning, place.offset_hz, cut.timeline.swapped)
+            )
         self._say("carrier", place.compensation.note)
         if lock.recorded and lock.recorded.is_stale:
-            self._say("start", "The recording's metadata give a start that the signal does not have. It was found anew.")
+            self._say(
+                "start",
+                "The recording's metadata give a start that the signal does not have. It was found anew.",
+            )
         if lock.gaps.losses.restarts:
-            self._say("restart", "The waveform pauses or begins again, as a generator's does. That counts as no loss.")
+            self._say(
+                "restart",
+                "The waveform pauses or begins again, as a generator's does. That counts as no loss.",
+            )
         if place.neighbours_db > -10 and not self._tuning.is_real:
-            self._say("neighbour", f"A signal beside the carrier, {place.neighbours_db:+.0f} dB against it, is filtered away.")
+            self._say(
+                "neighbour",
+                f"A signal beside the carrier, {place.neighbours_db:+.0f} dB against it, is filtered away.",
+            )
 
     def _judge_antennas(self) -> None:
         for index in np.flatnonzero(self._hearing < _DEAF_SHARE * self._hearing.max()).tolist():
@@ -130,11 +148,19 @@ class LinkFollower:
 class _Place:
     """The link at one offset from the capture's centre."""
 
-    def __init__(self, link: Link, tuning: Tuning, offset_hz: float, damage: Damage, decoder: Decoder) -> None:
+    def __init__(
+        self, link: Link, tuning: Tuning, offset_hz: float, damage: Damage, decoder: Decoder
+    ) -> None:
         self._frame = frame = link.frame(link.working_rate(tuning.rate_hz, offset_hz))
         self._tuning, self.offset_hz, self.ratio = tuning, offset_hz, frame.sample_rate_hz / tuning.rate_hz
-        start, listener = tuning.start and tuning.start._replace(sample=tuning.start.sample * self.ratio), Listener(frame)
-        self._max_cfo_hz, self._width_hz = places.max_cfo_hz(link, tuning.max_cfo_hz), places.carrier_width_hz(link)
+        start, listener = (
+            tuning.start and tuning.start._replace(sample=tuning.start.sample * self.ratio),
+            Listener(frame),
+        )
+        self._max_cfo_hz, self._width_hz = (
+            places.max_cfo_hz(link, tuning.max_cfo_hz),
+            places.carrier_width_hz(link),
+        )
         if start and not start.track:
             self._width_hz = None
         suspects = places.suspects(link, tuning)
@@ -159,7 +185,9 @@ class _Place:
         self._neighbours = None
         if self._width_hz:
             edge_hz = self._width_hz / 2 + self._max_cfo_hz + frame.spacing_hz
-            self._neighbours = NeighbourFilter(frame.sample_rate_hz, antennas, frame.spacing_hz, (-edge_hz, edge_hz))
+            self._neighbours = NeighbourFilter(
+                frame.sample_rate_hz, antennas, frame.spacing_hz, (-edge_hz, edge_hz)
+            )
         self._history = History(round(first_sample * self.ratio), antennas)
         self.lock.begin(self._history)
 

@@ -66,7 +66,9 @@ class Listener:
         if tracker.least_match < 0 or not self.whole_slots(timeline):
             return False
         reading = self.read(timeline, 1)
-        is_strong = any(echo.sigmas > max(CONFIRMED_SIGMAS, tracker.usual_sigmas / 2) for echo in reading.echoes)
+        is_strong = any(
+            echo.sigmas > max(CONFIRMED_SIGMAS, tracker.usual_sigmas / 2) for echo in reading.echoes
+        )
         return is_strong and not tracker.is_torn(reading, 0, at_start=True)
 
     def first_heard(self, tracker: Tracker, earliest: int) -> int:

@@ -46,7 +46,11 @@ class Lock:
         self._acquisition, self.gaps = Acquisition(frame, listener, max_cfo_hz), Gaps(frame, listener)
         self._is_damaged, self._tracks = is_damaged, start is None or start.track
         told = Timeline(frame, start.slot, start.sample, symbol_turn=compensation.turn) if start else None
-        self.recorded = RecordedStart(told, start.is_aligned, listener.probe) if told and start and start.is_recorded else None
+        self.recorded = (
+            RecordedStart(told, start.is_aligned, listener.probe)
+            if told and start and start.is_recorded
+            else None
+        )
         self._is_told = told is not None and self.recorded is None
         self.tracker = Tracker(listener.probe, told) if told and self._is_told else None
         self.is_searching, self.was_heard, self._has_break = not self._is_told, False, False
@@ -141,7 +145,9 @@ class Lock:
 
     def _trained(self, found: Timeline) -> Tracker:
         listener, compensation, end = self._listener, self._compensation, self._listener.heard_until(found)
-        rough = listener.trained(listener.tuned(replace(found, symbol_turn=compensation.turn), end), end).timeline
+        rough = listener.trained(
+            listener.tuned(replace(found, symbol_turn=compensation.turn), end), end
+        ).timeline
         if not compensation.is_sure:
             compensation.learn(self._history, listener.subframes(rough, end))
         # A large clock or timing error, or a turn of the symbols, has blurred the first round.
@@ -156,7 +162,10 @@ class Lock:
         elif found:
             self._join(self._trained(found))
         elif old and self._is_told and self._acquisition.cursor > old.timeline.position + _LONGEST_MEMORY / 2:
-            self.is_searching, self._believed_until = False, old.timeline.first_index_from(self._acquisition.cursor)
+            self.is_searching, self._believed_until = (
+                False,
+                old.timeline.first_index_from(self._acquisition.cursor),
+            )
 
     def _join(self, tracker: Tracker) -> None:
         found, self.tracker, self.is_searching = tracker.timeline, tracker, False
@@ -174,7 +183,11 @@ class Lock:
         is_unmoved = (index - found.index) % self._frame.slots_per_period == 0 and (
             abs(known.position_of(index) - found.position) <= self._listener.probe.width
         )
-        if is_unmoved and found.cfo_hz == known.cfo_hz and (is_guessed or self._is_told or index - known.index < 16 * self._frame.slots_per_subframe):
+        if (
+            is_unmoved
+            and found.cfo_hz == known.cfo_hz
+            and (is_guessed or self._is_told or index - known.index < 16 * self._frame.slots_per_subframe)
+        ):
             old.move_to(known.at(index))
         elif is_guessed:
             old.move_to(found)
@@ -192,7 +205,9 @@ class Lock:
     def _first_after_a_fade(self, tracker: Tracker, known: Timeline) -> int:
         found = tracker.timeline
         first = max(self._earliest(found), known.index)
-        if found.index - first > 1 and not (self._has_break or self._is_told or self._is_damaged(known.position, found.position)):
+        if found.index - first > 1 and not (
+            self._has_break or self._is_told or self._is_damaged(known.position, found.position)
+        ):
             resumed = self._first_whole(tracker, first)
             if self.gaps.was_silence(known, found.at(resumed)):
                 self.gaps.losses.restarts += 1
@@ -204,7 +219,9 @@ class Lock:
         found, listener = tracker.timeline, self._listener
         first = found.at(max(listener.first_heard(tracker, min(earliest, found.index)), earliest))
         is_at_the_start = first.position < self._history.start + self._frame.fft_size
-        return first.index + (not is_at_the_start and tracker.is_torn(listener.read(first, 1), 0, at_start=True))
+        return first.index + (
+            not is_at_the_start and tracker.is_torn(listener.read(first, 1), 0, at_start=True)
+        )
 
     def _resume(self, tracker: Tracker, first: int, believes_all: bool = False) -> None:
         """The slots before the one that was found are believed. That one too, unless a gap may have torn it."""
@@ -222,7 +239,10 @@ class Lock:
 
     def _floor(self, timeline: Timeline) -> float:
         """Just after the start of the slot before."""
-        return max(timeline.position_of(timeline.index - 1) + self._frame.fft_size, self._history.start - self._frame.prefix)
+        return max(
+            timeline.position_of(timeline.index - 1) + self._frame.fft_size,
+            self._history.start - self._frame.prefix,
+        )
 
     def _oldest_needed(self) -> float:
         if self.is_searching or self.tracker is None:

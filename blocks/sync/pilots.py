@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..link import Element, Frame
+from ..link import Allocation, Element, Frame
 
 
 class Pilots:
@@ -17,21 +17,27 @@ class Pilots:
         self.bins = np.arange(frame.bins[0], frame.bins[-1] + 1)
         self.columns = frame.bins - frame.bins[0]
         """Those that are allocated."""
-        first = self._sent(frame.active_slots[0])
-        self.layers = len(first)
-        self.comb_share = float((first[0] != 0)[self.symbols].mean())
+        self.layers = frame.layers
+        self.comb_share = float((frame.usual.pilots[0] != 0)[self.symbols].mean())
         """Of the allocated subcarriers, for one layer."""
+        least = self._count(frame.usual) / 2
+        whole = [n for n in frame.active_slots if min(map(self._count, frame.slot(n).allocations)) >= least]
+        self.dependable_slots = whole or frame.active_slots
+        """Those that have their DM-RS in every frame. An SSB may take most of it in some."""
 
     def dmrs(self, number: int) -> NDArray[np.complex64]:
         """Of that slot, as they leave the transmitter: shape (layers, DM-RS symbols, columns)."""
-        sent = self._sent(number) * self._is_dmrs * self.frame.rotation(number)[:, None]
+        sent = (
+            max(self.frame.slot(number).allocations, key=self._count).pilots
+            * self._is_dmrs
+            * self.frame.rotation(number)[:, None]
+        )
         values = np.zeros((self.layers, len(self.symbols), len(self.bins)), np.complex64)
         values[:, :, self.columns] = sent[:, self.symbols]
         return values
 
     def is_dependable(self, number: int) -> bool:
-        """Whether that slot has its DM-RS in every frame. An SSB may take most of it in some."""
-        return self.frame.slot(number).active
+        return number % self.frame.slots_per_period in self.dependable_slots
 
     def taper(self) -> NDArray[np.float64]:
         """Half a sine over each run of allocated columns, which keeps a path's side lobes low."""
@@ -40,5 +46,6 @@ class Pilots:
             taper[run] = np.sin(np.pi * (np.arange(len(run)) + 0.5) / len(run))
         return taper
 
-    def _sent(self, number: int) -> NDArray[np.complex64]:
-        return self.frame.slot(number).pilots[None]
+    @staticmethod
+    def _count(allocation: Allocation) -> int:
+        return int(np.count_nonzero(allocation.kinds == Element.DMRS))

@@ -57,7 +57,10 @@ def suspects(link: Link, tuning: Tuning) -> tuple[list[Suspect], str]:
     if is_compensated and tuned_hz and tuning.offset_hz and own_hz == tuning.centre_hz:  # the link named none
         found, stated = [Suspect(tuning.offset_hz), Suspect(0.0)], megahertz(tuned_hz)
     else:
-        found, stated = [Suspect(0.0)], megahertz(own_hz) if is_compensated else "0 Hz (no phase compensation)"
+        found, stated = (
+            [Suspect(0.0)],
+            megahertz(own_hz) if is_compensated else "0 Hz (no phase compensation)",
+        )
     if tuned_hz:
         note = f"The symbols turn as for the capture's {megahertz(tuned_hz)}, not for {stated}."
         found.append(Suspect(tuned_hz - own_hz, f"{note} Set carrier.frequency_hz to that."))

@@ -46,7 +46,10 @@ def match_prefixes(
             late, real, imag, power = early[size:], np.float32(0), np.float32(0), np.float32(0)
             for n in range(count):
                 a, b = early[n], late[n]
-                real, imag = real + a.real * b.real + a.imag * b.imag, imag + a.real * b.imag - a.imag * b.real
+                real, imag = (
+                    real + a.real * b.real + a.imag * b.imag,
+                    imag + a.real * b.imag - a.imag * b.real,
+                )
                 power += a.real * a.real + a.imag * a.imag + b.real * b.real + b.imag * b.imag
             own[slot, symbol], own_powers[slot, symbol] = complex(real, imag), power / 2
         energy = own_powers.sum()
@@ -78,7 +81,9 @@ class PrefixDetector:
         self._size, self._period = carrier.fft_size, carrier.subframe_samples
         self._cell = math.gcd(self._period, 1 << max(carrier.prefix // 8, 1).bit_length() - 1)
         lengths = np.stack([carrier.prefixes.ravel(), np.full(carrier.prefixes.size, self._size)], axis=1)
-        self._mask = np.resize([1.0, 0.0], lengths.size).repeat(lengths.ravel()).reshape(-1, self._cell).mean(1)
+        self._mask = (
+            np.resize([1.0, 0.0], lengths.size).repeat(lengths.ravel()).reshape(-1, self._cell).mean(1)
+        )
         self._filter = np.fft.fft(self._mask - self._mask.mean()).conj()
 
     def sees(self, history: History, start: int, count: int) -> bool:

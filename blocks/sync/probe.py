@@ -2,6 +2,7 @@
 
 import cmath
 import math
+import operator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -32,6 +33,9 @@ class Echo(NamedTuple):
     energy: float
     first_path: float
     spread: float
+    first_sigmas: float
+    last_sigmas: float
+    """What `sigmas` would be if all its DM-RS symbols were like the first, and like the last."""
 
 
 class Turn(NamedTuple):
@@ -83,15 +87,17 @@ class Probe:
         """Of the delays in which a path counts."""
         self._prefix_lead, self._prefix_samples = prefix_part(frame)
         slots = len(frame.active_slots) * frame.slots_per_subframe / frame.slots_per_period
-        self.prefix_looks = self._prefix_samples * len(self.pilots.used_symbols) * max(slots, 1) / self.resolution
+        self.prefix_looks = (
+            self._prefix_samples * len(self.pilots.used_symbols) * max(slots, 1) / self.resolution
+        )
         """The fewest independent samples that the prefixes of a subframe hold."""
-        delays = np.fft.fftfreq(self._size, 1 / frame.fft_size)
-        inside = (delays >= -0.4 * self.width) & (delays <= 0.6 * self.width)
-        moments = np.array([np.ones(self._size), inside, inside * delays, inside * delays**2], np.float32).T
-        self._flat = moments.mean(axis=0).tolist()
-        self._correlator = Correlator(self.pilots, moments.copy(), _SUB_BANDS * (count > _WIDE_BAND))
+        step = frame.fft_size / self._size
+        inside = np.arange(math.ceil(-0.4 * self.width / step), math.floor(0.6 * self.width / step) + 1)
+        self._flat = [1.0, *(float(np.sum((inside * step) ** order)) / self._size for order in range(3))]
+        """The moments of noise."""
+        self._correlator = Correlator(self.pilots, self._size, inside, _SUB_BANDS * (count > _WIDE_BAND))
         self._plans = lru_cache(maxsize=256)(self._plan)
-        self._root_looks = math.sqrt(_INDEPENDENT_SHARE * inside.mean() * len(frame.bins) * len(symbols))
+        self._root_looks = math.sqrt(_INDEPENDENT_SHARE * self._flat[1] * len(frame.bins) * len(symbols))
 
     def read(self, samples: Signal, first_slot: int, slots: int) -> Reading:
         """`samples` begin with that slot."""
@@ -125,38 +131,39 @@ class Probe:
         return offsets, plans, np.ascontiguousarray(starts)
 
     def _branch(self, samples: NDArray[np.complex64], offsets: list[int], plan: Plan) -> _Branch:
-        correlator, pairs = self._correlator, len(plan.pairs)
-        pair = correlator.correlate(samples, plan)
+        correlator, pairs = self._correlator, plan.pairs
+        pair, steps, sizes = correlator.correlate(samples.view(np.float32), plan)
         echoes = [self._echo(*each) for each in zip(offsets, correlator.moments.tolist(), strict=False)]
         signal = sum(echo.energy for echo in echoes) * pairs / len(plan.window_starts)
-        turns = correlator.band_turns[:pairs]
-        stretch, sigmas = self._stretch(turns) if turns.size else None, sum(echo.sigmas for echo in echoes)
+        stretch, sigmas = self._stretch(steps, sizes, pairs), sum(echo.sigmas for echo in echoes)
         return _Branch(echoes, _turn(pair, signal, min(pairs, 1)), stretch, sigmas / len(echoes))
 
     def _echo(self, offset: int, moments: list[float]) -> Echo:
-        total, inside, first, second = moments
-        share = self._flat[1]
-        # By Parseval the comb's images of the paths hold the rest of their energy.
-        energy = (inside - share * total) / (1 - share / self._comb_share)
-        sigmas = (inside / (share * total) - 1) * self._root_looks if 0 < total < math.inf else 0.0
+        total, inside, first, second = moments[:4]
+        sigmas, ends = self._sigmas(total, inside), (self._sigmas(*moments[4:6]), self._sigmas(*moments[6:]))
         if not sigmas > 0:
-            return Echo(offset, sigmas, 0.0, 0.0, self.width)
+            return Echo(offset, sigmas, 0.0, 0.0, self.width, *ends)
+        # By Parseval the comb's images of the paths hold the rest of their energy.
+        energy = (inside - self._flat[1] * total) / (1 - self._flat[1] / self._comb_share)
         noise = total - energy / self._comb_share
         centre = (first - noise * self._flat[2]) / energy
         variance = (second - noise * self._flat[3]) / energy - centre**2 - (self.resolution / 2) ** 2
         spread = min(math.sqrt(max(variance, 0)), self.width / 3)
-        return Echo(offset, sigmas, energy, min(max(centre, -self.width), self.width) - 0.7 * spread, spread)
+        return Echo(
+            offset, sigmas, energy, min(max(centre, -self.width), self.width) - 0.7 * spread, spread, *ends
+        )
 
-    def _stretch(self, turns: NDArray[np.complex128]) -> tuple[float, float] | None:
+    def _sigmas(self, total: float, inside: float) -> float:
+        return (inside / (self._flat[1] * total) - 1) * self._root_looks if 0 < total < math.inf else 0.0
+
+    def _stretch(self, steps: complex, sizes: float, pairs: int) -> tuple[float, float] | None:
         """A delay that grows between two symbols turns each sub-band a little more than the one below."""
-        width = len(self.pilots.bins) // _SUB_BANDS
-        steps = turns[:, 1:] * turns[:, :-1].conj()
-        total, size = complex(steps.sum()), float(abs(steps).sum())
-        if not 0 < size < math.inf or (coherence := abs(total) / size) < 0.5:
+        if not 0 < sizes < math.inf or (coherence := min(abs(steps) / sizes, 1)) < 0.5:
             return None
+        width = len(self.pilots.bins) // _SUB_BANDS
         per_radian = self._frame.fft_size / (2 * math.pi * width * self.pair_lag_samples)
-        variance = (1.0001 / coherence**2 - 1) / np.count_nonzero(steps) * 2
-        return -cmath.phase(total) * per_radian, float(variance) * per_radian**2
+        variance = (1.0001 / coherence**2 - 1) / (pairs * (_SUB_BANDS - 1)) * 2
+        return -cmath.phase(steps) * per_radian, variance * per_radian**2
 
 
 def _combined(branches: list[_Branch]) -> _Branch:
@@ -174,8 +181,12 @@ def _combined_echo(echoes: tuple[Echo, ...]) -> Echo:
     best = max(echoes, key=lambda echo: echo.sigmas)
     sigmas = max(sum(echo.sigmas for echo in echoes) / math.sqrt(len(echoes)), best.sigmas - 1)
     weights = [max(echo.sigmas, 0.1) ** 2 for echo in echoes]
-    energy, first_path, spread = np.average([echo[2:] for echo in echoes], axis=0, weights=weights).tolist()
-    return Echo(best.offset, sigmas - 0.1, energy, first_path, spread)
+    means = (
+        sum(map(operator.mul, weights, values)) / sum(weights)
+        for values in list(zip(*echoes, strict=True))[2:5]
+    )
+    ends = max(echo.first_sigmas for echo in echoes), max(echo.last_sigmas for echo in echoes)
+    return Echo(best.offset, sigmas - 0.1, *(*means, *ends))
 
 
 def _turn(correlation: complex, energy: float, weight: float) -> Turn:

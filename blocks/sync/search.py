@@ -35,7 +35,7 @@ class Search:
 
     def __init__(self, pilots: Pilots) -> None:
         self._pilots, self._frame = pilots, (frame := pilots.frame)
-        numbers = [number for number in frame.active_slots if pilots.is_dependable(number)]
+        numbers = pilots.dependable_slots
         self._slots, size = [frame.slot(number) for number in numbers], frame.fft_size
         self.lags = frame.slot_start(frame.slots_per_period) // len(numbers) + 2 * frame.prefix + size // 8
         self._bins_per_subcarrier = 2 * _smooth_above((self.lags + size) / (2 * size))
@@ -104,7 +104,9 @@ class Search:
         return int(self._pilots.bins[band + self._band // 2])
 
     def _bins(self, band: int) -> NDArray[np.int64]:
-        return self._centre(band) * self._bins_per_subcarrier - self._band_bins // 2 + np.arange(self._band_bins)
+        return (
+            self._centre(band) * self._bins_per_subcarrier - self._band_bins // 2 + np.arange(self._band_bins)
+        )
 
     def _strongest_band(self, spectra: NDArray[np.complex64]) -> int:
         """Its first column. The allocation's gaps do not count."""

@@ -32,7 +32,9 @@ class Lag(NamedTuple):
     power: int
     """1 for pilots, and 4 for data, whose fourth power has a known mean."""
 
-    def angle(self, step: NDArray[np.float64] | float, jump: NDArray[np.float64] | float) -> NDArray[np.float64]:
+    def angle(
+        self, step: NDArray[np.float64] | float, jump: NDArray[np.float64] | float
+    ) -> NDArray[np.float64]:
         return np.asarray(self.power * (self.symbols * step + self.jumps * jump))
 
 
@@ -70,7 +72,9 @@ class SymbolPhases:
         self._lags: defaultdict[Lag, _Sums] = defaultdict(_Sums)
         self._prefixes, self._prefix_energy, self.slots = _Sums(), 0.0, 0
         # With several layers DM-RS holds their sum, and PT-RS only one of them.
-        both = [(Element.DMRS, Element.PTRS)] if probe.pilots.layers == 1 else [(Element.DMRS,), (Element.PTRS,)]
+        both = (
+            [(Element.DMRS, Element.PTRS)] if probe.pilots.layers == 1 else [(Element.DMRS,), (Element.PTRS,)]
+        )
         self._pairs = [(*pair, 1) for kinds in both for pair in _successive(np.isin(frame.kinds, kinds))]
         data = [pair for pair in _successive(frame.kinds == Element.DATA) if pair[1] == pair[0] + 1]
         self._pairs += [(first, second, columns[:_MOST_DATA_COLUMNS], 4) for first, second, columns in data]
@@ -80,11 +84,17 @@ class SymbolPhases:
         frame, reading = self._frame, self._probe.read(samples, first_slot, slots)
         if not (numbers := [first_slot + echo.offset for echo in reading.echoes]):
             return
-        self._prefixes.add(reading.prefixes.correlations.ravel() * len(numbers) / (reading.prefixes.energies.sum() or 1))
+        self._prefixes.add(
+            reading.prefixes.correlations.ravel() * len(numbers) / (reading.prefixes.energies.sum() or 1)
+        )
         self._prefix_energy += len(numbers)
         self.slots += len(numbers)
-        starts = np.array([frame.slot_start(n) + frame.symbol_starts(n) for n in numbers]) - frame.slot_start(first_slot)
-        windows = np.lib.stride_tricks.sliding_window_view(samples[np.argmax(reading.antenna_sigmas)], frame.fft_size)
+        starts = np.array([frame.slot_start(n) + frame.symbol_starts(n) for n in numbers]) - frame.slot_start(
+            first_slot
+        )
+        windows = np.lib.stride_tricks.sliding_window_view(
+            samples[np.argmax(reading.antenna_sigmas)], frame.fft_size
+        )
         grid = np.fft.fft(windows[starts - frame.window_advance])[..., frame.bins].astype(np.complex128)
         grid *= np.array([frame.rotation(n) for n in numbers]).conj()[..., None] / (abs(grid).mean() or 1)
         known = grid * np.array([frame.slot(n).pilots for n in numbers]).conj()
@@ -105,10 +115,17 @@ class SymbolPhases:
         if not self._prefixes.variance < _COHERENT:
             return []
         scale = 1 + self._frame.prefix / self._frame.fft_size
-        offset, match = scale * cmath.phase(self._prefixes.total), abs(self._prefixes.total) / self._prefix_energy
+        offset, match = (
+            scale * cmath.phase(self._prefixes.total),
+            abs(self._prefixes.total) / self._prefix_energy,
+        )
         doubt = scale**2 * self._prefixes.variance + (_FLOOR + _FLOOR_IN_A_FAST_CHANNEL * (1 - match)) ** 2
         angles = [
-            Angle(lag, cmath.phase(sums.total) - float(lag.angle(offset, 0)), sums.variance + doubt * float(lag.angle(1, 0)) ** 2)
+            Angle(
+                lag,
+                cmath.phase(sums.total) - float(lag.angle(offset, 0)),
+                sums.variance + doubt * float(lag.angle(1, 0)) ** 2,
+            )
             for lag, sums in self._lags.items()
             if sums.variance < _COHERENT
         ]

@@ -11,7 +11,7 @@ _MEMORY = 7 / 8
 """Of the carrier's average, from one subframe to the next."""
 _COHERENT, _VERY_COHERENT = 0.5, 0.7
 _CLOCK_PRIOR, _CLOCK_WANDER, _WORST_CLOCK = 30e-6, 0.03e-6, 200e-6
-_SURE_SIGMAS = 4.0
+_SURE_SIGMAS, _STRONG_SIGMAS = 4.0, 15.0
 _TORN = 0.45
 """Of the prefixes' usual match: halfway to none, less a margin for fading."""
 
@@ -53,8 +53,16 @@ class Tracker:
 
     def is_torn(self, reading: Reading, offset: int, at_start: bool = False) -> bool:
         """Whether that slot's last symbols, or its first ones, are not on this timing."""
-        ends = reading.prefixes.heads if at_start else reading.prefixes.tails
-        return any(ends[row] < self.least_match for row, echo in enumerate(reading.echoes) if echo.offset == offset)
+        matches = reading.prefixes.heads if at_start else reading.prefixes.tails
+        for row, echo in enumerate(reading.echoes):
+            if echo.offset == offset and self.least_match > 0:
+                # A gap of whole symbols leaves the prefixes in step.
+                sigmas = echo.first_sigmas if at_start else echo.last_sigmas
+                lacks_dmrs = self.usual_sigmas > _STRONG_SIGMAS and sigmas < 0.3 * min(
+                    echo.sigmas, self.usual_sigmas
+                )
+                return lacks_dmrs or bool(matches[row] < self.least_match)
+        return False
 
     def advance(self, reading: Reading, slots: int) -> None:
         """Learn from the reading of these slots, and go on to the next."""

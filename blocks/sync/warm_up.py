@@ -25,5 +25,5 @@ def warm_up(link: Link | None) -> None:
     frame = link.frame()
     PrefixDetector(carrier).sees(history, 0, len(row))
     probe = Probe(frame)
-    first = next(filter(probe.pilots.is_dependable, frame.active_slots))
+    first = probe.pilots.dependable_slots[0]
     probe.read(Timeline(frame, first, 0.0).cut(history, 1), first, 1)

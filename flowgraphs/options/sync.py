@@ -21,7 +21,8 @@ def sync_options(
         int | None, Option(metavar="S", help="That slot's number in the 10 ms frame.")
     ] = None,
     max_cfo: Annotated[
-        float | None, Option(metavar="HZ", help="How far to search, in Hz. By default 5.5 subcarrier spacings.")
+        float | None,
+        Option(metavar="HZ", help="How far to search, in Hz. By default 5.5 subcarrier spacings."),
     ] = None,
     offset: Annotated[
         float, Option(metavar="HZ", help="The carrier's place, from the capture's centre.")
@@ -30,4 +31,6 @@ def sync_options(
 ) -> SyncOptions:
     if start_sample is None and start_slot is not None:
         raise InputError("--start-slot needs --start-sample. Give both, or neither to have them found.")
-    return SyncOptions(start_sample=start_sample, start_slot=start_slot, max_cfo_hz=max_cfo, offset_hz=offset, pci=pci)
+    return SyncOptions(
+        start_sample=start_sample, start_slot=start_slot, max_cfo_hz=max_cfo, offset_hz=offset, pci=pci
+    )

@@ -89,7 +89,9 @@ class FrontEnd:
         for antenna in self._antennas:
             if antenna.imbalance.image:
                 level_db = -20 * math.log10(abs(antenna.imbalance.image))
-                self._say("image", f"I and Q are out of balance. Their image, {level_db:.0f} dB down, is removed.")
+                self._say(
+                    "image", f"I and Q are out of balance. Their image, {level_db:.0f} dB down, is removed."
+                )
             for index, tone in enumerate(antenna.tones.followed[:_MOST_TONE_NOTES]):
                 level_db = 10 * math.log10(tone.power / (antenna.power or tone.power))
                 where = f"{tone.frequency * self._rate_hz / 1e6:+.3f} MHz"

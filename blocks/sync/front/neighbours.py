@@ -20,7 +20,9 @@ _LOOK_EVERY, _PATIENT_LOOKS = 8, 64
 class NeighbourFilter:
     """Passes `band_hz`, from its low edge to its high one. A clean capture is not touched."""
 
-    def __init__(self, rate_hz: float, antennas: int, spacing_hz: float, band_hz: tuple[float, float]) -> None:
+    def __init__(
+        self, rate_hz: float, antennas: int, spacing_hz: float, band_hz: tuple[float, float]
+    ) -> None:
         transition = TRANSITION_SUBCARRIERS * spacing_hz / rate_hz
         low, high = band_hz[0] / rate_hz - transition / 2, band_hz[1] / rate_hz + transition / 2
         half_length = half_length_for(transition)

@@ -52,7 +52,9 @@ class Tones:
         self._looks += 1 / _LOOK_EVERY
         if power > 0 and self._looks >= (1 if has_changed else _SAVED_LOOKS):
             self._looks, self._power = self._looks - 1, power
-            while len(self.followed) < _MOST_TONES and (cleaned := self._discover(samples, pieces)) is not None:
+            while (
+                len(self.followed) < _MOST_TONES and (cleaned := self._discover(samples, pieces)) is not None
+            ):
                 samples = cleaned
         return samples
 
@@ -77,7 +79,9 @@ class Tones:
         around += np.float32(1e-9 * least_power)
         heights = peaks / around
         apart = [round(spacing * self._subcarrier * cells) for spacing in _PTRS_SPACINGS]
-        sisters = [np.roll(heights, side * far + slack) for far in apart for side in (-1, 1) for slack in (-1, 0, 1)]
+        sisters = [
+            np.roll(heights, side * far + slack) for far in apart for side in (-1, 1) for slack in (-1, 0, 1)
+        ]
         stands_out = heights > np.maximum(_ABOVE_SISTERS * np.max(sisters, axis=0), _LEAST_PEAK)
         is_tone = (stands_out | (levels > (1 + STRONG) * around)) & (levels * bins > least_power)
         found = sorted(np.flatnonzero(is_tone).tolist(), key=lambda cell: -peaks[cell])
@@ -111,7 +115,9 @@ def _ridge(values: NDArray[np.complex128], expected_sweep: float, is_new: bool) 
     steps = round((2 * subcarrier if is_new else 6 + abs(expected_sweep) / 4) / _SWEEP_STEP)
     sweeps = expected_sweep + _SWEEP_STEP * np.arange(-steps, steps + 1)
     phases = (np.pi * np.outer(sweeps, np.linspace(-0.5, 0.5, count) ** 2)).astype(np.float32)
-    spectra = np.fft.fft(values.astype(np.complex64) * (np.cos(phases) - 1j * np.sin(phases)), _PADDING * count)
+    spectra = np.fft.fft(
+        values.astype(np.complex64) * (np.cos(phases) - 1j * np.sin(phases)), _PADDING * count
+    )
     reach = np.minimum(4 + abs(sweeps) / 2 + (0 if is_new else 4), subcarrier)
     shifts = np.fft.fftfreq(_PADDING * count, 1 / count)
     powers = abs(spectra).astype(np.float64) ** 2
