@@ -7,9 +7,13 @@ from .support.moved import keep_old_names
 
 if TYPE_CHECKING:
     from .array_sink import ArraySink
+    from .cell_audit import CellAudit
     from .channel import Channel
+    from .control_decoder import ControlDecoder
     from .estimation import Estimate, Estimator, ReceivedSlot
+    from .estimation.catalog import make_estimator
     from .gnuradio_sink import GnuRadioSink
+    from .harq_combiner import HarqCombiner
     from .iq_sink import IqSink
     from .iq_source import IqSource
     from .link import Link
@@ -33,11 +37,14 @@ __all__ = [
     "Block",
     "BlockError",
     "Buffer",
+    "CellAudit",
     "Channel",
+    "ControlDecoder",
     "Estimate",
     "Estimator",
     "Flowgraph",
     "GnuRadioSink",
+    "HarqCombiner",
     "InputError",
     "Interrupted",
     "IqSink",
@@ -56,6 +63,7 @@ __all__ = [
     "Summary",
     "SweepTable",
     "Synchronizer",
+    "make_estimator",
     "sweep_bler",
 ]
 
@@ -64,10 +72,13 @@ keep_old_names()
 # Names load on first use, so that `bemrx --help` and a process with one block stay light.
 _NAMES_BY_MODULE = {
     "array_sink": ("ArraySink",),
+    "cell_audit": ("CellAudit",),
     "channel": ("Channel",),
-    "support.errors": ("InputError", "NoSignalError"),
+    "control_decoder": ("ControlDecoder",),
     "estimation": ("Estimate", "Estimator", "ReceivedSlot"),
+    "estimation.catalog": ("make_estimator",),
     "gnuradio_sink": ("GnuRadioSink",),
+    "harq_combiner": ("HarqCombiner",),
     "iq_sink": ("IqSink",),
     "iq_source": ("IqSource",),
     "link": ("Link",),
@@ -81,6 +92,7 @@ _NAMES_BY_MODULE = {
     "sink": ("Sink",),
     "source": ("Source",),
     "studies.bler_sweep": ("sweep_bler",),
+    "support.errors": ("InputError", "NoSignalError"),
     "sweep.results": ("SweepTable",),
     "synchronizer": ("Synchronizer",),
 }

@@ -70,7 +70,7 @@ class NetworkSource(Block):
             for buffer in buffers:
                 if self._check and buffer.stream != wire.END:
                     self._check(buffer)
-        except ValueError as error:
+        except (ValueError, TypeError, LookupError) as error:
             self.refused_messages += 1
             self._notices.say(f"refused a message from {self._address}: {error}")
             return []

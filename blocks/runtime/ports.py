@@ -8,7 +8,7 @@ their order.
 
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import msgpack
@@ -138,7 +138,7 @@ class Outlet:
         if self._dropped is None:
             self.send([buffer])
 
-    def send(self, buffers: Sequence[Buffer] = ()) -> None:
+    def send(self, buffers: Iterable[Buffer] = ()) -> None:
         """What is held and these, as one message even if it is empty. Waits for room."""
         if not self._readers:
             return

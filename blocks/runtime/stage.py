@@ -98,20 +98,15 @@ class Stage:
             self._block.start()
 
     def generate(self) -> Iterator[Buffer]:
-        with self._naming_errors():
-            stream = iter(self._block.generate())
-        while buffers := self._work(lambda: [buffer] if (buffer := next(stream, None)) is not None else []):
-            yield buffers[0]
+        return self._work(self._block.generate)
 
-    def process(self, buffer: Buffer) -> list[Buffer]:
+    def process(self, buffer: Buffer) -> Iterator[Buffer]:
         if self._streams and buffer.stream not in self._streams:
             wanted, self._streams = " or ".join(sorted(self._streams)), None
-            say(
-                f"{self._name} takes {wanted} but is given {buffer.stream!r}, so its results may mean nothing"
-            )
-        return self._work(lambda: self._block.process(buffer))
+            say(f"{self._name} takes {wanted} but is given {buffer.stream!r}: its results may mean nothing")
+        return self._work(self._block.process, buffer)
 
-    def finish(self) -> list[Buffer]:
+    def finish(self) -> Iterator[Buffer]:
         return self._work(self._block.finish)
 
     def close(self) -> None:
@@ -123,35 +118,48 @@ class Stage:
         with self._naming_errors():
             return self._block.result()
 
-    def _work(self, step: Callable[[], Iterable[Buffer] | None]) -> list[Buffer]:
+    def _work(self, step: Callable[..., Iterable[Buffer] | None], *given: Buffer) -> Iterator[Buffer]:
+        """Each buffer as soon as it is made, since a block may let go of a long backlog at once."""
         try:
-            if self._viewers is None:
-                return self._placed(_checked(step()))
-            if (now := time.monotonic()) > self._listened + _LISTEN_INTERVAL_S:
-                self._serve(self._viewers, now)
-            began = time.thread_time()
-            buffers = self._placed(_checked(step()))
-            self._busy_s += time.thread_time() - began
+            began = self._resume()
+            for buffer in step(*given) or ():
+                if not isinstance(buffer, Buffer):
+                    raise TypeError(f"it gave a {type(buffer).__name__}, and a block must yield Buffers")
+                self._pause(began)
+                yield buffer if self._samples_given is None else self._placed(buffer, self._samples_given)
+                began = self._resume()
+            self._pause(began)
         except Exception as error:
             raise name_error(self._name, error) from None
-        return buffers
 
-    def _placed(self, buffers: list[Buffer]) -> list[Buffer]:
+    def _resume(self) -> float | None:
+        """The thread's clock, if somebody watches the load: reading it is a system call."""
+        if self._viewers is None:
+            return None
+        if (now := time.monotonic()) > self._listened + _LISTEN_INTERVAL_S:
+            self._serve(self._viewers, now)
+        return time.thread_time() if self._viewers.are_present() else None
+
+    def _pause(self, began: float | None) -> None:
+        if began is not None:
+            self._busy_s += time.thread_time() - began
+
+    def _placed(self, buffer: Buffer, samples_given: int) -> Buffer:
         """Samples follow on from the last ones, for as long as the block leaves `first_sample` at 0."""
-        for index, buffer in enumerate(buffers):
-            if self._samples_given is None or buffer.first_sample:
-                self._samples_given = None
-                break
-            if shape := np.shape(buffer.arrays.get("samples", 0)):
-                buffers[index] = replace(buffer, first_sample=self._samples_given)
-                self._samples_given += shape[-1]
-        return buffers
+        if buffer.first_sample:
+            self._samples_given = None
+        elif shape := np.shape(buffer.arrays.get("samples", 0)):
+            self._samples_given = samples_given + shape[-1]
+            return replace(buffer, first_sample=samples_given)
+        return buffer
 
     def _serve(self, viewers: Viewers, now: float) -> None:
         self._listened = now
         for settings in viewers.settings():
             self._block.control(settings)
-        if now > self._reported + 1:
+        if not viewers.are_present():
+            self._busy_s, self._reported = 0.0, now
+        elif now > self._reported + 1:
             self._block.publish("load", {"block": self._name, "busy": self._busy_s / (now - self._reported)})
             self._busy_s, self._reported = 0.0, now
 
@@ -170,11 +178,3 @@ def name_error(block: str, error: Exception) -> Exception:
     named = BlockError(block, f"failed: {type(error).__name__}: {error}")
     named.add_note("".join(traceback.format_exception(error)))
     return named
-
-
-def _checked(buffers: Iterable[Buffer] | None) -> list[Buffer]:
-    listed = list(buffers or ())
-    for buffer in listed:
-        if not isinstance(buffer, Buffer):
-            raise TypeError(f"it gave a {type(buffer).__name__}, and a block must yield Buffers")
-    return listed

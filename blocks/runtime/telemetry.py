@@ -68,6 +68,9 @@ class Viewers:
         self._subscriptions: set[bytes] = set()
         self._ticks: dict[str, int] = {}
 
+    def are_present(self) -> bool:
+        return bool(self._subscriptions)
+
     def want(self, topic: str) -> bool:
         """True once in each interval. The intervals are the same in all blocks."""
         if not self._subscriptions or self._ticks.get(topic) == (tick := int(time.monotonic() / INTERVAL_S)):

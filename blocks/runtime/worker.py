@@ -146,7 +146,7 @@ def _flow(job: Job, stage: Stage, outlet: Outlet, launcher: _Launcher, context: 
         while (message := next(turns).receive(stopped, ends_at_silence)) is not None:
             results = (result for buffer in message if not stopped() for result in stage.process(buffer))
             if job.is_copy:
-                outlet.send(list(results))
+                outlet.send(results)
             else:
                 for result in results:
                     outlet.put(result)
