@@ -81,7 +81,7 @@ def script(lacking):
             process.stderr.readline()
             blocks = [int(word) for word in process.stderr.readline().split()]
             yield process, blocks
-            until(lambda: not any(map(is_alive, blocks)) and not os.listdir(lacking["TMPDIR"]))
+            until(lambda: not any(map(is_alive, blocks)) and not any(Path(lacking["TMPDIR"]).iterdir()))
         finally:
             process.kill()
 

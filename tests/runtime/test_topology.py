@@ -29,7 +29,7 @@ def graph_of(*chains):
         ([(SOURCE, Parallel(FIRST, 2))], "Delay is Parallel"),
         ([(SOURCE, Parallel(FIRST, 2), Parallel(SECOND, 2), END)], "Delay is Parallel"),
         ([(Source(PAPER, 1), Channel(PAPER))], "Channel is a loose end"),
-        ([(RADIO, Receiver(PAPER), Sink())], "Receiver takes subframes, but IqSource gives samples"),
+        ([(RADIO, Receiver(PAPER), Sink())], "Receiver takes subframes.*, but IqSource gives samples"),
         ([(Source(PAPER, 1), Sink())], "Sink takes results, but Source gives subframes"),
         ([(Source(PAPER, 1), Receiver(PAPER), Sink(), END)], "Sink gives nothing"),
     ],
