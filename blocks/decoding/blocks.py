@@ -4,10 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..detection.capacity import usable_bits
 from ..detection.detector import Detector
 from ..link import Allocation
 from ..nr.rate_recovery import Soft
 from ..nr.transport_decoder import MAX_ITERATIONS, TransportDecoder, decoder_for
+
+_ROUGH_ITERATIONS = 12
 
 
 @dataclass(slots=True)
@@ -17,6 +20,8 @@ class Decoded:
     payload: bytes | None = None
     rv: int | None = None
     passes: int = 1
+    is_rough: bool = False
+    """Whether the cheap attempt was enough, so that `learned` comes from one phase a symbol."""
     cut_short: bool = False
     """Whether more passes would have been tried, had there been time."""
     soft_bits: Soft | None = None
@@ -46,7 +51,21 @@ class Blocks:
         """For each pending grant, the share of failing checks in its worst code block."""
         return {grant: self._nearest[grant].unsatisfied for grant in self.pending}
 
-    def decode_afresh(self) -> None:
+    def try_roughly(self) -> None:
+        """A cheap attempt at the grants that it is likely to decode. It counts as part of the first pass."""
+        detector = self._detector
+        detector.learn_interference()
+        detector.combine(False)
+        for grant in list(self.pending):
+            code = self.allocations[grant].code
+            if (
+                usable_bits(detector.grid, detector.combiner.snr, grant, code.bits_per_symbol)
+                > code.bits_carried
+            ):
+                self._attempt(grant, True, _ROUGH_ITERATIONS)
+        detector.combiner.interfered_bands = 0
+
+    def decode_afresh(self, keep_soft_bits: bool = False) -> None:
         """One pass, from what the detector observes. Code blocks that have passed stay passed."""
         self._detector.has_prior = False
         self._detector.learn_interference()
@@ -54,7 +73,7 @@ class Blocks:
         self.passes += 1
         for grant in list(self.pending):
             self._attempt(grant, False, MAX_ITERATIONS)
-            if self.passes == 1 and grant in self.pending:
+            if (keep_soft_bits or self.passes == 1) and grant in self.pending:
                 self.outcomes[grant].soft_bits = self._nearest[grant].words()
 
     def give_opinion(self) -> None:

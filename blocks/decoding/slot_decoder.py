@@ -1,5 +1,6 @@
 """From a slot's samples to its transport blocks: estimate, detect, decode, and if need be go round again."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
@@ -11,10 +12,11 @@ from ..detection.detector import Detector
 from ..detection.exchange import adopt, estimate_of
 from ..detection.grid import SlotGrid
 from ..estimation.interface import Estimator
-from ..estimation.joint_fit import JointFit
+from ..estimation.joint_fit import Assumptions, JointFit
+from ..estimation.spill import snr_without_spill
 from ..estimation.one_by_one import estimate_each
 from ..estimation.truth import Genie, Truth
-from ..estimation.with_priors import TurboBem, WithPriors
+from ..estimation.with_priors import MapBem, TurboBem, WithPriors
 from ..link import Allocation, Carrier, Frame
 from .blocks import Blocks
 from .blocks import Decoded as Decoded
@@ -43,13 +45,26 @@ class SlotDecoder:
         truth_of: TruthOf | None = None,
         thorough: bool = False,
     ) -> list[Decoded]:
-        """`samples` has the shape (samples,) or (antennas, samples). `truth_of` is asked only by `Genie`."""
+        """`samples` has the shape (samples,) or (antennas, samples). `truth_of` is asked only by `Genie`.
+
+        `thorough` makes the whole fit even where less would decode the slot, for those who look at it.
+        """
         estimator = self.estimator
         if len(allocations) > 1 and not isinstance(estimator, WithPriors | Genie):  # each has its own phase
             return [self.decode(samples, number, [each], most_passes)[0] for each in allocations]
         self._load(samples, number, allocations)
         blocks, joint = self._blocks, self.joint
-        self._estimate(truth_of)
+        if isinstance(estimator, WithPriors) and joint:
+            estimator.begin(joint)
+            if (
+                isinstance(estimator, MapBem)
+                and not thorough
+                and self._passes_roughly(joint, estimator.assumed)
+            ):
+                return blocks.outcomes
+            estimator.complete(joint)
+        else:
+            self._adopt(truth_of)
         blocks.decode_afresh()
         self._note_learned(range(len(allocations)))
         passes = estimator.passes if isinstance(estimator, TurboBem | Genie) else 1
@@ -101,12 +116,23 @@ class SlotDecoder:
         self.detector.load(samples, number, allocations)
         self._blocks.begin(allocations)
 
-    def _estimate(self, truth_of: TruthOf | None) -> None:
+    def _passes_roughly(self, joint: JointFit, assumed: Assumptions) -> bool:
+        """Most slots are easy: one phase a symbol and rough soft bits decode all their blocks."""
+        self._blocks.try_roughly()
+        if self._blocks.pending:
+            return False
+        self._note_learned(range(len(self.allocations)))
+        noise = joint.noise
+        for outcome in self._blocks.outcomes:
+            outcome.is_rough = True
+        for grant, outcome in enumerate(self._blocks.outcomes if assumed.snr_db is None else ()):
+            snr = snr_without_spill(self.detector, grant, noise.channel_power, noise.white, noise.leak)
+            outcome.learned["snr_db"] = 10 * math.log10(snr)
+        return True
+
+    def _adopt(self, truth_of: TruthOf | None) -> None:
+        """The estimates of an estimator that does not work in the grid."""
         estimator, grants = self.estimator, range(len(self.allocations))
-        if isinstance(estimator, WithPriors) and self.joint:
-            estimator.begin(self.joint)
-            estimator.complete(self.joint)
-            return
         if isinstance(estimator, Genie):
             self._given = [estimator.reveal(truth_of(self, grant) if truth_of else None) for grant in grants]
         else:

@@ -23,9 +23,9 @@ def warm_up() -> None:
     )
     decoder, allocation = SlotDecoder(carrier, TurboBem(passes=3), antennas=2), allocate(_GRANT, carrier)
     decoder.decode(noise, 0, [allocation])
+    decoder.decode(carrier.to_samples(0, allocation.fill(bytes(_GRANT.size_bits // 8)), -12), 0, [allocation])
     decoder.detector.equalise()
     decoder.detector.cancel_interference()
-    allocation.fill(bytes(_GRANT.size_bits // 8))
     warm_up_combining()
 
 

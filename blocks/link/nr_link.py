@@ -21,6 +21,8 @@ from .pdsch import allocate, code_of
 from .tables import Several, Table
 
 LARGEST_FFT = 32768
+_PAGING_RNTI = 0xFFFE
+"""The one above it is for system information."""
 _MOST_FRAMES = 16
 """What is reserved must repeat within 160 ms, the longest period of an SSB."""
 
@@ -82,14 +84,6 @@ class NrLink(Table):
             self._dmrs_symbols, n_id, told.n_scid, self._ports, told.type, told.length or 1,
             told.cdm_groups_without_data, told.reference_prb, told.power_db,
         )  # fmt: skip
-        ptrs = self.ptrs and Ptrs(self.ptrs.time_density, self.ptrs.frequency_density, self.ptrs.re_offset)
-        if self.ptrs and self.ptrs.presence == "standard":
-            is_broadcast = pdsch.rnti >= 0xFFFE
-            ptrs = (
-                ptrs
-                if pilots.ptrs_is_due(pdsch.mcs, pdsch.mcs_table, len(prbs)) and not is_broadcast
-                else None
-            )
         bits_per_symbol, code_rate = mcs.MCS_TABLES[pdsch.mcs_table][pdsch.mcs]
         dmrs_per_prb = len(dmrs.symbols) * dmrs.cdm_groups_without_data * (6 if dmrs.type == 1 else 4)
         elements = mcs.counted_elements(len(prbs), len(self._symbols), dmrs_per_prb, pdsch.overhead)
@@ -107,7 +101,7 @@ class NrLink(Table):
             size_bits=mcs.transport_block_size(
                 max(elements, 0) * len(dmrs.ports), bits_per_symbol, code_rate
             ),
-            ptrs=ptrs,
+            ptrs=self._ptrs,
             bundle_prbs=pdsch.precoding_bundle or 0,
             tbs_lbrm=pdsch.tbs_lbrm,
             mcs=pdsch.mcs,
@@ -182,6 +176,14 @@ class NrLink(Table):
     def _symbols(self) -> range:
         start, count = self.pdsch.symbol_start, self.pdsch.symbol_count
         return range(start, start + count if count else self._symbols_per_slot)
+
+    @property
+    def _ptrs(self) -> Ptrs | None:
+        pdsch, told = self.pdsch, self.ptrs
+        is_due = pilots.ptrs_is_due(pdsch.mcs, pdsch.mcs_table, len(self._vrbs)) and pdsch.rnti < _PAGING_RNTI
+        if told is None or (told.presence == "standard" and not is_due):
+            return None
+        return Ptrs(told.time_density, told.frequency_density, told.re_offset)
 
     @property
     def _ports(self) -> tuple[int, ...]:

@@ -49,9 +49,14 @@ class TransportCode:
         return CRC24A if self.size_bits > 3824 else CRC16
 
     @property
+    def bits_carried(self) -> float:
+        """By each modulation symbol."""
+        return self.size_bits / self.coded_bits * self.bits_per_symbol
+
+    @property
     def shannon_snr(self) -> float:
         """The least Es/N0 at which any code could carry this many bits in each symbol."""
-        return 2 ** (self.size_bits / self.coded_bits * self.bits_per_symbol) - 1
+        return 2**self.bits_carried - 1
 
     @property
     def base_graph(self) -> int:

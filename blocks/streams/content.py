@@ -77,7 +77,7 @@ class Content:
                 need(rule(getattr(self, each.name)), f"its {each.name} is not as the wire format says")
 
     def _tags(self) -> dict[str, Any]:
-        own, defaults = vars(self), _defaults(type(self))
+        own, defaults = vars(self), _defaults(self.__class__)  # type: ignore[arg-type]
         return self.other_tags | {name: own[name] for name in defaults if own[name] != defaults[name]}
 
 
