@@ -13,17 +13,21 @@ import numpy as np
 from numba.extending import is_jitted
 
 _PACKAGE = __name__.partition(".")[0]
-_ALWAYS = ("jit.py", "lanes.py", "shared.py")
+_ALWAYS = b"".join(
+    Path(__file__).with_name(name).read_bytes() for name in ("jit.py", "lanes.py", "shared.py")
+)
 """They shape kernels that name nothing of theirs."""
 
 
 def stamp(function: Callable[..., Any], signature: Iterable[Any]) -> bytes:
     """Covers its code, the constants and kernels that it names, theirs in turn, and its arguments' methods."""
     owners = list(dict.fromkeys(_owners(signature)))
-    parts, reached = [_file_digest(Path(__file__).with_name(name)) for name in _ALWAYS], [function]
+    parts, reached = [_ALWAYS], [function]
     for each in reached:  # it grows
         digest, names, kernels = _read(each)
-        methods = [vars(owner)[name] for owner in owners for name in names if is_jitted(vars(owner).get(name))]
+        methods = [
+            vars(owner)[name] for owner in owners for name in names if is_jitted(vars(owner).get(name))
+        ]
         parts.append(digest)
         for found in (*kernels, *(method.py_func for method in methods)):
             if found not in reached:
@@ -46,14 +50,20 @@ def _read(function: Any) -> tuple[bytes, tuple[str, ...], list[Any]]:
     names = tuple(dict.fromkeys(name for code in codes for name in code.co_names))
     values = [function.__globals__[name] for name in names if name in function.__globals__]
     values += [cell.cell_contents for cell in function.__closure__ or ()]
-    modules = [value for value in values if isinstance(value, ModuleType) and value.__name__.startswith(_PACKAGE)]
+    modules = [
+        value for value in values if isinstance(value, ModuleType) and value.__name__.startswith(_PACKAGE)
+    ]
     values += [vars(module)[name] for module in modules for name in names if name in vars(module)]
     own = [
         (code.co_code, code.co_names, [c for c in code.co_consts if c is not function.__doc__ or c is None])
         for code in codes
     ]
     text = _describe((function.__module__, function.__qualname__, function.__defaults__, own, values))
-    return hashlib.blake2b(text.encode()).digest(), names, [value.py_func for value in values if is_jitted(value)]
+    return (
+        hashlib.blake2b(text.encode()).digest(),
+        names,
+        [value.py_func for value in values if is_jitted(value)],
+    )
 
 
 def _codes(code: CodeType) -> Iterator[CodeType]:
@@ -67,6 +77,8 @@ def _describe(value: Any) -> str:
     """The same text in every process."""
     if isinstance(value, tuple | list):
         return f"{type(value).__name__}{getattr(value, '_fields', '')}({','.join(map(_describe, value))})"
+    if isinstance(value, frozenset):
+        return _describe(sorted(map(_describe, value)))
     if isinstance(value, np.ndarray):
         return f"{value.dtype}{value.shape}{hashlib.blake2b(value.tobytes()).hexdigest()}"
     if value is None or isinstance(value, int | float | complex | str | bytes | np.generic | np.dtype):

@@ -54,14 +54,18 @@ class Cell:
                 pbch = Pbch(mib, (self.first_sfn + half // 2) % 1024, half % 2, beam)
                 number = ssb.dmrs_number(self.l_max, beam, half % 2)
                 block = 0.7**rank * ssb.block(self.pci, number, pbch.encode(self.pci, self.l_max))
-                for symbol, row in enumerate(block, half * 70 * own_khz // 15 + FIRST_SYMBOLS[self.case][beam]):
+                for symbol, row in enumerate(
+                    block, half * 70 * own_khz // 15 + FIRST_SYMBOLS[self.case][beam]
+                ):
                     self._add(out, own_khz, symbol, lowest_hz, row)
         per_ms, data_hz = self.scs_khz // 15, lowest_hz - mib.ssb_offset_hz - 240e3 * self.scs_khz
         for slot in range(ms * per_ms)[self.busy]:
             grid = ssb.qpsk(rng.integers(0, 2, (14, 480), np.uint8))
             for symbol in 2, 7, 11:
                 grid[symbol] = 0
-                grid[symbol, ::2] = 2**0.5 * dmrs_sequence(slot % (10 * per_ms) * 14 + symbol, self.pci, 0, 120)
+                grid[symbol, ::2] = 2**0.5 * dmrs_sequence(
+                    slot % (10 * per_ms) * 14 + symbol, self.pci, 0, 120
+                )
             for symbol, row in enumerate(grid, 14 * slot):
                 self._add(out, self.scs_khz, symbol, data_hz, row)
         return out

@@ -35,8 +35,16 @@ def test_each_case_gives_its_slots_beams_and_phase_compensation(name, told):
     places, first = np.array(slots_of(subframes)), subframes[0]
     assert places[:, 0].tolist() == list(range(ms * cell.scs_khz // 15))
     assert abs(places[:, 1] - [cell.slot_start(slot) for slot in places[:, 0]]).max() <= 1
-    assert (first.ssb.pattern.case, first.ssb.beams, first.ssb.mib.k_ssb) == (cell.case, cell.beams, cell.k_ssb)
-    assert first.cell == {"pci": 321, "scs_khz": cell.scs_khz, "ssb_frequency_hz": cell.ssb_hz if told else None}
+    assert (first.ssb.pattern.case, first.ssb.beams, first.ssb.mib.k_ssb) == (
+        cell.case,
+        cell.beams,
+        cell.k_ssb,
+    )
+    assert first.cell == {
+        "pci": 321,
+        "scs_khz": cell.scs_khz,
+        "ssb_frequency_hz": cell.ssb_hz if told else None,
+    }
     assert worst_turn(subframes) < 0.12
     assert lock.status()["swapped"] != told
     assert not told or lock.status()["cfo_hz"] == pytest.approx(cfo_hz, abs=5 * cell.scs_khz)
@@ -46,7 +54,9 @@ def test_each_case_gives_its_slots_beams_and_phase_compensation(name, told):
 @settings(max_examples=12)
 @given(st.integers(0, 1007), st.floats(-1.9e6, 1.9e6), st.integers(0, 9000), st.booleans())
 def test_any_cell_is_found_anywhere_in_the_band(pci, offset_hz, skipped, swapped):
-    samples = noisy(Cell(pci=pci, offset_hz=offset_hz, beams=(3,), busy=IDLE).samples(5), 6)[:, skipped:20_000]
+    samples = noisy(Cell(pci=pci, offset_hz=offset_hz, beams=(3,), busy=IDLE).samples(5), 6)[
+        :, skipped:20_000
+    ]
     (found,) = find_cells(samples.conj() if swapped else samples, 7.68e6)
     assert (found.pci, found.swapped, found.beams[0].ssb_index) == (pci, swapped, 3)
     assert found.ssb_offset_hz == pytest.approx(offset_hz, abs=600)
@@ -92,7 +102,11 @@ def test_a_rate_that_no_fft_fits_is_resampled_and_a_wrong_centre_is_named():
 
 @pytest.mark.parametrize(
     ("rate_hz", "ms", "level", "words"),
-    [(7.68e6, 45, 1, "Check the sample rate"), (7.68e6, 3, 0, "record for longer"), (1e6, 30, 1, "3.6 MHz wide")],
+    [
+        (7.68e6, 45, 1, "Check the sample rate"),
+        (7.68e6, 3, 0, "record for longer"),
+        (1e6, 30, 1, "3.6 MHz wide"),
+    ],
 )
 def test_noise_and_silence_yield_no_cell(rate_hz, ms, level, words):
     lock, subframes = follow(level * noisy(np.zeros(round(rate_hz * ms / 1e3))), rate_hz, 1842e6)
@@ -110,5 +124,10 @@ def test_the_raster_is_that_of_the_standard():
 def test_radio_recordings_show_their_cells(shared):
     for case in json.loads((shared / "cells/air.json").read_text()):
         samples = np.fromfile(shared / "cells" / case["pieces"][0]["file"], "<c8")[None, :460_800]
-        found = {(each.pci, each.ssb_frequency_hz) for each in find_cells(samples, case["rate_hz"], case["centre_hz"])}
-        assert found == {(cell["pci"], cell["ssb_frequency_hz"]) for cell in case.get("cells") or [case["cell"]]}
+        found = {
+            (each.pci, each.ssb_frequency_hz)
+            for each in find_cells(samples, case["rate_hz"], case["centre_hz"])
+        }
+        assert found == {
+            (cell["pci"], cell["ssb_frequency_hz"]) for cell in case.get("cells") or [case["cell"]]
+        }
