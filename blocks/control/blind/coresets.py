@@ -120,7 +120,7 @@ def _footprint(slot: Slot, n_id: int, start: int, active: NDArray[np.bool_]) -> 
     is_there = seen.sum() * symbols >= 6 and (
         seen.sum() > active.sum() / 4 or _longest_run(seen) * symbols >= 6
     )
-    return seen, symbols * is_there
+    return seen, symbols if is_there else 0
 
 
 def _longest_run(flags: NDArray[np.bool_]) -> int:
