@@ -1,25 +1,28 @@
 #!/usr/bin/env python3
-"""IqSource -> Synchronizer -> Receiver x N -> Sink."""
+"""A cell:  IqSource -> Synchronizer -> ControlDecoder -> Receiver x N -> HarqCombiner -> Sink
+A link:  IqSource -> Synchronizer -> Receiver x N -> Sink
+"""
 
 import sys
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from bemrx import InputError, IqSource, Parallel, Receiver, Sink
+from bemrx import Buffer, ControlDecoder, HarqCombiner, InputError, IqSource, Link, Parallel, Receiver, Sink
 from bemrx.estimation.catalog import EstimatorOptions, make_estimator
 from bemrx.flowgraphs import options
 from bemrx.flowgraphs.cli import run_script
 from bemrx.flowgraphs.launch import (
     link_of,
-    need_link,
     protect,
     run_and_report,
     synchronizer_for,
     viewable_graph,
 )
-from bemrx.iq import AnnotationWriter, ReadOptions, open_recording
+from bemrx.iq import ReadOptions, Recording, open_recording
 from bemrx.runtime.security import Access
 from bemrx.runtime.stage import usable_cores
 
@@ -33,8 +36,11 @@ USUAL_WORKERS = min(usable_cores(), 2)
     access=options.access_options,
 )
 def receive(
-    source: Annotated[
-        str, Argument(metavar="INPUT", help="A file, - for standard input, or tcp://HOST:PORT.")
+    sources: Annotated[
+        list[str],
+        Argument(
+            metavar="INPUT...", help="A file, - for standard input, or tcp://HOST:PORT. Several are antennas."
+        ),
     ],
     *,
     link_name: options.OptionalLink = None,
@@ -43,6 +49,9 @@ def receive(
     inline: options.Inline = False,
     blocks: options.BlocksFile = None,
     annotate: Annotated[Path | None, Option(metavar="OUT.sigmf-meta", help="Annotate each slot.")] = None,
+    phase_noise: Annotated[
+        Path | None, Option(metavar="OUT.csv", help="Write the measured phase noise.")
+    ] = None,
     as_json: options.AsJson = False,
     overwrite: options.Overwrite = False,
     web: options.Web = None,
@@ -52,30 +61,49 @@ def receive(
     tuning: EstimatorOptions,
     access: Access,
 ) -> None:
-    """Find a link in a recording or a stream, and decode it."""
+    """Find a cell, or a link that you describe, in a recording or a stream, and decode it."""
     if estimator == "genie":
         raise InputError(
             "genie needs the true channel, which only a simulation has. Choose another estimator."
         )
-    recording = open_recording(source, reading)
-    link = need_link(link_of(recording, link_name), recording)
-    synchronizer = synchronizer_for(link, recording, sync)
+    recording = open_recording(sources, reading)
+    given = link_of(recording, link_name)
+    link = None if given is None or given.cell else given
+    synchronizer = synchronizer_for(given, recording, sync)
+    reread = partial(subframes_again, recording, given, sync) if recording.repeatable else None
+    control = [] if link else [ControlDecoder(reread)]
     receiver = Parallel(Receiver(link, make_estimator(estimator, tuning)), workers)
-    annotations = (
-        AnnotationWriter(annotate, recording, link.frame().slot_duration_s, overwrite) if annotate else None
-    )
-    protect([annotations.path if annotations else None, blocks], overwrite, [link_name, *recording.files])
+    combiner = [HarqCombiner()] if link is None or link.has_harq else []
 
-    title = f"{recording.name} as {link.name}"
+    source = IqSource(recording)
+    annotations = source.annotations(annotate, link, overwrite) if annotate else None
+    outputs = [annotations.path if annotations else None, blocks, phase_noise]
+    protect(outputs, overwrite, [link_name, *recording.files])
+
+    title = f"{recording.name} as {link.name}" if link else recording.name
     graph, footer = viewable_graph(web, telemetry, access)
-    sink = Sink(blocks, annotations=annotations, overwrite=overwrite, title=title, footer=footer)
-    graph.connect(IqSource(recording), synchronizer, receiver, sink)
+    sink = Sink(
+        blocks,
+        phase_noise=phase_noise,
+        annotations=annotations,
+        overwrite=overwrite,
+        title=title,
+        footer=footer,
+    )
+    graph.connect(source, synchronizer, *control, receiver, *combiner, sink)
     summary = run_and_report(graph, title, inline, as_json)
     if summary.block_errors == summary.blocks:
-        print(
-            "No block decoded. `bemrx inspect` with the same input and link says what to check.",
-            file=sys.stderr,
-        )
+        same = "input and link" if link else "input"
+        print(f"No block decoded. `bemrx inspect` with the same {same} says what to check.", file=sys.stderr)
+
+
+def subframes_again(recording: Recording, link: Link | None, sync: options.SyncOptions) -> Iterator[Buffer]:
+    """For the slots that came long before the first SIB1."""
+    source, synchronizer = IqSource(recording), synchronizer_for(link, recording, sync)
+    synchronizer.start()
+    for buffer in source.generate():
+        yield from synchronizer.process(buffer)
+    yield from synchronizer.finish()
 
 
 if __name__ == "__main__":
