@@ -1,7 +1,7 @@
 """The ControlDecoder block: a cell's subframes in, the same subframes with their grants out."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
 
 from .control.listener import Listener
 from .control.outbox import Outbox
@@ -9,9 +9,6 @@ from .control.slots import Parcel
 from .control.warm_up import warm_up
 from .runtime import Block, Buffer
 from .streams import Subframe, kinds
-
-_REREAD_PACE = 16
-"""Subframes that are read again for each that arrives, until the two meet."""
 
 
 class ControlDecoder(Block):
@@ -41,58 +38,47 @@ class ControlDecoder(Block):
         warm_up()
 
     def process(self, buffer: Buffer) -> Iterator[Buffer]:
-        parcel = Parcel(subframe := Subframe.of(buffer))
-        if subframe.count and subframe.ssb:
-            self._newest_sample = subframe.first_sample
-            if self._behind:
-                self._catch_up(_REREAD_PACE)
-            else:
-                self._take(parcel)
-        return (each.pack() for each in self._outbox.send(parcel))
+        parcel = Parcel(Subframe.of(buffer))
+        if parcel.subframe.count and parcel.subframe.ssb:
+            listener = self._listener_of(parcel.subframe)
+            had_sib1 = listener.has_sib1
+            listener.take(parcel)
+            if listener.has_sib1 and not had_sib1:
+                yield from self._send(parcel)
+                for earlier in self._before_sib1(listener, parcel.subframe.first_sample):
+                    listener.take(earlier)
+                    yield from self._send()
+                return
+        yield from self._send(parcel)
 
     def finish(self) -> Iterator[Buffer]:
-        while self._behind:
-            self._catch_up(_REREAD_PACE)
-            yield from (each.pack() for each in self._outbox.send())
         if self._listener:
             self._listener.finish()
-        yield from (each.pack() for each in self._outbox.send())
-
-    def close(self) -> None:
-        self._behind = None
+        yield from self._send()
 
     def _reset(self) -> None:
-        self._outbox, self._newest_sample, self._is_first_cell = Outbox(), 0, True
+        self._outbox, self._is_first_cell = Outbox(), True
         self._listener: Listener | None = None
-        self._behind: Iterator[Subframe] | None = None
 
-    def _take(self, parcel: Parcel) -> None:
-        if not (listener := self._listener) or not listener.suits(parcel.subframe):
-            if listener:
-                listener.finish()
-                self._outbox.cell, self._is_first_cell = {}, False
-            listener = self._listener = Listener(parcel.subframe, self._outbox)
-        had_sib1 = listener.has_sib1
-        listener.take(parcel)
-        if had_sib1 or not listener.has_sib1:
-            return
-        backlog = list(listener.backlog())
-        if listener.lost_subframes and self._reread and self._is_first_cell:
-            self._behind = map(Subframe.of, self._reread())
-            return
-        if listener.lost_subframes:
+    def _send(self, parcel: Parcel | None = None) -> Iterator[Buffer]:
+        return (subframe.pack() for subframe in self._outbox.send(parcel))
+
+    def _listener_of(self, subframe: Subframe) -> Listener:
+        if self._listener and not self._listener.suits(subframe):
+            self._listener.finish()
+            self._listener, self._outbox.cell, self._is_first_cell = None, {}, False
+        self._listener = self._listener or Listener(subframe, self._outbox)
+        return self._listener
+
+    def _before_sib1(self, listener: Listener, last_sample: int) -> Iterator[Parcel]:
+        """All subframes up to the one that held SIB1."""
+        if not (listener.lost_subframes and self._reread and self._is_first_cell):
             self._outbox.counts["subframes that came too long before SIB1"] += listener.lost_subframes
-        for each in backlog:
-            listener.take(each)
-
-    def _catch_up(self, most: int) -> None:
-        assert self._behind and self._listener
-        subframe = None
-        for subframe in islice(self._behind, most):
-            if subframe.count and self._listener.suits(subframe):
-                self._listener.take(Parcel(subframe, was_sent=True))
-                if subframe.first_sample >= self._newest_sample:
-                    self._behind = None
+            yield from listener.backlog()
+            return
+        deque(listener.backlog(), maxlen=0)
+        for subframe in map(Subframe.of, self._reread()):
+            if subframe.count and listener.suits(subframe):
+                yield Parcel(subframe, was_sent=True)
+                if subframe.first_sample >= last_sample:
                     return
-        if subframe is None:
-            self._behind = None

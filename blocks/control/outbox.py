@@ -46,7 +46,7 @@ class Outbox:
         if parcel:
             subframe = parcel.send()
             self._last = subframe.first_sample, subframe.rate_hz, subframe.cell or self._last[2]
-        elif self._notes or self.counts:
+        elif self._notes or self.counts.total():
             nothing = {"samples": np.empty(0, np.complex64)}
             subframe = Subframe(
                 sequence=0, first_sample=self._last[0], rate_hz=self._last[1], arrays=nothing, grants=[]

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Iterable
+from itertools import islice
 from typing import NamedTuple
 
 from ..link import Grant
 from ..nr.allocations import Bwp
 from ..nr.dci import format_1_0
 from .blind.evidence import ABSENT, Sequence
-from .blind.guesses import Guess, Guesser
+from .blind.guesses import Guess, Guesser, Reach, Shape
 from .blind.inspector import Inspector
+from .blind.variants import variants
 from .grants import Form, Reading
 from .pdcch.monitor import Heard
 from .placing import Placed, Placer
@@ -59,27 +61,36 @@ class Prover:
     def search(self, heard: Heard, track: Track) -> Proof | None:
         """After the track's reading has failed. With no proof, the track may still get a likelier reading."""
         reading, now = track.reading, heard.slot.time
-        inspector = Inspector(self._cell, self._sequences, reading and reading.user)
-        dcis = [each for each in track.recent if each is not heard][1 - _EVIDENCE_DCIS :]
-        guesser, tried = Guesser(self._placer, inspector, [*dcis, heard]), set[Grant]()
+        inspector, tried = Inspector(self._cell, self._sequences, reading and reading.user), set[Grant]()
         placed = reading and self._placer.place(heard, reading)
-        is_clear = is_ample = False
+        is_clear, is_ample, reach = False, False, Reach.ODD
         if reading and placed and placed.slot:
-            self._trials.effort.spend(5)
-            tried.add(_essence(placed.grant))
-            guesses = sorted(guesser.variants(Guess(0, reading), placed), key=lambda each: each.cost)
-            proof = self._with_other_ssb(heard, track, reading, placed)
-            if proof := proof or self._first_proof(heard, track, guesses, inspector, tried, _QUICK_TRIALS):
-                return proof
-            look = inspector.look(placed.slot, placed.grant.prbs)
-            is_clear = look.snr > 4 or not look.is_there
-            is_ample = self._can_pass(
-                self._transmissions(heard, track, reading), inspector, 1 / _AMPLE_MARGIN
+            self._trials.effort.spend(4)
+            look, chain = (
+                inspector.look(placed.slot, placed.grant.prbs),
+                self._transmissions(heard, track, reading),
             )
-            is_misfit = is_clear and self._misfit(placed, inspector) >= _CLEARLY_BETTER
-            if (track.is_settled and not (is_ample or is_misfit)) or now < track.next_search:
+            is_clear, is_ample = (
+                look.snr > 4 or not look.is_there,
+                self._can_pass(chain, inspector, 1 / _AMPLE_MARGIN),
+            )
+            is_misfit = is_clear and self._misfit(placed, inspector) >= _MISFIT / 2
+            is_in_doubt = is_ample or is_misfit or not track.is_settled
+            if chain and (is_in_doubt or placed.grant.reserved or not track.is_told):
+                tried.add(_essence(chain[-1].grant))
+                nearest = variants([Shape(0, reading, placed)], _WORTH_TRYING if is_ample else 2)
+                proof = self._with_other_ssb(heard, track, reading, placed)
+                if proof := proof or self._first_proof(
+                    heard, track, nearest, inspector, tried, _QUICK_TRIALS
+                ):
+                    return proof
+            if not is_in_doubt or now < track.next_search:
                 return None
-        proof, best, own_cost = self._widely(heard, track, guesser, inspector, tried)
+            if track.has_passed and not is_misfit and not track.failed_searches:
+                reach = Reach.NEW  # a later slot may well hold another block of the very same shape
+        elif now < track.next_search:
+            reach = Reach.KNOWN
+        proof, best, own_cost = self._widely(heard, track, inspector, tried, reach)
         if not proof and is_ample and reading and placed and placed.slot:
             self._trials.effort.spend(50)
             if self._placer.csi_rs.find_id(placed.slot, placed.grant, reading.user.bwp):
@@ -91,31 +102,35 @@ class Prover:
         track.next_search = now + min(4 << rests, _LONGEST_REST_SLOTS) if rests >= 0 else 0
         may_change = not placed or not (track.is_told or track.has_passed) or (is_clear and not track.is_told)
         if best and may_change and best.cost + _CLEARLY_BETTER * track.has_passed < own_cost:
-            track.reading = best.reading
+            track.reading = _with_rows_of(reading, next(variants([best], math.inf)))
         return None
 
     def _widely(
-        self, heard: Heard, track: Track, guesser: Guesser, inspector: Inspector, tried: set[Grant]
-    ) -> tuple[Proof | None, Guess | None, float]:
+        self, heard: Heard, track: Track, inspector: Inspector, tried: set[Grant], reach: Reach
+    ) -> tuple[Proof | None, Shape | None, float]:
         """A proof, or else the best guess and the cost of the track's own reading."""
         cell, size, own = self._cell, heard.pdcch.size, track.reading
-        # The layout of a user who has passed a CRC is not given up lightly.
         known = [
             Guess(0.5 + 2 * track.has_passed, each) for each in self._known if sum(each.user.layout) == size
         ]
-        base = own.user if own else UserSettings(cell.initial_bwp)
+        is_trusted = own and (track.has_passed or track.is_told)
+        base = next(
+            (each.user for each in [own] * bool(is_trusted) + self._known if each),
+            UserSettings(cell.initial_bwp),
+        )
         if size == sum(format_1_0(len(cell.coreset0.prbs))):
             known.append(Guess(2, Reading(Form.COMMON, base)))
-        known = [Guess(0, own), *known] if own else known
+        if own:  # one that is only a guess itself gets no head start
+            known.insert(0, Guess(0 if is_trusted else 3, own))
         bwps = [base.bwp, *(each.user.bwp for each in self._known), cell.carrier, cell.initial_bwp]
         bwps = list(dict.fromkeys([*bwps, Bwp(cell.coreset0.prbs[0], len(cell.coreset0.prbs))]))
+        dcis = [each for each in track.recent if each is not heard][1 - _EVIDENCE_DCIS :]
         best, own_cost = None, math.inf
-        for guesses in guesser.rounds(known, base, bwps):
-            self._trials.effort.spend(25)
-            if guesses and (not best or guesses[0].cost < best.cost):
-                best = guesses[0]
-            own_cost = min([own_cost, *(cost for cost, reading in guesses if reading == own)])
-            likely = [each for each in guesses if best and each.cost < best.cost + _WORTH_TRYING]
+        for shapes in Guesser(self._placer, inspector, [*dcis, heard]).rounds(known, base, bwps, reach):
+            self._trials.effort.spend(30)
+            best = min(filter(None, [best, *shapes]), key=lambda each: each.cost, default=None)
+            own_cost = min([own_cost, *(each.cost for each in shapes if each.reading == own)])
+            likely = variants(shapes, best.cost + _WORTH_TRYING if best else 0)
             if proof := self._first_proof(heard, track, likely, inspector, tried, _ROUND_TRIALS):
                 return proof, best, own_cost
         return None, best, own_cost
@@ -124,13 +139,13 @@ class Prover:
         self,
         heard: Heard,
         track: Track,
-        guesses: Iterable[Guess],
+        readings: Iterable[Reading],
         inspector: Inspector,
         tried: set[Grant],
         most: int,
     ) -> Proof | None:
         count = 0
-        for reading in dict.fromkeys(guess.reading for guess in guesses):
+        for reading in islice(readings, 6 * most):
             chain = self._transmissions(heard, track, reading)
             if not chain or (essence := _essence(chain[-1].grant)) in tried:
                 continue
@@ -195,6 +210,13 @@ class Prover:
             return ABSENT
         look = inspector.look(placed.slot, placed.grant.prbs)
         return look.prb_cost + look.cost_of(placed.grant)
+
+
+def _with_rows_of(old: Reading | None, new: Reading) -> Reading:
+    if not old or old.user.layout != new.user.layout or len(old.user.times) != len(new.user.times):
+        return new
+    rows = tuple(row or older for row, older in zip(new.user.times, old.user.times, strict=True))
+    return Reading(new.form, new.user._replace(times=rows))
 
 
 def _essence(grant: Grant) -> Grant:

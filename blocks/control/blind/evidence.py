@@ -4,7 +4,7 @@ A cost is in nats, roughly: how much less likely the signal is under that guess 
 """
 
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -93,14 +93,27 @@ class Look:
 
     @cached_property
     def prb_cost(self) -> float:
-        """For PRBs that lack the DM-RS, and a little for neighbours that have it, which may be another's."""
-        if not self.is_there:
-            return ABSENT
+        """For PRBs that lack the DM-RS. A fade may hide it in one of sixteen."""
+        lacking = np.sort(np.clip(-self._by_prb[self.prbs] - 0.5, 0, _WRONG))
+        return (
+            float(min(ABSENT, lacking[: len(lacking) - len(lacking) // 16].sum()))
+            if self.is_there
+            else ABSENT
+        )
+
+    @cached_property
+    def fit_cost(self) -> float:
+        """And a little for the DM-RS on other PRBs, the more so on neighbours, though it may be another's."""
+        own = np.zeros(len(self._by_prb) + 2, bool)
+        own[self.prbs + 1] = True
+        others = (self._by_prb > 1) & ~own[1:-1]
+        beside, count = int((others & (own[2:] | own[:-2])).sum()), int(others.sum())
+        return self.prb_cost + 0.7 * min(beside, 2) + 1.5 * count / (count + len(self.prbs))
+
+    @cached_property
+    def _by_prb(self) -> Floats:
         symbols = self.dmrs_symbols
-        nats = (self._map.nats[self._group, symbols] * ~self.slot.taken[symbols]).sum(axis=0)
-        beside = np.setdiff1d(np.r_[self.prbs - 1, self.prbs + 1].clip(0, len(nats) - 1), self.prbs)
-        lacking = np.clip(-nats[self.prbs] - 0.5, 0, _WRONG).sum()
-        return float(min(ABSENT, lacking + 0.7 * min(2, (nats[beside] > 1).sum())))
+        return np.asarray((self._map.nats[self._group, symbols] * ~self.slot.taken[symbols]).sum(axis=0))
 
     @cached_property
     def snr(self) -> float:
@@ -112,6 +125,11 @@ class Look:
 
     def symbol_costs(self, used: NDArray[np.bool_], dmrs: NDArray[np.bool_]) -> NDArray[np.float64]:
         """For rows that each say which symbols an allocation uses, and which of them hold DM-RS."""
+        as_dmrs, as_data, unused = self._costs_of_symbols
+        return np.asarray(dmrs @ as_dmrs + (used & ~dmrs) @ as_data + ~used @ unused)
+
+    @cached_property
+    def _costs_of_symbols(self) -> tuple[Floats, Floats, Floats]:
         nats, level = self._nats[self._group].clip(-_WRONG, _WRONG), self._on_dmrs(self._map.power).mean()
         powers = (self._map.power[..., self.prbs].mean(axis=0) * self._free).sum(axis=1)
         noise, counts = level * 2 / (2 + self.snr), self._free.sum(axis=1)
@@ -119,14 +137,11 @@ class Look:
         busy = busy.clip(-_WRONG, 2) * min(1, self.snr / 4)
         inside = np.maximum(-busy, 0) + np.maximum(nats, 0)
         outside = np.maximum(busy, 0) + np.maximum(nats, 0) / 2
-        return np.asarray(dmrs @ np.maximum(-nats, 0) + (used & ~dmrs) @ inside + ~used @ outside)
+        return np.maximum(-nats, 0), inside, outside
 
     def ports_cost(self, row: Ports) -> float:
         present, has_data = self._ports
-        codes = {
-            (group, int(sign < 0))
-            for group, sign, _ in (pilots.port_code(self.sequence.type, p) for p in row.ports)
-        }
+        codes = _covers(self.sequence.type, row.ports)
         groups = sum(has_data[g] == (g < row.cdm_groups_without_data) for g in range(len(has_data)))
         return _WRONG * (len(codes - present) + groups) + 3.0 * len(present - codes)
 
@@ -135,7 +150,7 @@ class Look:
         if not self.is_there or (dmrs.type, dmrs.n_id, dmrs.n_scid) != self.sequence:
             return ABSENT
         used = (symbols >= grant.symbol_start) & (symbols < grant.symbol_start + grant.symbol_count)
-        in_time = float(self.symbol_costs(used, np.isin(symbols, dmrs.symbols)))
+        in_time = float(self.symbol_costs(used, sum(1 << m for m in dmrs.symbols) >> symbols & 1 == 1))
         return in_time + self.ports_cost(Ports(dmrs.cdm_groups_without_data, dmrs.ports))
 
     @cached_property
@@ -152,3 +167,9 @@ class Look:
     def _on_dmrs(self, values: Floats) -> Floats:
         rows, columns = np.nonzero(self._free[self.dmrs_symbols] | ~self._free[self.dmrs_symbols].any())
         return np.asarray(values[:, self.dmrs_symbols[rows], self.prbs[columns]].mean(axis=1))
+
+
+@cache
+def _covers(dmrs_type: int, ports: tuple[int, ...]) -> set[tuple[int, int]]:
+    codes = (pilots.port_code(dmrs_type, port) for port in ports)
+    return {(group, int(sign < 0)) for group, sign, _ in codes}

@@ -4,8 +4,9 @@ A cost is in nats, roughly: of the signal against a reading, and of its settings
 """
 
 from collections.abc import Iterable, Iterator
+from enum import Enum
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ...nr.allocations import Bwp
 from ...nr.dci import ANTENNA_PORTS
@@ -16,7 +17,6 @@ from ..settings import UserSettings
 from .evidence import ABSENT, Look
 from .inspector import Inspector
 from .layouts import beginnings, endings, fields_cost, is_whole
-from .ptrs import likeliest_ptrs, settings_for
 from .times import likely_times
 
 MOST_K0 = 4
@@ -24,9 +24,23 @@ _PLACEMENTS, _ENDINGS, _SHAPES = 5, 8, 24
 """How many go on from each stage to the next."""
 
 
+class Reach(Enum):
+    KNOWN = "readings that are known, mended"
+    NEW = "also new layouts and DM-RS ids"
+    ODD = "also unknown bandwidth parts and later slots"
+
+
 class Guess(NamedTuple):
     cost: float
     reading: Reading
+
+
+class Shape(NamedTuple):
+    """A guess that is whole, with the grant that it gives."""
+
+    cost: float
+    reading: Reading
+    placed: Placed
 
 
 class _Placement(NamedTuple):
@@ -42,69 +56,33 @@ class Guesser:
     def __init__(self, placer: Placer, inspector: Inspector, dcis: list[Heard]) -> None:
         self._placer, self._cell, self._inspector, self._dcis = placer, placer.cell, inspector, dcis
 
-    def rounds(self, known: list[Guess], base: UserSettings, bwps: list[Bwp]) -> Iterator[list[Guess]]:
-        """Each is rarer and dearer than the last: mended readings that are known, new ones, and odd ones."""
-        heard, inspector = self._dcis[-1], self._inspector
-        known = known + [
-            Guess(cost + 1, Reading(form, user._replace(vrb_bundle=6 - user.vrb_bundle)))
-            for cost, (form, user) in known
-        ]
-        is_fallback = heard.pdcch.coreset == self._cell.coreset0 and any(
+    def rounds(
+        self, known: list[Guess], base: UserSettings, bwps: list[Bwp], reach: Reach
+    ) -> Iterator[list[Shape]]:
+        """Each is rarer and dearer than the last."""
+        heard, inspector, size = self._dcis[-1], self._inspector, self._dcis[-1].pdcch.size
+        for cost, (form, user) in list(known):
+            known = [*known, Guess(cost + 1, Reading(form, user._replace(vrb_bundle=6 - user.vrb_bundle)))]
+        is_common = heard.pdcch.coreset == self._cell.coreset0 and any(
             r.form is Form.COMMON for _, r in known
         )
-        new = (
-            []
-            if is_fallback
-            else [Guess(2 + cost, r) for cost, r in beginnings(heard.pdcch.size, bwps, base)]
-        )
         yield self._ranked(known, [0])
+        if reach is Reach.KNOWN:
+            return
+        new = [] if is_common else [Guess(2 + cost, each) for cost, each in beginnings(size, bwps, base)]
         yield self._ranked(new, [0])
         if inspector.find_sequence(heard.slot):
             yield self._ranked(known + new, [0])
-        if not is_fallback:
+        if reach is Reach.ODD and not is_common:
+            # Some bandwidth part fits almost any DCI, so the fit says little.
             others = [bwp for bwp in inspector.likely_bwps(self._dcis) if bwp not in bwps]
-            yield self._ranked([Guess(5 + c, r) for c, r in beginnings(heard.pdcch.size, others, base)], [0])
+            yield self._ranked([Guess(9 + cost, each) for cost, each in beginnings(size, others, base)], [0])
             yield self._ranked(known + new, range(1, MOST_K0 + 1))
 
-    def variants(self, guess: Guess, placed: Placed) -> list[Guess]:
-        """That guess, and those that differ from it in what the DM-RS does not show."""
-        (form, user), grant, slot = guess.reading, placed.grant, placed.slot
-        assert slot
-        likeliest, nats = likeliest_ptrs(slot, grant)
-        patterns = [(0.0, likeliest), (3.0, None)] if nats > 2 else [(0.0, None), (2.5 - nats / 2, likeliest)]
-        tables = [
-            (0.0, user.mcs_table),
-            *((c, t) for c, t in ((0.4, 1), (0.4, 2), (2, 3)) if t != user.mcs_table),
-        ]
-        others: list[tuple[float, dict[str, Any]]] = [
-            (0, {}),
-            (1.5, {"ignored": frozenset()}),
-            (1.5, {"ignored": frozenset([*list(user.ignored)[:16], *placed.seen])}),
-            *((2.5, {"ignored": frozenset([each])}) for each in placed.seen),
-            (1.5, {"periodic": ()}),
-            (2.5, {"periodic": (), "ignored": frozenset(placed.seen)}),
-            (2.5, {"avoids_coreset": not user.avoids_coreset}),
-            *((2, {"data_id": n_id}) for n_id in (None, grant.dmrs.n_id % 1024)),
-            *((2, {"buffer_layers": layers}) for layers in (0, 1, 2, 4)),
-            *((3, {"overhead": overhead}) for overhead in (0, 6, 12, 18)),
-        ]
-        found = []
-        for (a, table), (b, wanted), (c, changes) in product(tables, patterns, others):
-            ptrs = settings_for(
-                wanted, user.ptrs, table if form is Form.FULL else 1, grant.mcs, len(grant.prbs)
-            )
-            found.append(
-                Guess(
-                    guess.cost + a + b + c,
-                    Reading(form, user._replace(mcs_table=table, ptrs=ptrs, **changes)),
-                )
-            )
-        return found
-
-    def _ranked(self, begun: list[Guess], k0s: Iterable[int]) -> list[Guess]:
+    def _ranked(self, begun: list[Guess], k0s: Iterable[int]) -> list[Shape]:
         placements = sorted(self._placements(begun, k0s), key=lambda each: each.cost)[: 6 * _PLACEMENTS]
         placements = [each._replace(cost=each.cost + self._earlier_cost(each)) for each in placements]
-        shapes, tried = [], set()
+        shapes, tried = list[Shape](), set[object]()
         for placement in sorted(placements, key=lambda each: each.cost):
             look = self._look(self._dcis[-1], *placement[1:])
             key = look, placement.reading.form, placement.reading.user.layout
@@ -115,10 +93,7 @@ class Guesser:
                     for whole in self._completed(placement)
                     for each in self._timed(whole, placement, look)
                 ]
-        shapes.sort(key=lambda each: each[0].cost)
-        return sorted(
-            (each for shape in shapes[:_SHAPES] for each in self.variants(*shape)), key=lambda each: each.cost
-        )
+        return sorted(shapes, key=lambda each: each.cost)[:_SHAPES]
 
     def _placements(self, begun: list[Guess], k0s: Iterable[int]) -> Iterator[_Placement]:
         heard = self._dcis[-1]
@@ -131,7 +106,7 @@ class Guesser:
             if (look := self._look(heard, reading, k0, interleaved)) and look.prb_cost < ABSENT:
                 is_news = interleaved != bool(dci.interleaved or (time and time.interleaved))
                 yield _Placement(
-                    cost + look.prb_cost + is_news + 3 * (k0 != (time.k0 if time else 0)),
+                    cost + look.fit_cost + is_news + 4 * (k0 != (time.k0 if time else 0)),
                     reading,
                     k0,
                     interleaved,
@@ -152,10 +127,10 @@ class Guesser:
                 self._look(heard, placement.reading, *how)
                 for how in product({0, placement.k0}, (False, True))
             )
-            yield heard, min(filter(None, looks), key=lambda look: look.prb_cost, default=None)
+            yield heard, min(filter(None, looks), key=lambda look: look.fit_cost, default=None)
 
     def _earlier_cost(self, placement: _Placement) -> float:
-        return sum(min(look.prb_cost if look else ABSENT, 5) for _, look in self._earlier_looks(placement))
+        return sum(min(look.fit_cost if look else ABSENT, 6) for _, look in self._earlier_looks(placement))
 
     def _completed(self, placement: _Placement) -> list[Guess]:
         reading, own = placement.reading, (self._dcis[-1], self._look(self._dcis[-1], *placement[1:]))
@@ -166,7 +141,7 @@ class Guesser:
             Guess(placement.cost + (fields_cost(reading, looks) if reading.form is Form.FULL else 0), reading)
         ]
 
-    def _timed(self, guess: Guess, placement: _Placement, look: Look) -> Iterator[tuple[Guess, Placed]]:
+    def _timed(self, guess: Guess, placement: _Placement, look: Look) -> Iterator[Shape]:
         """With the DCI's row of the time allocations as it is, and as the signal would have it."""
         heard, cell, (form, user) = self._dcis[-1], self._cell, guess.reading
         dci = guess.reading.fields(heard.pdcch, cell)
@@ -188,4 +163,7 @@ class Guesser:
             new = (*times[: dci.time], *[None] * (dci.time - len(times)), row, *times[dci.time + 1 :])
             reading = Reading(form, user._replace(times=user.times if row == old else new, **{name: dmrs}))
             if (placed := self._placer.place(heard, reading)) and placed.slot is look.slot:
-                yield Guess(guess.cost + rarity + look.cost_of(placed.grant), reading), placed
+                is_in_coreset = (
+                    not old and time.start < heard.pdcch.first_symbol + heard.pdcch.coreset.symbols
+                )
+                yield Shape(guess.cost + rarity + is_in_coreset + look.cost_of(placed.grant), reading, placed)

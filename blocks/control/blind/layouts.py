@@ -49,7 +49,8 @@ def beginnings(size: int, bwps: Iterable[Bwp], base: UserSettings) -> Iterator[t
                     own = user._replace(
                         layout=layout, allocation=allocation, group_configuration=groups, times=()
                     )
-                    yield cost + lead_cost + rarity, Reading(Form.FULL, own)
+                    is_as_base = (allocation, groups) == (base.allocation, base.group_configuration)
+                    yield cost + lead_cost + (0 if is_as_base else max(rarity, 1)), Reading(Form.FULL, own)
 
 
 def is_whole(reading: Reading) -> bool:

@@ -1,7 +1,7 @@
 """The symbols of a PDSCH and of its DM-RS, as the signal shows them."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from itertools import product
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...nr import pilots
 from ...nr.allocations import TimeAllocation, default_times
-from ..settings import CellSettings
+from ..settings import CellSettings, Times
 from .evidence import Look
 
 
@@ -39,13 +39,24 @@ def _shapes(first_dmrs: int, length: int) -> _Shapes:
     return _Shapes(rows, np.array(used), np.array(dmrs))
 
 
+@lru_cache(maxsize=32)
+def _rarity(first_dmrs: int, length: int, times: Times, usual_position: int) -> NDArray[np.float64]:
+    familiar, rows = {*times, *default_times(1, first_dmrs)}, _shapes(first_dmrs, length).rows
+    return np.array(
+        [
+            (time not in familiar) + 0.5 * (time not in times) + time.type_b + 0.1 * (more != usual_position)
+            for time, more in rows
+        ]
+    )
+
+
 def likely_times(
     look: Look, cell: CellSettings, length: int, usual_position: int
 ) -> Iterator[tuple[float, TimeAllocation, int]]:
     """The best few, each with how unusual it is and with the DM-RS's additional position."""
-    shapes, familiar = _shapes(cell.first_dmrs, length), {*cell.times, *default_times(1, cell.first_dmrs)}
-    rarity = np.array(
-        [(time not in familiar) + time.type_b + 0.1 * (more != usual_position) for time, more in shapes.rows]
+    shapes, rarity = (
+        _shapes(cell.first_dmrs, length),
+        _rarity(cell.first_dmrs, length, cell.times, usual_position),
     )
     given = set()
     for index in np.argsort(look.symbol_costs(shapes.used, shapes.dmrs) + rarity, kind="stable")[:12]:
