@@ -93,13 +93,12 @@ class Look:
 
     @cached_property
     def prb_cost(self) -> float:
-        """For PRBs that lack the DM-RS. A fade may hide it in one of sixteen."""
-        lacking = np.sort(np.clip(-self._by_prb[self.prbs] - 0.5, 0, _WRONG))
-        return (
-            float(min(ABSENT, lacking[: len(lacking) - len(lacking) // 16].sum()))
-            if self.is_there
-            else ABSENT
-        )
+        """For PRBs that lack the DM-RS. Fades may hide it in up to half, where it is weak in the others too."""
+        if not self.is_there:
+            return ABSENT
+        nats = np.sort(self._by_prb[self.prbs])
+        hidden = min(max((9 - nats[3 * len(nats) // 4] / len(self.dmrs_symbols)) / 12, 1 / 16), 1 / 2)
+        return float(min(ABSENT, np.clip(-nats[int(hidden * len(nats)) :] - 0.5, 0, _WRONG).sum()))
 
     @cached_property
     def fit_cost(self) -> float:
