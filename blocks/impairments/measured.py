@@ -20,16 +20,18 @@ from ..support.spreadsheet import (
 )
 from ..support.text import printable, read_text
 
+# All of these meet text in lower case.
 _UNIT = r"[kmg]?hz|[kmg]|dbc?(?: ?/ ?hz)?"
 _QUANTITY = re.compile(rf"(.*?)({_UNIT}|)")
 _SPACED_UNIT = re.compile(rf"(?<=\d) +(?=(?:{_UNIT})(?![a-z]))")
-_LEVEL_UNIT = re.compile(r"db\w*²?\W*(per\W)?hz|/ ?hz")
-# A unit that stands for a column has no value before or after it, as that of a title or a setting has.
+_LEVEL_UNIT = re.compile(r"db\w*\W*(per\W)?hz|/ ?hz")
+# The offsets' unit is not the levels', and has no value before or after it, as a title's or a setting's has.
+_OTHER_UNITS = re.compile(rf"{_LEVEL_UNIT.pattern}|\d[\s;,_-]*[kmg]?hz|ghz +\w")
 _COLUMN_UNIT = re.compile(r"(?<![a-z\d])(?:(k|m|g|kilo|mega)[ _-]?)?(?:hz|hertz)(?![a-z]|\W*\d)")
-_OTHER_COLUMN = re.compile(r"carrier|cent(er|re)|floor|spur|limit|mask|rbw|index|hidden|rms")
-_HEADING = re.compile(r"(offset|freq)\D*[,;\t|]\D*db\D*$|db\D*[,;\t|]\D*(offset|freq)\D*$")
-_TITLE = re.compile(r"\d ?ghz|hz to \d")
-_NOT_UNDERSTOOD = re.compile(r"\d\W*[kmg]?hz|rad/s|\blog|dbm")
+_OTHER_COLUMN = re.compile(r"^carrier(?!.*off)|cent(er|re)|floor|spur|limit|mask|rbw|index|hidden|rms")
+_HEADING = re.compile(r"(?=\D*(offset|freq))(?=\D*db)(?=\D*[,;\t|])\D*$")
+_TITLE = re.compile(r"\d ?ghz|hz to \d")  # "At 15 GHz, in the lab" has cells too
+_NOT_UNDERSTOOD = re.compile(r"\d\W*[kmg]?hz|rad/s|\blog|dbm")  # "x 10 kHz" is not kHz
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,9 @@ def read_table(path: str) -> MeasuredSpectrum:
     shown = [row for row in rows if hidden is None or _is_off(row.cells[hidden : hidden + 1])]
     for row in shown:
         offset_hz, level_db = _read_row(row, offset, level, mark, unit_hz)
-        if levels.setdefault(offset_hz, level_db - excess_db) != level_db - excess_db:
+        # An analyser ends one segment of its sweep at the offset at which it begins the next.
+        is_seam = offset_hz == next(reversed(levels), None)
+        if levels.setdefault(offset_hz, level_db - excess_db) != level_db - excess_db and not is_seam:
             raise InputError(f"{row.where} gives an offset a second level. Remove one.")
     if len(levels) < 2:
         cause = "has only one offset." if hidden is None else "shows only the floor of its measurement."
@@ -112,7 +116,7 @@ def _rows_and_headings(path: str) -> tuple[list[_Row], list[str]]:
         numbers = list(filter(None, map(row.number, range(len(row.cells)))))
         is_sentence = separator == " " and sum(not _is_value(cell) for cell in row.cells[:2])
         # A setting such as "Power, -3" looks like a damaged row, but stands above the heading.
-        is_in_table = rows or (row.number(0) and "ghz" not in text) or any(map(_HEADING.search, above[-2:]))
+        is_in_table = rows or (row.number(0) and "ghz" not in text) or any(map(_HEADING.match, above[-2:]))
         if not is_sentence and (len(numbers) > 1 or (numbers and is_in_table)):
             rows.append(row)
         elif not rows and line.strip(" \t,;|-:\"'"):
@@ -151,12 +155,13 @@ def _columns(rows: list[_Row], headings: list[str]) -> tuple[int, int]:
     """Of the offsets, which are positive, and the levels, which are negative. Headings break a tie."""
     columns = [[row.number(n) for row in rows] for n in range(len(headings))]
     filled = [n for n, cells in enumerate(columns) if 2 * sum(map(bool, cells)) >= len(rows)]
-    filled = [n for n in filled if not _OTHER_COLUMN.search(headings[n])] if len(filled) > 2 else filled
     levels = [n for n in filled if any(cell.startswith("-") for cell in columns[n])]
     offsets = [n for n in filled if n not in levels and len(set(columns[n])) > 1]
     counting = [[str(first + n) for n in range(len(rows))] for first in (0, 1)]
     offsets.sort(key=lambda n: (not re.search("offs|freq|hz", headings[n]), columns[n] in counting))
     levels.sort(key=lambda n: not re.search(r"db|l\(f\)|noise", headings[n]))
+    for found in (offsets, levels):
+        found.sort(key=lambda n: bool(_OTHER_COLUMN.search(headings[n])))
     if not (offsets and levels):
         raise InputError(f"{rows[0].where} must begin a table of offsets above 0 Hz and of negative dBc/Hz.")
     for row in rows:
@@ -174,11 +179,7 @@ def _columns(rows: list[_Row], headings: list[str]) -> tuple[int, int]:
 
 
 def _unit_hz(path: str, lines: list[str]) -> float | None:
-    texts = (
-        _SPACED_UNIT.sub("", _LEVEL_UNIT.sub("", line))
-        for line in lines
-        if "carrier" not in line or "off" in line
-    )
+    texts = (_OTHER_UNITS.sub("", line) for line in lines if not re.match("(carrier|cent)(?!.*off)", line))
     units = {PREFIXES[prefix[:1]] for text in texts for prefix in _COLUMN_UNIT.findall(text)}
     if len(units) > 1:
         raise InputError(printable(f"{path} names several units. Head the offsets with one: Offset (kHz)."))

@@ -14,6 +14,7 @@ from bemrx.impairments.spectra import describe_spectrum, find_spectrum
 OFFSETS_HZ, LEVELS_DB = np.array([1.5e3, 1e4, 1e6]), [-70.5, -80, -110]
 SAME = {
     "plain": "1500,-70.5\n1e4,-80\n1e6,-110",
+    "segments": "1500,-70.5\n1e4,-80\n1e4,-80.2\n1e6,-110",
     "any separator on any line": "1500 -70.5 # close in\n1e4;-80\n1e6 | -110\n",
     "kHz": "Offset (kHz),L(f) (dBc/Hz)\n1.5,-70.5\n10,-80\n1000,-110\n",
     "kHz in a comment": "# Offset (kHz), dBc/Hz\n1.5,-70.5\n10,-80\n1000,-110\n",
@@ -24,6 +25,8 @@ SAME = {
     "a title": "Phase noise at 15 GHz,\n,\noffset_khz,dbc_hz\n1.5,-70.5\n10,-80\n1000,-110\nBy hand,\n",
     "a title alone": "15 GHz source, 1 kHz to 1 MHz\n1500,-70.5\n1e4,-80\n1e6,-110\n",
     "settings": "Carrier (GHz),15\nPower (dBm),-3.2\n1500,-70.5\n1e4,-80\n1e6,-110\nJitter,12",
+    "an analyser": "Signal;15;GHz\nLevel;-3.2;dBm\nx-Unit;kHz\nValues;3\n1.5;-70.5;\n10;-80;\n1e3;-110;",
+    "from the carrier": "28-GHz PLL\nSpur;From carrier (kHz);L\n-60;1.5;-70.5\n-9;10;-80\n-8;1e3;-110",
     "decimal commas": "Versatz [kHz];Pegel\n1,5;-70,5\n10;-80\n1000;-110\n",
     "decimal commas and spaces": "1,5e3 -70,5\n1e4 -80\n1e6 -110\n",
     "decimal commas in quotes": '"1500","-70,5"\n"10000","-80"\n"1000000","-110"\n',
@@ -62,7 +65,7 @@ def test_every_way_to_save_a_table_gives_the_same_oscillator(name):
         ("1e3,-70\n1e4,n/a\n1e5,-90", "line 2"),
         ("offset_hz,dbc_hz\nn/a,-70\n1e4,-80\n1e5,-90", "line 2"),
         ("1e3,\n1e4,-80\n1e5,-90", "line 1"),
-        ("1e3,-70\n1e3,-71\n1e5,-90", "second level"),
+        ("1e3,-70\n1e5,-90\n1e3,-71", "second level"),
         ("0,-70\n1e3,-71\n1e5,-90", "above 0 Hz"),
         ("Offset (rad/s),L\n1e3,-70\n1e4,-80\n", "other units"),
         ("offset_hz,dbc_hz,hidden\n1e3,-70,1\n1e4,-80,1\n", "only the floor"),

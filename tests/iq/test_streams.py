@@ -1,9 +1,11 @@
 """GNU Radio's and srsRAN's wire formats, from their descriptions."""
 
+import signal
 import struct
 import threading
 from contextlib import suppress
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,7 +19,7 @@ from bemrx.iq.antennas import as_antennas
 from bemrx.iq.datatypes import CF32
 from bemrx.iq.zeromq.messages import MalformedMessageError, MessageDecoder
 from tests.iq.writers import real, stamp, symbol
-from tests.support import free_addresses
+from tests.support import NR, NR_RATE, PATIENCE_S, blocks_in, free_addresses, signal_of, until
 
 SAMPLES = (np.random.default_rng(0).normal(size=(600, 2)) @ [1, 1j]).astype("<c8")
 TAG = bytes.fromhex("0500000000000000 020004736c6f74 0907020001620009070200016103000000 0106 01")
@@ -148,6 +150,19 @@ def test_a_message_past_the_cap_is_reported_and_the_stream_goes_on():
         assert refusal.tags["refused_messages"] == 1 and "64 MiB" in refusal.tags["notes"][0]
         assert np.array_equal(after_sending(SAMPLES.tobytes()).arrays["samples"], SAMPLES)
         buffers.close()
+
+
+def test_ctrl_c_on_an_idle_stream_decodes_the_last_subframe(start):
+    samples, payloads = signal_of(NR, 24)
+    with zmq.Context() as context, context.socket(zmq.PUSH) as sender:
+        sender.linger, sender.sndtimeo = 0, 1000 * PATIENCE_S
+        address = f"tcp://127.0.0.1:{sender.bind_to_random_port('tcp://127.0.0.1')}"
+        run = start("receive", address, "--link", NR.name, "--rate", NR_RATE, "--blocks", "b", "--workers", 1)
+        sender.send(samples.tobytes())
+        until(lambda: Path("b").exists() and Path("b").stat().st_size)
+        run.send_signal(signal.SIGINT)
+        run.communicate(timeout=PATIENCE_S)
+    assert [bytes.fromhex(block["payload"]) for block in blocks_in("b")] == payloads
 
 
 def test_silence_from_the_start_is_no_signal():
