@@ -36,6 +36,8 @@ class LdpcDecoder(Shared):
         self._scratch = aligned_bytes(_DEGREE + 4, _LIFTING)
         self._beliefs, self._inputs = aligned_bytes(blocks, 2 * WORD_BITS), aligned_bytes(blocks, WORD_BITS)
         self._messages = aligned_bytes(blocks, _EDGES * _LIFTING)
+        self._is_fresh = np.zeros(blocks, np.bool_)
+        """The checks have said nothing yet, whatever `_messages` holds."""
         self.word = aligned_bytes(1, WORD_BITS + WIDTH)[0]
         """A soft bit for each of the codeword's: what `begin` and `renew` take, and what `recall` gives."""
         self.is_sent = np.zeros(_COLUMNS, np.bool_)
@@ -79,22 +81,38 @@ class LdpcDecoder(Shared):
 
     @kernel
     def begin(self, block: int) -> None:
-        used = self._column_count * self._padded
-        self._beliefs[block, : 2 * used].fill(0)
-        self._inputs[block, :used].fill(0)
-        self._messages[block, : self._row_starts[self._rows] * self._padded].fill(0)
-        self.renew(block)
+        lifting, padded, beliefs, inputs = (
+            self._lifting,
+            self._padded,
+            self._beliefs[block],
+            self._inputs[block],
+        )
+        self._is_fresh[block] = True
+        for column in range(self._column_count):
+            rotation = self._repeat_column(column)
+            for lane in range(0, padded, WIDTH):
+                fresh = load(self._scratch, rotation + lane)
+                store(inputs, column * padded + lane, fresh)
+                store(beliefs, 2 * column * padded + lane, fresh)
+                store(beliefs, 2 * column * padded + lane + lifting, fresh)
+
+    @inline
+    def _repeat_column(self, column: int) -> int:
+        """Put its soft bits into the scratch, over and over. Returns where its beliefs begin in them."""
+        lifting, padded, word, scratch = self._lifting, self._padded, self.word, self._scratch
+        first = self._columns[column] * lifting
+        for lap in range(0, lifting + padded, lifting):
+            for lane in range(0, padded, WIDTH):
+                store(scratch, lap + lane, load(word, first + lane))
+        return int(self._rotations[column])
 
     @kernel
     def renew(self, block: int) -> None:
         """Exchange the channel's share of the beliefs for `word`, and keep what the checks have said."""
-        lifting, padded, word, scratch = self._lifting, self._padded, self.word, self._scratch
+        lifting, padded, scratch = self._lifting, self._padded, self._scratch
         beliefs, inputs = self._beliefs[block], self._inputs[block]
         for column in range(self._column_count):
-            rotation, first = self._rotations[column], self._columns[column] * lifting
-            for lap in range(0, lifting + padded, lifting):
-                for lane in range(0, padded, WIDTH):
-                    store(scratch, lap + lane, load(word, first + lane))
+            rotation = self._repeat_column(column)
             for lane in range(0, padded, WIDTH):
                 at, fresh = column * padded + lane, load(scratch, rotation + lane)
                 change = vector.subtract(fresh, load(inputs, at))
@@ -110,14 +128,16 @@ class LdpcDecoder(Shared):
         lifting, padded, scratch = self._lifting, self._padded, self._scratch
         row_starts, reads, writes = self._row_starts, self._reads, self._writes
         beliefs, messages, unsatisfied = self._beliefs[block], self._messages[block], 0
+        is_fresh, self._is_fresh[block] = self._is_fresh[block], False
         for row in range(self._rows):
             first, end = row_starts[row], row_starts[row + 1]
             for lane in range(0, padded, WIDTH):
                 weakest = second = vector.spread(_STRONGEST_MESSAGE)
                 sign, kept = vector.spread(0), first * (padded - WIDTH) + lane * (end - first)
                 for edge in range(first, end):
-                    belief = load(beliefs, reads[np.uint64(edge)] + lane)
-                    value = vector.subtract(belief, load(messages, kept + edge * WIDTH))
+                    value = load(beliefs, reads[np.uint64(edge)] + lane)
+                    if not is_fresh:
+                        value = vector.subtract(value, load(messages, kept + edge * WIDTH))
                     store(scratch, (edge - first + 4) * padded + lane, value)
                     size, sign = vector.magnitude(value), vector.xor(sign, value)
                     second = vector.minimum(second, vector.maximum(weakest, size))
@@ -172,11 +192,17 @@ class LdpcDecoder(Shared):
         A decoder that has learned nothing would else return all zeros, which pass every check and every CRC.
         """
         self.recall(block, 8 * len(message))
-        word, unknown = self.word, False
-        for n in range(8 * len(message)):
-            unknown |= word[n] == 0
-        for first in range(0, len(message), WIDTH // 8):
-            signs = vector.sign_bits(load(word, 8 * first))
-            for n in range(min(WIDTH // 8, len(message) - first)):
-                message[first + n] = signs >> 56 - 8 * n
+        word, unknown, whole = self.word, 0, len(message) // 8
+        for index in range(whole):
+            beliefs, eight = load(word, WIDTH * index), message[8 * index :]
+            unknown, signs = (
+                unknown | vector.sign_bits(vector.where_equal(beliefs, 0, -1, 0)),
+                vector.sign_bits(beliefs),
+            )
+            for n in range(8):
+                eight[n] = signs >> 56 - 8 * n
+        for byte in range(8 * whole, len(message)):
+            beliefs = load(word, 8 * byte)
+            unknown |= vector.sign_bits(vector.where_equal(beliefs, 0, -1, 0)) >> 56
+            message[byte] = vector.sign_bits(beliefs) >> 56
         return not unknown

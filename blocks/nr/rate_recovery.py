@@ -10,12 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels import Shared, inline, kernel
+from ..kernels import bytes as vector
+from ..kernels.bytes import WIDTH, Bytes, load, store
 from .ldpc import PUNCTURED_COLUMNS
 from .ldpc_decoder import CERTAIN
 from .sequences import gold
 from .transport import TransportCode
 
 Soft = NDArray[np.int8]
+"""Kernels read and write whole vectors, so each row needs room for one more."""
+_STEP_DOWN = np.repeat(np.array([1, 0], np.int8), WIDTH)
 
 
 class RateRecovery(Shared):
@@ -62,26 +66,30 @@ class RateRecovery(Shared):
         word[self._first_filler : self._first_parity].fill(CERTAIN)
         at, (first, symbols) = self._start, self._span(block)
         for bit in range(self._order):
-            sent = planes[bit, first : first + symbols]
-            while len(sent):
-                at, count = self._next_piece(at, len(sent))
-                piece = word[at : at + count]
-                for n in range(count):
-                    piece[n] = min(max(np.int16(np.int16(piece[n]) + np.int16(sent[n])), -CERTAIN), CERTAIN)
-                at, sent = at + count, sent[count:]
+            plane, sent = planes[bit], first
+            while sent < first + symbols:
+                at, count = self._next_piece(at, first + symbols - sent)
+                for n in range(0, count, WIDTH):
+                    more = _first_lanes(count - n, load(plane, sent + n), vector.spread(0))
+                    store(word, at + n, vector.add(load(word, at + n), more))
+                at, sent = at + count, sent + count
 
     @kernel
-    def scatter(self, word: Soft, block: int, own: Soft, own_share: int, planes: Soft) -> None:
-        """Give each sent bit the codeword's belief, less that share of what it said itself."""
+    def scatter(self, word: Soft, block: int, own: Soft, less_own: bool, planes: Soft) -> None:
+        """Give each sent bit the codeword's belief, with or without what it said itself."""
         at, (first, symbols) = self._start, self._span(block)
         for bit in range(self._order):
-            sent, said = planes[bit, first : first + symbols], own[bit, first : first + symbols]
-            while len(sent):
-                at, count = self._next_piece(at, len(sent))
-                piece = word[at : at + count]
-                for n in range(count):
-                    sent[n] = min(max(np.int16(piece[n] - own_share * said[n]), -CERTAIN), CERTAIN)
-                at, sent, said = at + count, sent[count:], said[count:]
+            plane, said, sent = planes[bit], own[bit], first
+            while sent < first + symbols:
+                at, count = self._next_piece(at, first + symbols - sent)
+                for n in range(0, count, WIDTH):
+                    belief = load(word, at + n)
+                    belief = vector.subtract(belief, load(said, sent + n)) if less_own else belief
+                    belief = vector.where_equal(
+                        belief, -CERTAIN - 1, -CERTAIN, belief
+                    )  # so that it can be negated
+                    store(plane, sent + n, _first_lanes(count - n, belief, load(plane, sent + n)))
+                at, sent = at + count, sent + count
 
     @inline
     def _span(self, block: int) -> tuple[int, int]:
@@ -114,6 +122,11 @@ def _signs(seed: int, order: int, symbols: int) -> Soft:
 @kernel
 def apply_signs(planes: Soft, signs: Soft, symbols: int) -> None:
     for bit in range(len(signs)):
-        plane, sign = planes[bit, :symbols], signs[bit, :symbols]
-        for n in range(symbols):
-            plane[n] = plane[n] if sign[n] > 0 else -plane[n]
+        plane, sign = planes[bit], signs[bit]
+        for n in range(0, symbols, WIDTH):
+            store(plane, n, vector.negate_where(load(plane, n), load(sign, n)))
+
+
+@inline
+def _first_lanes(count: int, first: Bytes, rest: Bytes) -> Bytes:
+    return vector.where_equal(load(_STEP_DOWN, WIDTH - min(count, WIDTH)), 1, first, rest)

@@ -68,7 +68,8 @@ class TransportDecoder(Shared):
         """Shape (code blocks, codeword): what the last `decode` was given."""
         words = np.empty((self._blocks, self._recovery.word_bits), np.int8)
         for block, word in enumerate(words):
-            self._recovery.gather(self.planes, block, word)
+            self._recovery.gather(self.planes, block, self._ldpc.word)
+            word[:] = self._ldpc.word[: len(word)]
         return words
 
     def give_opinion(self) -> None:
@@ -80,7 +81,7 @@ class TransportDecoder(Shared):
                 ldpc.word[: len(bits)] = CERTAIN * (1 - 2 * bits.view(np.int8))
             else:
                 ldpc.recall(state, WORD_BITS)
-            self._recovery.scatter(ldpc.word, block, self.planes, int(state != _PASSED), self.opinion)
+            self._recovery.scatter(ldpc.word, block, self.planes, state != _PASSED, self.opinion)
         self._scramble(self.opinion)
 
     def _take(self, code: TransportCode) -> None:
