@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from .decoding.choice import Choice
 from .decoding.lateness import Lateness
+from .decoding.look import DecodedSlot
 from .decoding.observer import Observer
 from .decoding.rows import row_of
 from .decoding.schedule import Schedule
@@ -26,6 +27,9 @@ class Receiver(Block):
     fitted alone, so any number of receivers can share a stream and give the same results. Behind a source
     that cannot wait, a late receiver gives up extra passes first and then whole subframes.
 
+    With `phase_noise` it also measures the oscillator's spectrum. With `arrays` it does so in every slot, and
+    hands each block's equalised symbols, phase and channel on, for an `ArraySink`.
+
     >>> from bemrx import Link, Receiver, Source
     >>> link = Link.load("nr-60khz-12prb")
     >>> (results,) = Receiver(link, estimator="turbo-bem").process(Source(link).subframe(0))
@@ -35,7 +39,8 @@ class Receiver(Block):
 
     gives = kinds.RESULTS
 
-    def __init__(self, link: Link | None = None, estimator: str | Estimator | Genie = "turbo-bem") -> None:
+    def __init__(self, link: Link | None = None, estimator: str | Estimator | Genie = "turbo-bem", *, phase_noise: bool = False, arrays: bool = False) -> None:
+        self._wanted = phase_noise, arrays
         self.takes = (kinds.SUBFRAMES, kinds.GRANTED_SUBFRAMES) if link else (kinds.GRANTED_SUBFRAMES,)
         self._link, self._estimator = (
             link,
@@ -67,7 +72,7 @@ class Receiver(Block):
         elif subframe.count:
             results.compare = {"estimator": compared, "ok": []} if compared else None
             self._decode(subframe, 1 if shed else None, results)
-        self._observer.end_subframe(self, has_truth, results)
+        self._observer.end_subframe(self, has_truth)
         yield results.pack()
 
     def control(self, settings: Mapping[str, Any]) -> None:
@@ -79,7 +84,7 @@ class Receiver(Block):
 
     def _reset(self) -> None:
         self._schedule, self._choice = Schedule(self._link), Choice(self._estimator)
-        self._lateness, self._observer = Lateness(), Observer()
+        self._lateness, self._observer = Lateness(), Observer(*self._wanted)
 
     def _decode(self, subframe: Subframe, most_passes: int | None, results: Results) -> None:
         carrier = self._schedule.carrier(subframe)
@@ -89,11 +94,13 @@ class Receiver(Block):
                 other = self._choice.decoder(results.compare["estimator"], carrier, subframe.antennas)
                 _, outcomes = slot.decode(other, most_passes)
                 results.compare["ok"] += [outcome.payload is not None for outcome in outcomes]
-            for allocation, outcome in zip(*slot.decode(decoder, most_passes), strict=True):
+            weight = self._observer.weight(slot, carrier.slots_per_subframe, most_passes is not None)
+            decoded = DecodedSlot(decoder, slot, *slot.decode(decoder, most_passes, thorough=weight > 0))
+            for allocation, outcome in zip(decoded.allocations, decoded.outcomes, strict=True):
                 row = row_of(allocation, outcome, slot.number, slot.first_sample, subframe.grants is not None)
                 if row.get("harq") is not None and outcome.soft_bits is not None:
                     results.arrays[f"soft_bits.{len(results.blocks)}"] = outcome.soft_bits
                 if outcome.cut_short:
                     results.shed = "passes"
                 results.blocks.append(row)
-            self._observer.see_slot(decoder, subframe, slot, results)
+            self._observer.see_slot(decoded, weight, results)

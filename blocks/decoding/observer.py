@@ -1,12 +1,21 @@
-"""Looks at slots as they are decoded, for viewers and for the scores of a simulation."""
+"""Looks at slots as they are decoded: for the measurements, for viewers, and for a simulation's scores."""
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
+from ..estimation.with_priors import WithPriors
 from ..link import Element
+from ..measurement import sampling
+from ..measurement.evm import sum_evm
+from ..measurement.levels import sum_levels
+from ..measurement.observation import Observation
+from ..measurement.phase_noise import sum_phase_noise
+from ..measurement.sums import add_sums
 from ..runtime import Block
-from ..streams import Results, Subframe
+from ..streams import Results
+from .look import DecodedSlot
 from .schedule import ScheduledSlot
 from .slot_decoder import SlotDecoder
 from .snapshot import take_snapshot
@@ -15,21 +24,37 @@ _SUBFRAMES_TO_WAIT = 5
 
 
 class Observer:
-    def __init__(self) -> None:
+    def __init__(self, phase_noise: bool, arrays: bool) -> None:
+        self._wants_spectrum, self._wants_arrays = phase_noise or arrays, arrays
         self._snapshots_due, self._has_seen_truth = 0, False
-        self._last: tuple[SlotDecoder, ScheduledSlot] | None = None
+        self._last: DecodedSlot | None = None
 
-    def see_slot(
-        self, decoder: SlotDecoder, subframe: Subframe, slot: ScheduledSlot, results: Results
-    ) -> None:
-        """The last rows of `results` are those of `decoder.allocations`."""
-        self._last = decoder, slot
-        for grant, row in enumerate(results.blocks[-len(decoder.allocations) :] if slot.has_truth else ()):
-            if truth := slot.truth(decoder, grant):
-                used = (decoder.allocations[grant].kinds != Element.UNUSED).any(axis=1)
-                row.update(truth.score(decoder.estimate(grant), used))  # type: ignore[typeddict-item]
+    def weight(self, slot: ScheduledSlot, slots_per_subframe: int, in_a_hurry: bool) -> float:
+        """For how many slots this one's measurements will stand; 0 where it is not to be measured."""
+        if self._wants_arrays or in_a_hurry:
+            return float(self._wants_arrays)
+        if self._wants_spectrum:
+            rule = sampling.FOR_PHASE_NOISE
+        elif any(each.grant and each.grant.broadcast for each in slot.candidates[0]):
+            rule = sampling.FOR_BROADCASTS
+        else:
+            rule = sampling.USUAL
+        return rule.weight(slot.subframe.sequence, slot.number, slots_per_subframe)
 
-    def end_subframe(self, block: Block, has_truth: bool, results: Results) -> None:
+    def see_slot(self, decoded: DecodedSlot, weight: float, results: Results) -> None:
+        """The last rows of `results` are this slot's."""
+        self._last, first = decoded, len(results.blocks) - len(decoded.outcomes)
+        for grant in range(len(decoded.outcomes) if weight or decoded.slot.has_truth else 0):
+            fit = decoded.fit(grant)
+            if truth := fit.truth():
+                used = (decoded.allocations[grant].kinds != Element.UNUSED).any(axis=1)
+                results.blocks[first + grant].update(truth.score(fit.estimate(), used))  # type: ignore[typeddict-item]
+            if weight:
+                self._measure(fit.observe(), weight, first + grant, results)
+        if not results.assumed:
+            results.assumed = _assumed_by(decoded.decoder)
+
+    def end_subframe(self, block: Block, has_truth: bool) -> None:
         """A Channel sends the truth with only a few subframes, and those are worth a short wait."""
         self._snapshots_due += block.wants("snapshot")
         self._has_seen_truth |= has_truth
@@ -37,10 +62,37 @@ class Observer:
         if self._last and self._snapshots_due > patience:
             self._snapshots_due = 0
             block.publish("snapshot", *self.snapshot())
+            self._last = None  # a viewer averages them, so it gets none twice
 
     def snapshot(self) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
-        if self._last is None:
+        """Of the last slot's largest grant, with a preference for those that decoded."""
+        if (last := self._last) is None:
             return {}, {}
-        decoder, slot = self._last
-        arrays = take_snapshot(decoder, slot.truth(decoder, 0))
-        return {"estimator": decoder.estimator.name, "slot": decoder.number}, arrays
+        worth = [
+            (outcome.payload is not None, allocation.layers, len(allocation.bins))
+            for allocation, outcome in zip(last.allocations, last.outcomes, strict=True)
+        ]
+        decoder, arrays = last.decoder, take_snapshot(last.fit(worth.index(max(worth))))
+        tags = {"estimator": decoder.estimator.name, "slot": decoder.number}
+        return tags | {"rate_hz": decoder.carrier.sample_rate_hz}, arrays
+
+    def _measure(self, seen: Observation, weight: float, row: int, results: Results) -> None:
+        results.measured = (*results.measured, row)
+        add_sums(results.arrays, sum_evm(seen) | sum_levels(seen), weight)
+        if self._wants_spectrum:
+            add_sums(results.arrays, sum_phase_noise(seen))
+        if self._wants_arrays:
+            channel = seen.response[:, :, 0] / seen.gain.astype(np.float32)[:, None, None, None]
+            is_single = len(channel) == 1
+            results.keep(
+                row,
+                symbols=seen.equalised if len(seen.equalised) > 1 else seen.equalised[0],
+                phase=np.array(seen.phase[0] if is_single else seen.phase, np.float32),
+                channel=channel[0, 0] if is_single else channel,
+            )
+
+
+def _assumed_by(decoder: SlotDecoder) -> tuple[str, ...]:
+    """The estimator's assumptions bear the names of the rows' keys."""
+    given = vars(decoder.estimator.assumed) if isinstance(decoder.estimator, WithPriors) else {}
+    return tuple(name for name, value in given.items() if value is not None)

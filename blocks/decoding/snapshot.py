@@ -1,44 +1,50 @@
-"""A small picture of one decoded slot, for a view to draw."""
+"""A small picture of one decoded block, for a view to draw."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..estimation.truth import Truth, first_of
 from ..link import Element
-from .slot_decoder import SlotDecoder
+from ..measurement.evm import sum_evm
+from ..measurement.observation import Observation
+from ..measurement.phase_noise import sum_phase_noise
+from .look import Fit
 
 _CONSTELLATION_POINTS = 2500
 _PHASE_POINTS_PER_SYMBOL = 24
 _SUBCARRIERS = 288
 
 
-def take_snapshot(decoder: SlotDecoder, truth: Truth | None) -> dict[str, NDArray[Any]]:
-    """The arrays of the "snapshot" topic, thinned to a size that does not grow with the band."""
-    received, estimate = decoder.received(0), decoder.estimate(0)
-    frame, (symbols, _) = received.frame, decoder.detector.equalised(0)
-    points = _thin(np.arange(frame.fft_size), _PHASE_POINTS_PER_SYMBOL)
-    times_us = (received.window_starts[:, None] + points) * (1e6 / frame.sample_rate_hz)
-    phase = (
-        np.zeros(times_us.shape, np.float32)
-        if estimate.phase is None
-        else first_of(estimate.phase, 2)[:, points]
-    )
+def take_snapshot(fit: Fit) -> dict[str, NDArray[Any]]:
+    """The arrays of the "snapshot" topic. The constellation has a first axis only for several layers."""
+    seen, truth = fit.observe(), fit.truth()
+    carrier, is_used = seen.carrier, (seen.kinds != Element.UNUSED).any(axis=1)
+    points = _thin(np.arange(carrier.fft_size), _PHASE_POINTS_PER_SYMBOL)
+    starts = carrier.symbol_starts(seen.slot)[is_used] - carrier.window_advance
+    phase, constellation = seen.phase[0, is_used][:, points], _thin(seen.equalised, _CONSTELLATION_POINTS)
     arrays = {
-        "constellation": _thin(
-            symbols[0, decoder.allocations[0].kinds == Element.DATA], _CONSTELLATION_POINTS
-        ),
-        "response": _thin(first_of(estimate.response, 2), _SUBCARRIERS),
+        "constellation": constellation if len(constellation) > 1 else constellation[0],
         "phase": phase,
-        "phase_time_us": times_us.astype(np.float32),
+        "phase_time_us": np.float32(1e6 / carrier.sample_rate_hz) * (starts[:, None] + points).astype("f4"),
     }
     if truth:
-        true_phase = truth.phase_as_seen_by(estimate)[:, points]
+        true_phase = truth.phase_as_seen_by(fit.estimate())[is_used][:, points]
         whole_turns = np.rint(np.mean(true_phase - phase, axis=1, keepdims=True) / (2 * np.pi))
         arrays["true_phase"] = true_phase - 2 * np.pi * whole_turns
-    return arrays
+    return arrays | _channel(seen, is_used) | sum_evm(seen) | sum_phase_noise(seen)
+
+
+def _channel(seen: Observation, is_used: NDArray[np.bool_]) -> dict[str, NDArray[Any]]:
+    """The magnitude over all antennas and layers, NaN beside the block, and its extent in µs and MHz."""
+    carrier, lowest = seen.carrier, seen.bins.min()
+    magnitude = np.full((len(is_used), seen.bins.max() + 1 - lowest), np.nan, np.float32)
+    magnitude[:, seen.bins - lowest] = np.sqrt((abs(seen.response[:, :, 0]) ** 2).sum(axis=(0, 1)))
+    magnitude[~is_used] = np.nan
+    band_mhz = np.array([lowest - 0.5, magnitude.shape[1]]) * carrier.spacing_hz / 1e6
+    extent = np.array([1e6 * carrier.slot_duration_s, *band_mhz])
+    return {"response": _thin(magnitude, _SUBCARRIERS), "response_extent": extent}
 
 
 def _thin(values: NDArray[Any], most: int) -> NDArray[Any]:
-    return np.ascontiguousarray(values[..., :: -(-values.shape[-1] // most)])
+    return np.ascontiguousarray(values[..., :: max(-(-values.shape[-1] // most), 1)])

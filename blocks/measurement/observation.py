@@ -63,7 +63,7 @@ class Observation:
     def is_sure(self) -> bool:
         """Whether `ideal` can be taken for what was sent."""
         sure_power = 2 * (_SURE_ERROR * self._half_spacing) ** 2
-        return self.sent is not None or bool(self.error_power.mean() < sure_power)
+        return self.sent is not None or bool(self.error_power.sum() < sure_power * self.error_power.size)
 
     def ideal_grid(self) -> NDArray[np.complex64]:
         grid = self.pilots.copy()

@@ -26,6 +26,7 @@ class Sampling(NamedTuple):
 
 USUAL = Sampling(20, 1 / 100)
 """EVM costs about as much as decoding, so this is 1% of a long run."""
+FOR_BROADCASTS = Sampling(400, 1 / 25)
+"""They are few, and all that an idle cell sends."""
 FOR_PHASE_NOISE = Sampling(500, 1 / 16)
 """The spectrum costs about four times as much as decoding."""
-EVERY_SLOT = Sampling(float("inf"), 1)

@@ -35,6 +35,7 @@ class Row(TypedDict, total=False):
     """Whether it passed without combining."""
     first_ok: bool
     """Whether it is the first of its block's transmissions to be `ok`: its bits count as throughput."""
+    code_rate: float
     # Of a cell:
     rnti: int
     broadcast: bool
@@ -53,7 +54,7 @@ _LISTS = {
     "prbs": list_of(list_of(is_number, 2)),
     "symbols": list_of(is_count, 2),
 }
-_NEVER_NONE = ("snr_db", "pn_bandwidth_hz", "doppler_hz", "passes", "rnti", "sfn", "mcs", "layers", "new")
+_NEVER_NONE = ("snr_db", "pn_bandwidth_hz", "doppler_hz", "passes", "rnti", "sfn", "mcs", "layers", "new", "code_rate")
 
 
 KEPT = ("symbols", "phase", "channel")
@@ -94,6 +95,8 @@ class Results(Content):
     estimator: str = tag("", is_text)
     assumed: list[str] | tuple[str, ...] = tag((), list_of(is_text))
     """The keys of the rows whose values were given to the estimator, and not learned."""
+    measured: list[int] | tuple[int, ...] = tag((), list_of(is_count))
+    """The rows that the measurements looked at. Others may rest on a rougher fit."""
     shed: str | None = tag(None, optional(is_text))
     """What a late receiver gave up: "passes" or "subframe"."""
     compare: dict[str, Any] | None = tag(None, optional(_is_comparison))

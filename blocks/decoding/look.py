@@ -1,0 +1,78 @@
+"""A close look at a slot that was just decoded."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..detection import Estimate
+from ..estimation.truth import Truth
+from ..link import Allocation, Element
+from ..measurement.observation import Observation
+from .schedule import ScheduledSlot
+from .slot_decoder import Decoded, SlotDecoder
+
+
+class Fit(NamedTuple):
+    """One grant of the slot that a decoder holds. It is valid until that decoder is used again."""
+
+    decoder: SlotDecoder
+    grant: int
+    slot: ScheduledSlot
+    outcome: Decoded
+
+    def estimate(self) -> Estimate:
+        return self.decoder.estimate(self.grant)
+
+    def truth(self) -> Truth | None:
+        return self.slot.truth(self.decoder, self.grant)
+
+    def observe(self) -> Observation:
+        decoder, estimate, payload = self.decoder, self.estimate(), self.outcome.payload
+        allocation, grid, carrier = decoder.allocations[self.grant], decoder.detector.grid, decoder.carrier
+        code = next((code for code in allocation.codes if code.rv == self.outcome.rv), None)
+        starts = carrier.symbol_starts(decoder.number) - carrier.window_advance
+        windows = np.lib.stride_tricks.sliding_window_view(grid.samples, carrier.fft_size, 1)[:, starts]
+        noise = decoder.joint.noise.white[:, self.grant] if decoder.joint else estimate.noise_variance
+        return Observation(
+            carrier=carrier,
+            slot=decoder.number,
+            bins=allocation.bins,
+            kinds=allocation.kinds,
+            bits_per_symbol=(allocation.grant or allocation.code).bits_per_symbol,
+            pilots=allocation.pilots,
+            sent=None if payload is None else allocation.fill(payload, code),
+            equalised=decoder.detector.equalised(self.grant)[0][:, allocation.kinds == Element.DATA],
+            windows=windows,
+            phase=np.broadcast_to(np.float32(0) if estimate.phase is None else estimate.phase, windows.shape),
+            response=estimate.response if estimate.response.ndim == 5 else estimate.response[None, None],
+            noise_variance=np.full(len(windows), noise, float),
+            gain=grid.gains.copy(),
+        )
+
+
+@dataclass(slots=True)
+class DecodedSlot:
+    decoder: SlotDecoder
+    slot: ScheduledSlot
+    allocations: Sequence[Allocation]
+    outcomes: list[Decoded]
+    _is_whole: bool = False
+
+    def fit(self, grant: int) -> Fit:
+        """Decodes again where the decoder took a short cut, or holds something else by now."""
+        held = self.decoder.allocations
+        is_held = any(each is self.allocations[grant] for each in held)
+        if not is_held or not (self._is_whole or all(map(_is_fit_to_see, self.outcomes))):
+            held = self.allocations if len(held) == len(self.allocations) else [self.allocations[grant]]
+            has_failed = any(outcome.payload is None for outcome in self.outcomes)
+            samples, slot = self.slot.subframe.samples[..., self.slot.span], self.slot
+            self.decoder.decode(samples, slot.number, held, 1 if has_failed else None, slot.truth, True)
+            self._is_whole = True
+        return Fit(self.decoder, grant if len(held) > 1 else 0, self.slot, self.outcomes[grant])
+
+
+def _is_fit_to_see(outcome: Decoded) -> bool:
+    """Passes over a block that never decodes, as a test model's, lead the fit astray."""
+    return not outcome.is_rough and (outcome.payload is not None or outcome.passes == 1)
