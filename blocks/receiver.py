@@ -39,7 +39,14 @@ class Receiver(Block):
 
     gives = kinds.RESULTS
 
-    def __init__(self, link: Link | None = None, estimator: str | Estimator | Genie = "turbo-bem", *, phase_noise: bool = False, arrays: bool = False) -> None:
+    def __init__(
+        self,
+        link: Link | None = None,
+        estimator: str | Estimator | Genie = "turbo-bem",
+        *,
+        phase_noise: bool = False,
+        arrays: bool = False,
+    ) -> None:
         self._wanted = phase_noise, arrays
         self.takes = (kinds.SUBFRAMES, kinds.GRANTED_SUBFRAMES) if link else (kinds.GRANTED_SUBFRAMES,)
         self._link, self._estimator = (
@@ -95,7 +102,8 @@ class Receiver(Block):
                 _, outcomes = slot.decode(other, most_passes)
                 results.compare["ok"] += [outcome.payload is not None for outcome in outcomes]
             weight = self._observer.weight(slot, carrier.slots_per_subframe, most_passes is not None)
-            decoded = DecodedSlot(decoder, slot, *slot.decode(decoder, most_passes, thorough=weight > 0))
+            # A slot that stands for others is first decoded as they are, to see what their short cut costs.
+            decoded = DecodedSlot(decoder, slot, *slot.decode(decoder, most_passes, thorough=weight == 1))
             for allocation, outcome in zip(decoded.allocations, decoded.outcomes, strict=True):
                 row = row_of(allocation, outcome, slot.number, slot.first_sample, subframe.grants is not None)
                 if row.get("harq") is not None and outcome.soft_bits is not None:

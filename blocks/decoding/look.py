@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,8 @@ class Fit(NamedTuple):
     grant: int
     slot: ScheduledSlot
     outcome: Decoded
+    learned: dict[str, Any]
+    """By this fit, which may be a closer one than the outcome's."""
 
     def estimate(self) -> Estimate:
         return self.decoder.estimate(self.grant)
@@ -58,19 +60,23 @@ class DecodedSlot:
     slot: ScheduledSlot
     allocations: Sequence[Allocation]
     outcomes: list[Decoded]
-    _is_whole: bool = False
+    _again: list[Decoded] | None = None
 
     def fit(self, grant: int) -> Fit:
         """Decodes again where the decoder took a short cut, or holds something else by now."""
         held = self.decoder.allocations
         is_held = any(each is self.allocations[grant] for each in held)
-        if not is_held or not (self._is_whole or all(map(_is_fit_to_see, self.outcomes))):
+        if not is_held or not (self._again or all(map(_is_fit_to_see, self.outcomes))):
             held = self.allocations if len(held) == len(self.allocations) else [self.allocations[grant]]
             has_failed = any(outcome.payload is None for outcome in self.outcomes)
             samples, slot = self.slot.subframe.samples[..., self.slot.span], self.slot
-            self.decoder.decode(samples, slot.number, held, 1 if has_failed else None, slot.truth, True)
-            self._is_whole = True
-        return Fit(self.decoder, grant if len(held) > 1 else 0, self.slot, self.outcomes[grant])
+            self._again = self.decoder.decode(
+                samples, slot.number, held, 1 if has_failed else None, slot.truth, True
+            )
+        place, outcome = grant if len(held) > 1 else 0, self.outcomes[grant]
+        return Fit(
+            self.decoder, place, self.slot, outcome, (self._again[place] if self._again else outcome).learned
+        )
 
 
 def _is_fit_to_see(outcome: Decoded) -> bool:

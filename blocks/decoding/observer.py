@@ -45,10 +45,13 @@ class Observer:
         """The last rows of `results` are this slot's."""
         self._last, first = decoded, len(results.blocks) - len(decoded.outcomes)
         for grant in range(len(decoded.outcomes) if weight or decoded.slot.has_truth else 0):
-            fit = decoded.fit(grant)
+            fit, row = decoded.fit(grant), results.blocks[first + grant]
             if truth := fit.truth():
                 used = (decoded.allocations[grant].kinds != Element.UNUSED).any(axis=1)
-                results.blocks[first + grant].update(truth.score(fit.estimate(), used))  # type: ignore[typeddict-item]
+                row.update(truth.score(fit.estimate(), used))  # type: ignore[typeddict-item]
+            if weight and row.pop("rough", False):
+                results.rough_snr_excess_db = row["snr_db"] - fit.learned["snr_db"]
+                row.update(fit.learned)  # type: ignore[typeddict-item]
             if weight:
                 self._measure(fit.observe(), weight, first + grant, results)
         if not results.assumed:

@@ -20,6 +20,8 @@ def row_of(allocation: Allocation, decoded: Decoded, slot: int, sample: int, is_
         "rv": decoded.rv,
     }
     row.update(decoded.learned)  # type: ignore[typeddict-item]
+    if decoded.is_rough:
+        row["rough"] = True
     if grant and (is_scheduled or grant.harq is not None):
         row |= {"rv": grant.rv, "harq": grant.harq, "new": grant.new, "code_rate": grant.code_rate}
         row |= {"ok_alone": is_ok, "first_ok": is_ok}

@@ -8,24 +8,50 @@ from ..streams import Row
 from .averages import decibels, mean_db, power_of, ratio
 
 _KEPT_ROWS, _RECENT_ROWS = 1024, 200
+_CALIBRATIONS = 32
+
+
+class _Sample:
+    """Rows from all along the run, ever more thinly."""
+
+    def __init__(self) -> None:
+        self.rows: list[dict[str, Any]] = []
+        self._seen, self._stride = 0, 1
+
+    def add(self, row: Row) -> None:
+        if self._seen % self._stride == 0:
+            self.rows.append({key: value for key, value in row.items() if key != "payload"})
+            if len(self.rows) == _KEPT_ROWS:
+                self.rows, self._stride = self.rows[::2], 2 * self._stride
+        self._seen += 1
 
 
 class Learned:
-    def __init__(self) -> None:
-        self._kept: list[dict[str, Any]] = []  # every `_stride`-th row of the run
-        self._recent_snr_db: deque[float] = deque(maxlen=_RECENT_ROWS)
-        self._rows, self._stride, self._passes, self._snrs, self._snr = 0, 1, 0, 0, 0.0
+    """Medians come from the measured rows, which had the whole fit and were not picked for being hard.
 
-    def add(self, row: Row) -> None:
-        if "snr_db" in row:
-            self._recent_snr_db.append(row["snr_db"])
-            self._snr, self._snrs = self._snr + power_of(row["snr_db"]), self._snrs + 1
-        if self._rows % self._stride == 0:
-            self._kept.append({key: value for key, value in row.items() if key != "payload"})
-            if len(self._kept) == _KEPT_ROWS:
-                self._kept, self._stride = self._kept[::2], 2 * self._stride
-        self._rows += 1
-        self._passes += row.get("passes", 1)
+    The SNR of a fading channel needs every row, so the measured ones say what to take off the rough ones.
+    """
+
+    def __init__(self) -> None:
+        self._measured, self._others = _Sample(), _Sample()
+        self._recent_snr_db: deque[float] = deque(maxlen=_RECENT_ROWS)
+        self._rows = self._passes = self._snrs = self._calibrations = 0
+        self._snr = self._rough_excess_db = 0.0
+
+    def calibrate(self, rough_excess_db: float) -> None:
+        self._calibrations = min(self._calibrations + 1, _CALIBRATIONS)
+        self._rough_excess_db += (rough_excess_db - self._rough_excess_db) / self._calibrations
+
+    def add(self, row: Row, is_measured: bool) -> float | None:
+        """Returns the row's SNR in dB."""
+        (self._measured if is_measured else self._others).add(row)
+        self._rows, self._passes = self._rows + 1, self._passes + row.get("passes", 1)
+        if "snr_db" not in row:
+            return None
+        snr_db = row["snr_db"] - (self._rough_excess_db if row.get("rough") else 0)
+        self._recent_snr_db.append(snr_db)
+        self._snr, self._snrs = self._snr + power_of(snr_db), self._snrs + 1
+        return snr_db
 
     def summary(self) -> dict[str, Any]:
         """Fields of a `Summary`."""
@@ -40,5 +66,6 @@ class Learned:
         }
 
     def _median(self, key: str, side: int | None = None) -> float | None:
-        values = [row[key] if side is None else row[key][side] for row in self._kept if key in row]
+        rows = self._measured.rows or self._others.rows
+        values = [row[key] if side is None else row[key][side] for row in rows if key in row]
         return float(median(values)) if values else None

@@ -124,12 +124,14 @@ class Tally:
 
     def _add_rows(self, results: Results) -> None:
         errors = 0
+        if results.rough_snr_excess_db is not None:
+            self._learned.calibrate(results.rough_snr_excess_db)
         for index, row in enumerate(results.blocks):
             is_wrong = row["ok"] and results.differs_from_sent(index)
             ok = row["ok"] and not is_wrong
             errors += not ok
             self._faults["wrong_blocks"] += is_wrong
-            self._good_bits += row["bits"] * self._users.add(row, ok)
-            self._learned.add(row)
+            snr_db = self._learned.add(row, is_measured=index in results.measured)
+            self._good_bits += row["bits"] * self._users.add(row, ok, snr_db)
         self._latest.assumed, self._latest.rate_hz = results.assumed, results.rate_hz
         self._rates.add(results.estimator, errors, len(results.blocks), results.compare)

@@ -62,7 +62,7 @@ class _UserTally:
         self._rows = self._errors = self._good_bits = self._mcs = self._layers = self._snrs = 0
         self._prbs = self._snr = 0.0
 
-    def add(self, row: Row, ok: bool, delivers: bool) -> None:
+    def add(self, row: Row, ok: bool, snr_db: float | None, delivers: bool) -> None:
         self._rows += 1
         self._errors += not ok
         self._recent.append(ok)
@@ -71,8 +71,8 @@ class _UserTally:
         self._layers += row.get("layers", 1)
         if row.get("new", True):  # a retransmission's index may stand for its modulation alone
             self._mcs += row.get("mcs", 0)
-        if "snr_db" in row:
-            self._snr, self._snrs = self._snr + power_of(row["snr_db"]), self._snrs + 1
+        if snr_db is not None:
+            self._snr, self._snrs = self._snr + power_of(snr_db), self._snrs + 1
 
     def summary(self, rnti: int, signal_s: float) -> User:
         harq = self.harq
@@ -104,7 +104,7 @@ class Users:
         self._link = Processes()
         self._by_rnti: dict[int, _UserTally] = {}  # the one heard last comes last
 
-    def add(self, row: Row, ok: bool) -> bool:
+    def add(self, row: Row, ok: bool, snr_db: float | None) -> bool:
         """Whether the row's bits count as throughput."""
         if row.get("broadcast"):
             self.broadcasts += 1
@@ -119,7 +119,7 @@ class Users:
                 del self._by_rnti[next(iter(self._by_rnti))]
         self._by_rnti[row["rnti"]] = user
         delivers = user.processes.add(row, ok, user.harq, self.harq)
-        user.add(row, ok, delivers)
+        user.add(row, ok, snr_db, delivers)
         return delivers
 
     def summary(self, signal_s: float, most: int = MOST_USERS) -> tuple[User, ...]:

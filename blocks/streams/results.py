@@ -25,6 +25,8 @@ class Row(TypedDict, total=False):
     pn_bandwidth_hz: float
     doppler_hz: float
     delay_window_ns: list[float]
+    rough: bool
+    """A short cut decoded it, so its learned values are rougher."""
     phase_mse: float
     channel_mse: float
     # Of a cell, or of a link with HARQ:
@@ -54,7 +56,18 @@ _LISTS = {
     "prbs": list_of(list_of(is_number, 2)),
     "symbols": list_of(is_count, 2),
 }
-_NEVER_NONE = ("snr_db", "pn_bandwidth_hz", "doppler_hz", "passes", "rnti", "sfn", "mcs", "layers", "new", "code_rate")
+_NEVER_NONE = (
+    "snr_db",
+    "pn_bandwidth_hz",
+    "doppler_hz",
+    "passes",
+    "rnti",
+    "sfn",
+    "mcs",
+    "layers",
+    "new",
+    "code_rate",
+)
 
 
 KEPT = ("symbols", "phase", "channel")
@@ -96,7 +109,9 @@ class Results(Content):
     assumed: list[str] | tuple[str, ...] = tag((), list_of(is_text))
     """The keys of the rows whose values were given to the estimator, and not learned."""
     measured: list[int] | tuple[int, ...] = tag((), list_of(is_count))
-    """The rows that the measurements looked at. Others may rest on a rougher fit."""
+    """The rows that the measurements looked at."""
+    rough_snr_excess_db: float | None = tag(None, optional(is_number))
+    """By how much one of them would have read too high, had it been `rough`."""
     shed: str | None = tag(None, optional(is_text))
     """What a late receiver gave up: "passes" or "subframe"."""
     compare: dict[str, Any] | None = tag(None, optional(_is_comparison))
