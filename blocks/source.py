@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .link import Link, Slot
 from .runtime import Block, Buffer
+from .runtime.memory import empty_to_send
 from .streams import Subframe, kinds
 from .support.errors import check_range
 from .support.seeds import Draw, check_seed, generator
@@ -21,10 +22,14 @@ _TOO_LATE_S = 0.4
 class Source(Block):
     """Emits the link's signal, a subframe a buffer, with the payloads beside it as truth.
 
-        Source(link, subframes=2000)
-
+    Samples have the shape (n,), or (layers, n) for several, and a layer's data elements have unit power.
     With no `subframes` it never ends. With `pace` it keeps to that multiple of real time and, like a radio,
     does not wait for the blocks after it.
+
+    >>> from bemrx import Link, Source
+    >>> first, second = Source(Link.load("nr-60khz-12prb"), subframes=2).generate()
+    >>> second.first_sample, second.rate_hz, second.arrays["truth.payloads"].shape
+    (15360, 15360000.0, (4, 528))
     """
 
     gives = kinds.SUBFRAMES
@@ -38,14 +43,14 @@ class Source(Block):
         rate_hz: float | None = None,
         pace: float | None = None,
     ) -> None:
-        check_range("The number of subframes", subframes, 1, 1e15)
-        check_range("The pace", pace, 1e-4, 1e3)
+        check_range("`subframes`", subframes, 1, 1e15)
+        check_range("`pace`", pace, 1e-4, 1e3)
         self._frame, self._subframes, self._seed = link.frame(rate_hz), subframes, check_seed(seed)
         self._pace, self._drawn = pace, (-1, np.zeros(0, np.uint8))
         self.live = self.waits = pace is not None
 
     def start(self) -> None:
-        self._frame.usual.fill(bytes(self._frame.transport.size_bits // 8))
+        self.subframe(0)  # loads the kernels
 
     def generate(self) -> Iterator[Buffer]:
         began = time.monotonic()
@@ -63,13 +68,14 @@ class Source(Block):
     def subframe(self, sequence: int) -> Buffer:
         """Any one subframe of the stream."""
         frame, first = self._frame, sequence * self._frame.slots_per_subframe
-        samples, payloads = np.zeros((frame.layers, frame.subframe_samples), np.complex64), []
+        samples, payloads = empty_to_send((frame.layers, frame.subframe_samples), np.complex64), []
         for index in range(first, first + frame.slots_per_subframe):
-            if (slot := frame.slot(index)).active:
+            slot, sent = frame.slot(index), np.zeros(1, np.complex64)
+            if slot.active:
                 allocation, code, new_at = frame.transmission(index)
                 payloads.append(self._payload(new_at))
                 sent = frame.modulate(slot, allocation.fill(payloads[-1].tobytes(), code))
-                samples[:, frame.slot_start(index - first) :][:, : slot.length] = sent
+            samples[:, frame.slot_start(index - first) :][:, : slot.length] = sent
         arrays = {
             "samples": samples if frame.layers > 1 else samples[0],
             "truth.payloads": np.array(payloads, np.uint8).reshape(-1, frame.transport.size_bits // 8),

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from bemrx import Channel, IqSink, Link, Parallel, Receiver, Sink, Source, Synchronizer
+from bemrx import Channel, HarqCombiner, IqSink, Link, Parallel, Receiver, Sink, Source, Synchronizer
 from bemrx.channel import LIVE_SETTINGS
 from bemrx.estimation.catalog import EstimatorOptions, make_estimator
 from bemrx.flowgraphs import options
@@ -61,7 +61,8 @@ def simulate(
         graph.connect(recorder)
     if impairments["cfo_hz"] and estimator != "genie":  # a receiver has to find the offset
         graph.connect(Synchronizer(link, start_sample=0, start_slot=0))
-    graph.connect(receiver, Sink(blocks, overwrite=overwrite, title=title, footer=footer))
+    graph.connect(receiver, *[HarqCombiner()] * link.has_harq)
+    graph.connect(Sink(blocks, overwrite=overwrite, title=title, footer=footer))
     run_and_report(graph, title, inline, as_json)
 
 

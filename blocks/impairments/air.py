@@ -103,6 +103,7 @@ class Air:
 
     def _check(self, settings: ChannelSettings) -> Spectrum | None:
         """Against the link. Returns the oscillators' spectrum, which may come from a file."""
+        settings.check_layers(self._link.layers)
         return None if settings.is_wiener else find_spectrum(settings.oscillator, self._carrier_hz)
 
     def _make_oscillators(self) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..nr import ofdm
+from .synthesis import synthesise
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -73,15 +74,10 @@ class Carrier:
 
     def to_samples(self, number: int, grid: NDArray[np.complex64], first_bin: int) -> NDArray[np.complex64]:
         """That slot, by a unitary inverse FFT of `grid` (..., symbols, subcarriers from `first_bin` up)."""
-        spectrum, count = np.zeros((*grid.shape[:-1], self.fft_size), np.complex64), grid.shape[-1]
-        turned, first = grid * self.rotation(number)[:, None], first_bin % self.fft_size
-        unwrapped = min(self.fft_size - first, count)
-        spectrum[..., first : first + unwrapped] = turned[..., :unwrapped]
-        spectrum[..., : count - unwrapped] = turned[..., unwrapped:]
-        windows = np.fft.ifft(spectrum, norm="ortho").reshape(*grid.shape[:-2], -1)
-        return np.asarray(
-            windows.take(self._sample_order[number % self.slots_per_subframe], -1), np.complex64
-        )
+        grids = np.ascontiguousarray(grid.reshape(-1, *grid.shape[-2:]), np.complex64)
+        prefixes = self.prefixes[number % self.slots_per_subframe]
+        samples = synthesise(grids, int(first_bin), self.rotation(number), prefixes, self.fft_size)
+        return samples.reshape(*grid.shape[:-2], -1)
 
     @cached_property
     def _slot_starts(self) -> list[int]:
@@ -90,15 +86,6 @@ class Carrier:
     @cached_property
     def _symbol_starts(self) -> list[NDArray[np.int64]]:
         return list(np.cumsum(self.prefixes + self.fft_size, axis=1) - self.fft_size)
-
-    @cached_property
-    def _sample_order(self) -> list[NDArray[np.int64]]:
-        """For each slot of a subframe, what puts a prefix before each symbol."""
-        size = self.fft_size
-        return [
-            np.concatenate([m * size + np.arange(-prefix, size) % size for m, prefix in enumerate(row)])
-            for row in self.prefixes
-        ]
 
 
 @lru_cache(maxsize=32)

@@ -1,13 +1,15 @@
 """Puts a transport block on its resource elements: TS 38.211 clause 7.3.1."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels import kernel
-from ..nr.qam import modulate
+from ..nr.qam import constellation, to_labels
 from ..nr.sequences import gold
 from ..nr.transport import TransportCode
-from ..nr.transport_encoder import encode
+from ..nr.transport_encoder import encode_labels
 from .layout import Layout
 
 
@@ -15,15 +17,30 @@ def fill_data(
     grid: NDArray[np.complex64], layout: Layout, code: TransportCode, scrambling_seed: int, payload: bytes
 ) -> None:
     """`grid` has the shape (layers, symbols, columns)."""
-    bits = encode(code, payload) ^ gold(scrambling_seed, code.coded_bits)
-    _place(modulate(bits, code.bits_per_symbol), layout.runs, grid)
+    labels = encode_labels(code, payload)
+    labels ^= _scrambling(scrambling_seed, code.bits_per_symbol, len(labels).bit_length())[: len(labels)]
+    _place(labels, constellation(code.bits_per_symbol), layout.runs, grid)
+
+
+@lru_cache(maxsize=64)
+def _scrambling(seed: int, bits_per_symbol: int, log2_symbols: int) -> NDArray[np.uint8]:
+    """As labels. A user's grants differ in length, and share the start of one sequence."""
+    return to_labels(gold(seed, bits_per_symbol << log2_symbols), bits_per_symbol)
 
 
 @kernel
-def _place(points: NDArray[np.complex64], runs: NDArray[np.int32], grid: NDArray[np.complex64]) -> None:
-    taken = 0
-    for symbol, first, count in runs:
-        for column in range(first, first + count):
-            for layer in range(len(grid)):
-                grid[layer, symbol, column] = points[taken]
-                taken += 1
+def _place(
+    labels: NDArray[np.uint8],
+    points: NDArray[np.complex64],
+    runs: NDArray[np.int32],
+    grid: NDArray[np.complex64],
+) -> None:
+    taken, layers = 0, len(grid)
+    for run in range(len(runs)):
+        symbol, first, count = runs[run, 0], runs[run, 1], runs[run, 2]
+        for layer in range(layers):
+            for n in range(count):
+                grid[layer, np.uintp(symbol), np.uintp(first + n)] = points[
+                    labels[np.uintp(taken + n * layers + layer)]
+                ]
+        taken += count * layers

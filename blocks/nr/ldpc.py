@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels import inline, kernel
+from ..kernels.bytes import WIDTH, load, spread, store, xor
 
 _SET_OF_SIZE = {
     base << doublings: index
@@ -38,10 +39,13 @@ class LdpcCode:
 
     def encode(self, bits: NDArray[np.uint8], rows: int | None = None) -> NDArray[np.uint8]:
         """The codeword with its punctured columns, as far as the parity of `rows` rows. Fillers are zeros."""
-        word = np.zeros((self.information_columns + (rows or self.rows), self.lifting), np.uint8)
-        word.ravel()[: len(bits)] = bits
-        _fill_parity(word, self.information_columns, self.row_starts, self.columns, self.shifts)
-        return word.ravel()
+        return self.encode_columns(bits, rows)[:, : self.lifting].ravel()
+
+    def encode_columns(self, bits: NDArray[np.uint8], rows: int | None = None) -> NDArray[np.uint8]:
+        """The same, with each column of the base graph at the start of a row that has room to work in."""
+        word = np.zeros((self.information_columns + (rows or self.rows), 2 * self.lifting + WIDTH), np.uint8)
+        _encode(bits, word, self.information_columns, self.row_starts, self.columns, self.shifts)
+        return word
 
 
 @cache
@@ -61,34 +65,48 @@ def _base_graph(number: int) -> NDArray[np.int64]:
     return np.array(json.loads((files(__package__) / "base_graphs.json").read_text())[str(number)])
 
 
-@inline
-def _add_rotated(total: NDArray[np.uint8], bits: NDArray[np.uint8], shift: int) -> None:
-    later, wrapped = bits[shift:], total[len(bits) - shift :]
-    for n in range(len(later)):
-        total[n] ^= later[n]
-    for n in range(shift):
-        wrapped[n] ^= bits[n]
-
-
 @kernel
-def _fill_parity(
+def _encode(
+    bits: NDArray[np.uint8],
     word: NDArray[np.uint8],
     first_parity: int,
     row_starts: NDArray[np.int64],
     columns: NDArray[np.int64],
     shifts: NDArray[np.int64],
 ) -> None:
+    """A column is written twice over, so that each of its rotations can be read as it lies."""
+    step, flat = word.shape[1], word.reshape(-1).view(np.int8)
+    lifting, surviving_shift = (step - WIDTH) // 2, 0
+    for column in range(first_parity):
+        given = bits[column * lifting : (column + 1) * lifting]
+        for n in range(len(given)):
+            word[column, n] = given[n]
+        _repeat(flat, column * step, lifting)
     # In the sum of the core rows all parity cancels but one rotation of its first column.
-    lifting, surviving_shift = word.shape[1], 0
     for edge in range(row_starts[CORE_ROWS]):
         if columns[edge] == first_parity:
             surviving_shift ^= shifts[edge]
-    for edge in range(row_starts[CORE_ROWS]):
-        if columns[edge] < first_parity:
-            _add_rotated(word[first_parity], word[columns[edge]], (shifts[edge] - surviving_shift) % lifting)
+    for n in range(0, lifting, WIDTH):
+        total = spread(0)
+        for edge in range(row_starts[CORE_ROWS]):
+            if columns[edge] < first_parity:
+                shift = shifts[edge] - surviving_shift
+                total = xor(total, load(flat, columns[edge] * step + shift + lifting * (shift < 0) + n))
+        store(flat, first_parity * step + n, total)
+    _repeat(flat, first_parity * step, lifting)
     # Then the last edge of each row is the only one unknown, and is not rotated.
     for row in range(len(word) - first_parity):
         last = row_starts[row + 1] - 1
         if row != CORE_ROWS - 1:
-            for edge in range(row_starts[row], last):
-                _add_rotated(word[columns[last]], word[columns[edge]], shifts[edge])
+            for n in range(0, lifting, WIDTH):
+                total = spread(0)
+                for edge in range(row_starts[row], last):
+                    total = xor(total, load(flat, columns[edge] * step + shifts[edge] + n))
+                store(flat, columns[last] * step + n, total)
+            _repeat(flat, columns[last] * step, lifting)
+
+
+@inline
+def _repeat(flat: NDArray[np.int8], start: int, lifting: int) -> None:
+    for n in range(start, start + lifting, WIDTH):
+        store(flat, n + lifting, load(flat, n))

@@ -19,7 +19,13 @@ def constellation(bits_per_symbol: int) -> NDArray[np.complex64]:
     return np.asarray(points / np.sqrt(np.mean(abs(points) ** 2)), np.complex64)
 
 
-def modulate(bits: NDArray[np.uint8], bits_per_symbol: int) -> NDArray[np.complex64]:
+def to_labels(bits: NDArray[np.uint8], bits_per_symbol: int) -> NDArray[np.uint8]:
+    """The index of each symbol's point."""
     # A product of floats is the quickest way that NumPy has to pack a few bits.
-    index = bits.astype(np.float32).reshape(-1, bits_per_symbol) @ _WEIGHTS[-bits_per_symbol:]
-    return constellation(bits_per_symbol).take(index.astype(np.intp))
+    return (bits.astype(np.float32).reshape(-1, bits_per_symbol) @ _WEIGHTS[-bits_per_symbol:]).astype(
+        np.uint8
+    )
+
+
+def modulate(bits: NDArray[np.uint8], bits_per_symbol: int) -> NDArray[np.complex64]:
+    return constellation(bits_per_symbol).take(to_labels(bits, bits_per_symbol))

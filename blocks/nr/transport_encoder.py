@@ -1,10 +1,9 @@
 """From a transport block to its coded bits: TS 38.212 clause 7.2."""
 
-from functools import lru_cache
-
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels import kernel
 from .crc import CRC24B
 from .ldpc import CORE_ROWS, PUNCTURED_COLUMNS
 from .transport import TransportCode
@@ -20,20 +19,48 @@ def segment(code: TransportCode, payload: bytes) -> list[NDArray[np.uint8]]:
 
 def encode(code: TransportCode, payload: bytes) -> NDArray[np.uint8]:
     """Before scrambling."""
-    positions, ldpc = _sent_positions(code), code.ldpc
-    rows = max(int(positions[-1].max()) // ldpc.lifting + 1 - ldpc.information_columns, CORE_ROWS)
-    words = (ldpc.encode(np.unpackbits(block), rows) for block in segment(code, payload))
-    return np.concatenate([word.take(sent) for word, sent in zip(words, positions, strict=True)])
+    return np.unpackbits(encode_labels(code, payload)[:, None], axis=1)[:, -code.bits_per_symbol :].ravel()
 
 
-@lru_cache(maxsize=64)
-def _sent_positions(code: TransportCode) -> list[NDArray[np.int64]]:
-    """For each code block, where in the codeword each sent bit lies: clauses 5.4.2.1 and 5.4.2.2."""
-    lifting, (shorter, symbols) = code.ldpc.lifting, code.block_symbols
-    circle = np.roll(np.arange(code.buffer_bits), -code.start_bit) + PUNCTURED_COLUMNS * lifting
-    circle = circle[(circle < code.block_bits) | (circle >= code.ldpc.information_columns * lifting)]
-    short, long = (
-        np.resize(circle, (code.bits_per_symbol, count)).T.ravel()
-        for count in (symbols, symbols + code.layers)
-    )
-    return [short] * shorter + [long] * (code.code_blocks - shorter)
+def encode_labels(code: TransportCode, payload: bytes) -> NDArray[np.uint8]:
+    """The same bits, as a number for each modulation symbol, with its first bit highest."""
+    ldpc, (shorter, symbols) = code.ldpc, code.block_symbols
+    lifting, first_parity = ldpc.lifting, ldpc.information_columns * ldpc.lifting
+    first, end = (PUNCTURED_COLUMNS * lifting + bit for bit in (code.start_bit, code.buffer_bits))
+    reach = first + (symbols + code.layers) * code.bits_per_symbol + first_parity - code.block_bits
+    rows = max(-(-(min(reach, end) - first_parity) // lifting), CORE_ROWS)
+    labels, at = np.zeros(code.coded_bits // code.bits_per_symbol, np.uint8), 0
+    for index, block in enumerate(segment(code, payload)):
+        part = labels[at : (at := at + symbols + code.layers * (index >= shorter))]
+        columns = ldpc.encode_columns(np.unpackbits(block), rows)
+        _match_rate(columns, lifting, first, code.block_bits, first_parity, end, code.bits_per_symbol, part)
+    return labels
+
+
+@kernel
+def _match_rate(
+    columns: NDArray[np.uint8],
+    lifting: int,
+    place: int,
+    first_filler: int,
+    first_parity: int,
+    end: int,
+    bits_per_symbol: int,
+    labels: NDArray[np.uint8],
+) -> None:
+    """Clauses 5.4.2.1 and 5.4.2.2: round the codeword from `place`, the first bit of every label first."""
+    for _ in range(bits_per_symbol):
+        done = 0
+        while done < len(labels):
+            if first_filler <= place < first_parity:
+                place = first_parity
+            if place >= end:
+                place = PUNCTURED_COLUMNS * lifting
+            column, within = divmod(place, lifting)
+            run = min(
+                lifting - within, len(labels) - done, (first_filler if place < first_filler else end) - place
+            )
+            bits, part = columns[column, within:], labels[done:]
+            for n in range(run):
+                part[n] = part[n] * 2 + bits[n]
+            place, done = place + run, done + run

@@ -18,7 +18,7 @@ class Draw(IntEnum):
 
 
 def check_seed(seed: int) -> int:
-    check_range("The seed", seed, 0, 2**63 - 1)
+    check_range("`seed`", seed, 0, 2**63 - 1)
     return seed
 
 
