@@ -4,6 +4,7 @@ import itertools
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,9 @@ from .streams import Subframe, kinds
 from .support.errors import check_range
 from .support.seeds import Draw, check_seed, generator
 
+if TYPE_CHECKING:
+    from .cell import CellTransmitter
+
 _TOO_LATE_S = 0.4
 """A paced source that is this far behind its clock skips subframes."""
 
@@ -23,6 +27,7 @@ class Source(Block):
     """Emits the link's signal, a subframe a buffer, with the payloads beside it as truth.
 
     Samples have the shape (n,), or (layers, n) for several, and a layer's data elements have unit power.
+    A link with a `[cell]` table gives a whole cell, with its grants in place of the payloads.
     With no `subframes` it never ends. With `pace` it keeps to that multiple of real time and, like a radio,
     does not wait for the blocks after it.
 
@@ -48,9 +53,16 @@ class Source(Block):
         self._frame, self._subframes, self._seed = link.frame(rate_hz), subframes, check_seed(seed)
         self._pace, self._drawn = pace, (-1, np.zeros(0, np.uint8))
         self.live = self.waits = pace is not None
+        self._cell: CellTransmitter | None = None
+        if link.cell:
+            from . import cell
+
+            self._cell, self.gives = cell.CellTransmitter(link, seed, rate_hz), kinds.GRANTED_SUBFRAMES
 
     def start(self) -> None:
         self.subframe(0)  # loads the kernels
+        if self._cell:
+            self._cell.warm_up()
 
     def generate(self) -> Iterator[Buffer]:
         began = time.monotonic()
@@ -67,6 +79,11 @@ class Source(Block):
 
     def subframe(self, sequence: int) -> Buffer:
         """Any one subframe of the stream."""
+        subframe = self._cell.subframe(sequence) if self._cell else self._of_link(sequence)
+        subframe.total_subframes = self._subframes or 0
+        return subframe.pack()
+
+    def _of_link(self, sequence: int) -> Subframe:
         frame, first = self._frame, sequence * self._frame.slots_per_subframe
         samples, payloads = empty_to_send((frame.layers, frame.subframe_samples), np.complex64), []
         for index in range(first, first + frame.slots_per_subframe):
@@ -86,8 +103,7 @@ class Source(Block):
             rate_hz=frame.sample_rate_hz,
             arrays=arrays,
             slot=first % frame.slots_per_period,
-            total_subframes=self._subframes or 0,
-        ).pack()
+        )
 
     def transmit(self, slot: Slot, payload: bytes, rv: int) -> NDArray[np.complex64]:
         """The samples of one slot that carries this transport block."""

@@ -6,7 +6,8 @@ from typing import Annotated
 
 from typer import Option
 
-from bemrx import Channel, HarqCombiner, IqSink, Link, Parallel, Receiver, Sink, Source, Synchronizer
+import bemrx  # a cell's blocks load only when they are named
+from bemrx import Channel, HarqCombiner, InputError, IqSink, Link, Parallel, Receiver, Sink, Source
 from bemrx.channel import LIVE_SETTINGS
 from bemrx.estimation.catalog import EstimatorOptions, make_estimator
 from bemrx.flowgraphs import options
@@ -15,6 +16,7 @@ from bemrx.flowgraphs.launch import protect, run_and_report, viewable_graph
 from bemrx.impairments import ChannelOptions
 from bemrx.impairments.advice import heading
 from bemrx.runtime.security import Access
+from bemrx.studies.offsets import offset_finder
 
 
 @options.with_groups(
@@ -31,6 +33,9 @@ def simulate(
     record: Annotated[
         Path | None, Option(metavar="OUT.sigmf-meta", help="Record the received signal.")
     ] = None,
+    told_grants: Annotated[
+        bool, Option("--told-grants", help="For a cell: skip the search and the PDCCH, as a bound on them.")
+    ] = False,
     workers: options.Workers = 1,
     inline: options.Inline = False,
     blocks: options.BlocksFile = None,
@@ -43,25 +48,32 @@ def simulate(
     access: Access,
 ) -> None:
     """Send a link through fading, phase noise and noise, and watch its block error rate."""
-    link = Link.load(link_name)
+    link, cfo_hz, knows_all = Link.load(link_name), impairments["cfo_hz"], estimator == "genie"
+    if told_grants and not link.cell:
+        raise InputError(f"--told-grants is for a link with a [cell] table, and {link.name} has none.")
+    if told_grants and cfo_hz and not knows_all:
+        raise InputError("--told-grants leaves out the search that would find --cfo. Leave one of them out.")
     source = Source(link, subframes or None, seed=seed, rate_hz=rate, pace=pace)
-    channel = Channel(link, seed=seed, truth=estimator == "genie", **impairments)
+    channel = Channel(link, seed=seed, truth=knows_all, **impairments)
+    receiver = Receiver(None if link.cell else link, make_estimator(estimator, tuning))
+    recorder = record and IqSink(record, link, rate_hz=rate, aligned=not cfo_hz, overwrite=overwrite)
+    outputs = [*(recorder.files if recorder else ()), blocks]
+    protect(outputs, overwrite, [link_name, impairments["oscillator"]])
     title = heading(link, channel.settings, LIVE_SETTINGS if web else ())
-    receiver = Parallel(Receiver(link, make_estimator(estimator, tuning)), workers)
-    recorder = record and IqSink(
-        record, link, rate_hz=rate, aligned=not impairments["cfo_hz"], overwrite=overwrite
-    )
-    protect(
-        [*(recorder.files if recorder else ()), blocks], overwrite, [link_name, impairments["oscillator"]]
-    )
 
     graph, footer = viewable_graph(web, telemetry, access)
     graph.connect(source, channel)
     if recorder:
         graph.connect(recorder)
-    if impairments["cfo_hz"] and estimator != "genie":  # a receiver has to find the offset
-        graph.connect(Synchronizer(link, start_sample=0, start_slot=0))
-    graph.connect(receiver, *[HarqCombiner()] * link.has_harq)
+    if link.cell and not (told_grants or knows_all):
+        graph.connect(offset_finder(link, cfo_hz), bemrx.ControlDecoder())
+    elif cfo_hz and not knows_all:
+        graph.connect(offset_finder(link, cfo_hz))
+    graph.connect(Parallel(receiver, workers))
+    if link.has_harq or link.cell:
+        graph.connect(HarqCombiner())
+    if link.cell:
+        graph.connect(bemrx.CellAudit(link, seed))
     graph.connect(Sink(blocks, overwrite=overwrite, title=title, footer=footer))
     run_and_report(graph, title, inline, as_json)
 

@@ -15,14 +15,18 @@ from ..receiver import Receiver
 from ..runtime import Buffer
 from ..runtime.stage import name_error
 from ..source import Source
-from ..streams import Results, Subframe
+from ..streams import Results, Row, Subframe
+from ..support.errors import InputError
 from ..sweep.counts import SCORED_BLOCKS, Counts, Outcome
 from ..sweep.points import OwnEstimator, Point, Setup
 from ..sweep.pools import Pool
 from ..sweep.runner import fill_table
 from ..sweep.schedule import Batch, Outcomes
 from ..sweep.table import Key, Table
-from ..synchronizer import Synchronizer
+from .offsets import offset_finder
+
+Payloads = dict[tuple[int, int | None], bytes]
+"""Of a subframe's new blocks in order, by slot and, in a cell, by user."""
 
 
 def run_sweep(table: Table, keys: Sequence[Key], pool: AbstractContextManager[Pool]) -> dict[Key, Counts]:
@@ -32,6 +36,12 @@ def run_sweep(table: Table, keys: Sequence[Key], pool: AbstractContextManager[Po
         link = setup.link_at(point)
         Channel(link, seed=setup.seed, **point.impairments)
         link.frame(setup.rate_hz)
+        if point.cfo_hz and link.cell:
+            raise InputError(
+                "A sweep cannot find a cell's carrier offset from one subframe. Leave `cfo_hz` out, or use simulate."
+            )
+        if point.cfo_hz:
+            offset_finder(link, point.cfo_hz)
     for name in {key.estimator for key in keys if not setup.own(key.estimator)}:
         make_estimator(name, setup.tuning)
     return fill_table(table, keys, pool, run_batch)
@@ -46,54 +56,81 @@ def run_batch(batch: Batch) -> Outcomes:
 
 def _run_batch(setup: Setup, point: Point, estimators: Sequence[str], blocks: range) -> Outcomes:
     link, is_scored = setup.link_at(point), blocks.start < SCORED_BLOCKS
-    frame, source = link.frame(setup.rate_hz), Source(link, seed=setup.seed, rate_hz=setup.rate_hz)
-    truth = is_scored or "genie" in estimators
+    source, truth = Source(link, seed=setup.seed, rate_hz=setup.rate_hz), is_scored or "genie" in estimators
     channel = Channel(link, seed=setup.seed, truth=truth, independent=True, **point.impairments)
-    wanted: dict[int, list[int]] = {}
-    for period, index in (divmod(block, len(frame.active_slots)) for block in blocks):
-        slot = frame.active_slots[index]
-        sequence = (period * frame.slots_per_period + slot) // frame.slots_per_subframe
-        wanted.setdefault(sequence, []).append(slot)
     outcomes: Outcomes = {name: [] for name in estimators}
-    for sequence, slots in wanted.items():
+    for sequence, wanted in _by_subframe(setup, blocks).items():
         (buffer,) = channel.process(source.subframe(sequence))
-        blind = replace(buffer, arrays={"samples": buffer.arrays["samples"]})
-        seen = _tuned(link, blind) if point.cfo_hz else [buffer if is_scored else blind]
+        sent, blind = (
+            _new_blocks(link, setup.seed, buffer),
+            replace(buffer, arrays={"samples": buffer.arrays["samples"]}),
+        )
+        seen = _tuned(link, blind, point.cfo_hz) if point.cfo_hz else [buffer if is_scored else blind]
         for name in estimators:
-            receiver = _receiver(link, setup.own(name) or name, setup.tuning, threading.get_ident())
-            results = [
-                result
-                for part in ([buffer] if name == "genie" else seen)
-                for result in receiver.process(part)
+            receiver = _receiver(
+                None if link.cell else link, setup.own(name) or name, setup.tuning, threading.get_ident()
+            )
+            parts = [buffer] if name == "genie" else seen
+            rows = [
+                row for part in parts for each in receiver.process(part) for row in Results.of(each).blocks
             ]
-            by_slot = _outcomes(link, buffer, results)
-            outcomes[name] += [by_slot[slot] for slot in slots]
+            outcomes[name] += _outcomes(sent, rows)[wanted]
     return outcomes
 
 
-def _tuned(link: Link, buffer: Buffer) -> list[Buffer]:
+def _by_subframe(setup: Setup, blocks: range) -> dict[int, slice]:
+    """Which of each subframe's new blocks those of the stream are."""
+    frame, per_slot = setup.link.frame(setup.rate_hz), setup.blocks_per_slot
+    homes = [slot // frame.slots_per_subframe for slot in frame.active_slots for _ in range(per_slot)]
+    wanted: dict[int, slice] = {}
+    for period, index in (divmod(block, len(homes)) for block in blocks):
+        sequence = period * frame.slots_per_period // frame.slots_per_subframe + homes[index]
+        within = index - homes.index(homes[index])
+        wanted[sequence] = slice(wanted[sequence].start if sequence in wanted else within, within + 1)
+    return wanted
+
+
+def _new_blocks(link: Link, seed: int, buffer: Buffer) -> Payloads:
+    frame, subframe = link.frame(buffer.rate_hz), Subframe.of(buffer)
+    slots = range(first := subframe.sequence * frame.slots_per_subframe, first + frame.slots_per_subframe)
+    if not link.cell:
+        active = [(frame.slot(slot).number, None) for slot in slots if frame.slot(slot).active]
+        return dict(zip(active, map(bytes, subframe.arrays["truth.payloads"]), strict=True))
+    from ..cell import Scheduler
+
+    scheduler = Scheduler(link, seed)
+    new = (
+        each
+        for slot in slots
+        for each in scheduler.transmissions(slot)
+        if each.block is not None and each.grant.new
+    )
+    return {(each.grant.slot, each.grant.rnti): scheduler.payload(each) for each in new}
+
+
+def _tuned(link: Link, buffer: Buffer, cfo_hz: float) -> list[Buffer]:
     """Subframes are independent, so each one's carrier offset is found from it alone."""
-    synchronizer = Synchronizer(link, start_sample=0, start_slot=Subframe.of(buffer).slot)
+    synchronizer = offset_finder(link, cfo_hz, Subframe.of(buffer).slot)
     return [*synchronizer.process(replace(buffer, first_sample=0)), *synchronizer.finish()]
 
 
-def _outcomes(link: Link, sent: Buffer, results: Sequence[Buffer]) -> dict[int, Outcome]:
-    frame, first = link.frame(sent.rate_hz), Subframe.of(sent).slot
-    slots = [slot for slot in range(first, first + frame.slots_per_subframe) if frame.slot(slot).active]
-    blocks = {block["slot"]: block for result in results for block in Results.of(result).blocks}
-    outcomes, errors = {}, 0
-    for slot, payload in zip(slots, sent.arrays["truth.payloads"], strict=True):
-        block: Mapping[str, Any] = blocks.get(slot, {})
-        failed = block.get("payload") != payload.tobytes()
-        outcomes[slot] = Outcome(
-            failed, errors, block.get("passes", 0), block.get("phase_mse"), block.get("channel_mse")
+def _outcomes(sent: Payloads, rows: Sequence[Row]) -> list[Outcome]:
+    by_place: dict[Any, Mapping[str, Any]] = {(row["slot"], row.get("rnti")): row for row in rows}
+    outcomes, errors = [], 0
+    for place, payload in sent.items():
+        row = by_place.get(place, {})
+        failed = row.get("payload") != payload
+        outcomes.append(
+            Outcome(failed, errors, row.get("passes", 0), row.get("phase_mse"), row.get("channel_mse"))
         )
         errors += failed
     return outcomes
 
 
 @lru_cache(maxsize=64)
-def _receiver(link: Link, estimator: str | OwnEstimator, tuning: EstimatorOptions, thread: int) -> Receiver:
+def _receiver(
+    link: Link | None, estimator: str | OwnEstimator, tuning: EstimatorOptions, thread: int
+) -> Receiver:
     """It owns working memory, so each thread of a Dask worker has its own."""
     if isinstance(estimator, OwnEstimator):
         return Receiver(link, pickle.loads(estimator.pickled))

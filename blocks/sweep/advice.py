@@ -34,6 +34,11 @@ def grid_notes(link: Link, points: Sequence[Point]) -> list[str]:
             notes.append(idle[0][name])
     if len({(channel.oscillator, channel.pn_bandwidth_hz) for channel in channels}) == 1:
         notes += oscillator_notes(link, channels[0])
+    if link.has_harq or link.cell:
+        told = "the receiver is told the grants, and " if link.cell else ""
+        notes.append(
+            f"Subframes are independent here, so {told}only first transmissions count. For HARQ, use simulate."
+        )
     return list(dict.fromkeys(notes))
 
 

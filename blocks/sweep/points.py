@@ -84,7 +84,17 @@ class Setup:
         return next((each for each in self.own_estimators if each.name == name), None)
 
     def link_at(self, point: Point) -> Link:
-        return self.link.with_ptrs(point.ptrs_time_density, point.ptrs_frequency_density)
+        link = self.link.with_ptrs(point.ptrs_time_density, point.ptrs_frequency_density)
+        # Subframes are independent, so nothing could be combined: every slot sends a first transmission.
+        return link.changed(harq_processes=None, rv=link.frame().rv_cycle[0]) if link.has_harq else link
+
+    @property
+    def blocks_per_slot(self) -> int:
+        if not self.link.cell:
+            return 1
+        from ..cell import NEW_BLOCKS_A_SLOT
+
+        return NEW_BLOCKS_A_SLOT
 
 
 def grid(link: Link, **axes: Sequence[Any]) -> list[Point]:

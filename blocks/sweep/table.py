@@ -36,7 +36,7 @@ class Table:
         self._path, self.setup, self.rule = path, setup, rule
         frame = setup.link.frame(setup.rate_hz)
         subframes = {slot // frame.slots_per_subframe for slot in frame.active_slots}
-        self._blocks_per_subframe = len(frame.active_slots) / len(subframes)
+        self._blocks_per_subframe = setup.blocks_per_slot * len(frame.active_slots) / len(subframes)
         self._shared = {
             "seed": str(setup.seed),
             "rate_hz": f"{frame.sample_rate_hz:.12g}",
