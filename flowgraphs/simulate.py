@@ -55,7 +55,7 @@ def simulate(
         raise InputError("--told-grants leaves out the search that would find --cfo. Leave one of them out.")
     source = Source(link, subframes or None, seed=seed, rate_hz=rate, pace=pace)
     channel = Channel(link, seed=seed, truth=knows_all, **impairments)
-    receiver = Receiver(None if link.cell else link, make_estimator(estimator, tuning))
+    receiver = Receiver(link, make_estimator(estimator, tuning))
     recorder = record and IqSink(record, link, rate_hz=rate, aligned=not cfo_hz, overwrite=overwrite)
     outputs = [*(recorder.files if recorder else ()), blocks]
     protect(outputs, overwrite, [link_name, impairments["oscillator"]])

@@ -176,6 +176,8 @@ def test_more_layers_than_antennas_are_refused_with_the_cure():
     two_layers = Buffer("subframes", 0, 0, NR_RATE, {"samples": np.ones((2, 15360), "c8")})
     with pytest.raises(InputError, match="`antennas=2`"):
         through(Channel(NR), [two_layers])
+    with pytest.raises(InputError, match="`antennas=2`"):
+        Channel(NR.changed(layers=2))
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,7 @@ def run_sweep(table: Table, keys: Sequence[Key], pool: AbstractContextManager[Po
         link.frame(setup.rate_hz)
         if point.cfo_hz and link.cell:
             raise InputError(
-                "A sweep cannot find a cell's carrier offset from one subframe. Leave `cfo_hz` out, or use simulate."
+                "One subframe does not show a cell's offset. Leave `cfo_hz` out, or use simulate."
             )
         if point.cfo_hz:
             offset_finder(link, point.cfo_hz)
@@ -67,9 +67,7 @@ def _run_batch(setup: Setup, point: Point, estimators: Sequence[str], blocks: ra
         )
         seen = _tuned(link, blind, point.cfo_hz) if point.cfo_hz else [buffer if is_scored else blind]
         for name in estimators:
-            receiver = _receiver(
-                None if link.cell else link, setup.own(name) or name, setup.tuning, threading.get_ident()
-            )
+            receiver = _receiver(link, setup.own(name) or name, setup.tuning, threading.get_ident())
             parts = [buffer] if name == "genie" else seen
             rows = [
                 row for part in parts for each in receiver.process(part) for row in Results.of(each).blocks
@@ -128,9 +126,7 @@ def _outcomes(sent: Payloads, rows: Sequence[Row]) -> list[Outcome]:
 
 
 @lru_cache(maxsize=64)
-def _receiver(
-    link: Link | None, estimator: str | OwnEstimator, tuning: EstimatorOptions, thread: int
-) -> Receiver:
+def _receiver(link: Link, estimator: str | OwnEstimator, tuning: EstimatorOptions, thread: int) -> Receiver:
     """It owns working memory, so each thread of a Dask worker has its own."""
     if isinstance(estimator, OwnEstimator):
         return Receiver(link, pickle.loads(estimator.pickled))

@@ -36,9 +36,7 @@ def grid_notes(link: Link, points: Sequence[Point]) -> list[str]:
         notes += oscillator_notes(link, channels[0])
     if link.has_harq or link.cell:
         told = "the receiver is told the grants, and " if link.cell else ""
-        notes.append(
-            f"Subframes are independent here, so {told}only first transmissions count. For HARQ, use simulate."
-        )
+        notes.append(f"Subframes are independent, so {told}only first transmissions count.")
     return list(dict.fromkeys(notes))
 
 

@@ -10,7 +10,7 @@ import pytest
 from sigmf import sigmffile
 
 from bemrx import flowgraphs
-from tests.support import PATIENCE_S, bemrx, blocks_in, summary_of, until
+from tests.support import NR, PATIENCE_S, bemrx, blocks_in, summary_of, until
 
 
 def children(process):
@@ -110,6 +110,7 @@ def test_a_paced_overload_sheds_passes_and_subframes_and_counts_them():
     ("words", "cause"),
     [
         ("--snr nan", "--snr must be"),
+        ("--told-grants", "[cell]"),
         ("--link papre", "No link is called"),
         ("--estimator turbo", "did you mean turbo-bem"),
         ("--rate 1e7", "never resampled"),
@@ -132,3 +133,10 @@ def test_a_script_runs_directly():
         [sys.executable, script, "--subframes=2", "--json"], capture_output=True, check=True
     )
     assert json.loads(output.stdout)["blocks"] == 2
+
+
+def test_two_layers_are_combined_across_transmissions_behind_a_far_offset():
+    Path("two.toml").write_text(NR.changed(layers=2, harq_processes=4, rv=[0, 2]).to_toml())
+    words = "simulate --link two.toml --antennas 2 --channel awgn --snr 8 --cfo 450e3 --subframes 4 --inline"
+    summary = summary_of(*words.split())
+    assert (summary["first_bler"], summary["residual_bler"]) == (1, 0)

@@ -1,13 +1,14 @@
 import shutil
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from bemrx import Estimate, Estimator, InputError
+from bemrx import Estimate, Estimator, InputError, Link
 from bemrx.studies.bler_sweep import sweep_bler
 from bemrx.sweep.results import SweepTable
-from tests.support import PAPER
+from tests.support import NR, PAPER
 
 
 def flat(gain):
@@ -59,3 +60,19 @@ def test_a_released_table_goes_on_and_only_gains_columns(shared):
     assert table["blocks"].tolist() == [104]
     with released.open() as before, Path("old.csv").open() as after:
         assert all(next(after).startswith(next(before).rstrip("\n")) for _ in range(3))
+
+
+def test_a_cell_is_swept_by_its_new_blocks_whatever_the_batches():
+    sweep = partial(
+        sweep_bler, Link.load("cell-120khz-32prb"), "genie", snr_db=[-5, 30], delay_spread_ns=10, workers=1
+    )
+    sweep(max_blocks=5, out="cell.csv")
+    table = sweep(max_blocks=19, out="cell.csv")
+    assert (table["blocks"].tolist(), table["bler"].tolist()) == ([19, 19], [1, 0])
+
+
+def test_only_first_transmissions_count_and_a_far_offset_is_found():
+    link = NR.changed(harq_processes=2, rv=[0, 1])  # the second version alone decodes nothing
+    table = sweep_bler(link, snr_db=30, cfo_hz=[0, 450e3], max_blocks=8, workers=1)
+    assert table["bler"].tolist() == [0, 0]
+    assert "first transmissions" in str(table)
