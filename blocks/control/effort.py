@@ -16,5 +16,9 @@ class Effort:
             self._left_ms, self._time = min(self._most_ms, self._left_ms + gained_ms), slot.time
         return self._left_ms > 0
 
+    @property
+    def is_plenty(self) -> bool:
+        return 2 * self._left_ms > self._most_ms
+
     def spend(self, ms: float) -> None:
         self._left_ms -= ms

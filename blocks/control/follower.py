@@ -27,7 +27,7 @@ class Follower:
     def __init__(self, cell: CellSettings, first: Slot, trials: Trials, outbox: Outbox) -> None:
         self._cell, self._per_ms = cell, first.carrier.slots_per_subframe
         placer, self._monitor = Placer(cell), Monitor()
-        self._finder = CoresetFinder(self._monitor)
+        self._finder = CoresetFinder(self._monitor, cell)
         self._users = Users(placer, self._monitor, trials, outbox, self._per_ms)
         self._broadcasts = Broadcasts(placer, trials, self._users, outbox)
         self._recent: deque[Slot] = deque()
@@ -42,7 +42,9 @@ class Follower:
             self._users.forget_processes()
         slot.transform(self._cell)
         self._recent.append(slot)
-        for heard in self._monitor.listen(slot) + self._finder.search(slot, self._cell):
+        dcis = self._monitor.listen(slot)
+        self._finder.search(slot, dcis)
+        for heard in dcis:
             if not self._broadcasts.hear(heard, self._monitor.known[heard.pdcch.rnti]):
                 self._users.hear(heard)
         self._broadcasts.serve(slot)

@@ -1,6 +1,5 @@
 """One cell from its first subframe: a backlog until SIB1 is read, and then every slot as it comes."""
 
-import weakref
 from collections import deque
 from collections.abc import Iterator
 
@@ -99,7 +98,7 @@ class Listener:
                 number,
                 last.time + 1 if last else 0,
             )
-            if last and (slot.count - last.count) % (1024 * carrier.slots_per_period) == 1:
-                last.next = weakref.ref(slot)
+            if last:
+                last.link_to(slot)
             self._last = slot
             yield slot

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ..link import Grant, Reserved
 from ..nr.dci import Dci
 from .blind.csi_rs import CsiFinder
-from .grants import Form, Reading
+from .grants import FRAMES, Form, Reading
 from .pdcch.monitor import Heard
 from .settings import CellSettings
 from .slots import Slot
@@ -35,7 +35,7 @@ class Placer:
             as_first = reading.grant(pdcch, dci._replace(mcs=first.mcs), cell, own.sfn, own.number, slots)
             ptrs = as_first and as_first.ptrs
             grant = grant._replace(size_bits=first.size_bits, code_rate=first.code_rate, ptrs=ptrs)
-        slot = own.later((grant.slot - own.number + slots * (grant.sfn - own.sfn)) % (1024 * slots))
+        slot = own.later((grant.slot - own.number + slots * (grant.sfn - own.sfn)) % (FRAMES * slots))
         if not slot or (reading.form is Form.SI and not dci.other_si):
             return Placed(grant, dci, slot)
         reserved, seen, count = slot.ssb_places if slot.has_ssb else (), (), slot.count

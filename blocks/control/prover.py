@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from itertools import islice
+from itertools import islice, product
 from typing import NamedTuple
 
 from ..link import Grant
@@ -91,10 +91,8 @@ class Prover:
         elif now < track.next_search:
             reach = Reach.KNOWN
         proof, best, own_cost = self._widely(heard, track, inspector, tried, reach)
-        if not proof and is_ample and reading and placed and placed.slot:
-            self._trials.effort.spend(50)
-            if self._placer.csi_rs.find_id(placed.slot, placed.grant, reading.user.bwp):
-                proof = self.attempt(heard, track, reading)
+        if not proof and is_ample and reading and placed:
+            proof = self._with_other_ids(heard, track, reading, placed)
         if proof:
             return proof
         track.failed_searches += 1
@@ -155,6 +153,27 @@ class Prover:
                     return proof
                 if (count := count + 1) >= most:
                     break
+        return None
+
+    def _with_other_ids(self, heard: Heard, track: Track, reading: Reading, placed: Placed) -> Proof | None:
+        """Of a CSI-RS, or of the data's scrambling. Each of the latter takes a trial, so the block must be small."""
+        assert placed.slot
+        self._trials.effort.spend(50)
+        if self._placer.csi_rs.find_id(placed.slot, placed.grant, reading.user.bwp):
+            return self.attempt(heard, track, reading)
+        if (
+            track.has_passed
+            or track.is_told
+            or track.has_tried_ids
+            or placed.grant.rv
+            or len(placed.grant.prbs) > 32
+        ):
+            return None
+        track.has_tried_ids = True
+        for table, n_id in product(dict.fromkeys([reading.user.mcs_table, 1, 2]), range(1024)):
+            other = Reading(reading.form, reading.user._replace(mcs_table=table, data_id=n_id))
+            if self._trials.effort.is_left(heard.slot) and (proof := self.attempt(heard, track, other, 1)):
+                return proof
         return None
 
     def _with_other_ssb(self, heard: Heard, track: Track, reading: Reading, placed: Placed) -> Proof | None:

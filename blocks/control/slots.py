@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ..link import Carrier, Grant, Reserved
 from ..streams import Subframe
 from ..streams.cell import Ssb
+from .grants import FRAMES
 from .grid import arrange, cut_windows
 from .settings import CellSettings
 
@@ -66,6 +67,11 @@ class Slot:
     def count(self) -> int:
         """Its number in the 1024 frames."""
         return self.sfn * self.carrier.slots_per_period + self.number
+
+    def link_to(self, slot: "Slot") -> None:
+        """If that is the next on the air."""
+        if (slot.count - self.count) % (FRAMES * self.carrier.slots_per_period) == 1:
+            self.next = weakref.ref(slot)
 
     def later(self, slots: int) -> "Slot | None":
         following = self.next and self.next()

@@ -26,6 +26,7 @@ class Track:
     """How often each value of a field has been put to a CRC. One that passed counts as often enough."""
     probation_until: int = 0
     next_check: int = 0
+    has_tried_ids: bool = False
     failed_searches: int = 0
     next_search: int = 0
 

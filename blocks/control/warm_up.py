@@ -33,7 +33,7 @@ def warm_up() -> None:
     slot.transform(cell)
     watch = monitor.watch(SearchSpace(cell.coreset0), [37], PLAIN, 0, 0)
     monitor.listen(slot)
-    CoresetFinder(monitor).search(slot, cell)
+    CoresetFinder(monitor, cell).search(slot, [])
     next(soft_bits(slot, watch, 0, np.ones(1, np.bool_)))
     next(likely_coresets(np.ones((1, 24), np.bool_), 1, 0, bwp, 0))
     CsiFinder(0).seen(slot, Grant(0, 1, 0, -144, (0,), 2, 12, Dmrs((2,), 0), 2, 0.5, 24), bwp)

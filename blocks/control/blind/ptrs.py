@@ -13,9 +13,9 @@ from ..slots import Slot
 _NO_PRBS = 276
 
 
-def likeliest_ptrs(slot: Slot, grant: Grant) -> tuple[Ptrs, float]:
-    """With the evidence for it in nats. A PT-RS repeats its subcarrier's DM-RS, which data do not."""
-    dmrs, prbs, best = grant.dmrs, np.array(sorted(grant.prbs)), (Ptrs(), -np.inf)
+def ptrs_evidence(slot: Slot, grant: Grant) -> dict[Ptrs, float]:
+    """In nats, for each pattern. A PT-RS keeps its value from symbol to symbol, which data do not."""
+    dmrs, prbs, evidence = grant.dmrs, np.array(sorted(grant.prbs)), {}
     used = range(grant.symbol_start, grant.symbol_start + grant.symbol_count)
     for in_frequency, offset in product((2, 4), range(4)):
         places = pilots.ptrs_subcarriers(
@@ -27,9 +27,8 @@ def likeliest_ptrs(slot: Slot, grant: Grant) -> tuple[Ptrs, float]:
             alike = (values[:, 1:] * values[:, :-1].conj()).real.sum(axis=(0, 2))
             powers = (abs(values) ** 2).sum(axis=(0, 2))
             shares = 2 * alike / (powers[1:] + powers[:-1] + 1e-30)
-            if (nats := len(places) * float((1.5 * shares - 0.56).sum())) > best[1]:
-                best = Ptrs(in_time, in_frequency, offset), nats
-    return best
+            evidence[Ptrs(in_time, in_frequency, offset)] = len(places) * float((2 * shares - 1).sum())
+    return evidence
 
 
 def settings_for(

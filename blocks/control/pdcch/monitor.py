@@ -15,7 +15,7 @@ from ..slots import Slot
 from .scanner import MOST_FOUND, PLAIN, WORD_BITS, Codes, Plan, Workspace, scan
 
 MOST_CORESETS, MOST_SIZES, MOST_DCI_BITS = 64, 12, 100
-_LIST_PATHS = 8
+_LIST_PATHS, _SURE_DOUBT = 8, 0.25
 _REVIEW_SLOTS = 64
 """How often the order of trying follows what was found."""
 
@@ -89,6 +89,9 @@ class Monitor:
         watch.review()
         return watch
 
+    def is_watched(self, coreset: Coreset, start: int) -> bool:
+        return coreset in self.watches and start in self.watches[coreset].starts
+
     def forget(self, before: int) -> None:
         """The CORESETs and scramblings of users that have been of no use since that time."""
         self.watches = {
@@ -131,7 +134,8 @@ class Monitor:
         heard: list[Heard] = []
         plan = watch.plan_for([start], self.prepared(sizes), rntis)
         self._scan(slot, watch, plan, 1, heard)
-        for each in heard:
+        # Among so many sizes, noise too gives a word now and then.
+        for each in (each for each in heard if each.doubt < _SURE_DOUBT):
             space = SearchSpace(watch.coreset, (start,), each.own_scrambling)
             self.watch(space, [each.pdcch.size], each.pdcch.rnti, slot.ssb.pci, slot.time)
         return heard, plan.clear[0]
