@@ -12,21 +12,20 @@ from bemrx import IqSource, NoSignalError
 from bemrx.flowgraphs import options
 from bemrx.flowgraphs.cli import run_script
 from bemrx.flowgraphs.launch import link_of, protect, synchronizer_for
-from bemrx.inspection.findings import Findings
 from bemrx.inspection.picture import draw_capture
-from bemrx.inspection.survey import Survey
 from bemrx.iq import ReadOptions, open_recording
 from bemrx.studies.diagnosis import LinkCheck
-from bemrx.support.errors import check_range
+from bemrx.studies.inspection import examine
 from bemrx.support.figures import check_figure_path
-
-USUAL_SAMPLES = 2**27
 
 
 @options.with_groups(reading=options.read_options, sync=options.sync_options)
 def inspect(
-    source: Annotated[
-        str, Argument(metavar="INPUT", help="A file, - for standard input, or tcp://HOST:PORT.")
+    sources: Annotated[
+        list[str],
+        Argument(
+            metavar="INPUT...", help="A file, - for standard input, or tcp://HOST:PORT. Several are antennas."
+        ),
     ],
     *,
     link_name: options.OptionalLink = None,
@@ -39,31 +38,24 @@ def inspect(
     reading: ReadOptions,
     sync: options.SyncOptions,
 ) -> None:
-    """Say what a capture holds and, where its link does not decode, what to check."""
-    check_range("--seconds", seconds, 1e-6, 1e9)
-    recording = open_recording(source, reading)
+    """Say what a capture holds, its cells too, and, where its link does not decode, what to check."""
+    recording = open_recording(sources, reading)
     link = link_of(recording, link_name)
-    check = LinkCheck(link, synchronizer_for(link, recording, sync), sync["offset_hz"]) if link else None
+    check = (
+        LinkCheck(link, synchronizer_for(link, recording, sync), sync["offset_hz"])
+        if link and not link.cell
+        else None
+    )
     if picture:
         protect([picture], overwrite, [link_name, *recording.files])
         check_figure_path(picture, overwrite)
 
-    survey = Survey(recording.rate_hz)
-    for buffer in IqSource(recording).generate():
-        survey.add(buffer)
-        if check:
-            check.add(buffer)
-        if survey.samples >= (seconds * recording.rate_hz if seconds else USUAL_SAMPLES):
-            break
-    survey.finish()
-    findings = Findings.of(recording, survey)
-    is_found = check is None or check.conclude(findings)
-
+    findings, is_found = examine(IqSource(recording), check, seconds)
     print(*findings.lines(), sep="\n", file=sys.stderr if as_json else sys.stdout, flush=True)
     if as_json:
         print(json.dumps(findings.to_dict()))
     if picture:
-        draw_capture(picture, survey, findings, check.snapshot if check else {})
+        draw_capture(picture, findings.survey, findings, findings.snapshot)
     if link and not is_found:
         raise NoSignalError(f"No signal of {link.name} found.")
 

@@ -1,20 +1,34 @@
 """What `bemrx inspect` has found, as data and as lines of text."""
 
 import math
-from dataclasses import asdict, dataclass, field
-from typing import Any, Self
+from dataclasses import asdict, dataclass, field, fields
+from statistics import fmean
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ..iq import Recording
 from ..monitor import Summary
 from ..monitor.wording import describe
+from ..support.flags import spelled
 from ..support.text import labelled, printable
+from ..sync.cell import FoundCell
+from .misreading import likelier_reading
+from .picture import draw
 from .spacing import find_fft_size, find_spacing_hz
 from .survey import Survey
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-@dataclass
+_RECEIVED = "Lock", "SNR", "EVM", "Learned", "Blocks", "Losses"
+_NOT_FOR_JSON = "recording", "survey", "snapshot"
+
+
+@dataclass(repr=False)
 class Findings:
-    """Levels are against a full scale of one. None is unknown, or silence."""
+    """What `inspect_capture` returns. Levels are against a full scale of one. None is unknown, or silence."""
 
     name: str
     format: str
@@ -33,12 +47,20 @@ class Findings:
     spacing_hz: float | None
     fft_size: float | None
     notes: list[str]
+    antenna_levels_dbfs: list[float | None]
+    cells: list[FoundCell]
+    recording: Recording
+    survey: Survey
     reception: Summary | None = None
     diagnosis: list[str] = field(default_factory=list)
+    """What to check, or to change."""
+    snapshot: dict[str, NDArray[Any]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, recording: Recording, survey: Survey) -> Self:
-        spacing_hz = find_spacing_hz(survey.excerpt, survey.rate_hz)
+        excerpt = survey.excerpt[np.argmax(survey.powers) % len(survey.excerpt)].astype(np.complex128)
+        spacing_hz, power = find_spacing_hz(excerpt, survey.rate_hz), fmean(survey.powers)
+        misread = likelier_reading(recording)
         return cls(
             recording.name,
             recording.format,
@@ -47,22 +69,48 @@ class Findings:
             recording.frequency_hz,
             recording.total_samples or survey.samples,
             survey.samples,
-            _decibels(survey.power),
+            _decibels(power),
             _decibels(survey.peak**2),
-            _decibels(abs(survey.dc) ** 2 / (survey.power or 1)),
+            _decibels(survey.dc_power / (power or 1)),
             survey.clipped_samples,
             survey.bad_samples,
             survey.occupied_band_hz(),
             spacing_hz,
-            survey.rate_hz / spacing_hz if spacing_hz else find_fft_size(survey.excerpt),
-            survey.notes,
+            survey.rate_hz / spacing_hz if spacing_hz else find_fft_size(excerpt),
+            list(survey.notes),
+            [_decibels(each) for each in survey.powers],
+            survey.cell_scan.cells if survey.cell_scan else [],
+            recording,
+            survey,
+            diagnosis=[f"{misread.advice}."] if misread else [],
         )
 
     def to_dict(self) -> dict[str, Any]:
-        return {"version": 1} | asdict(self)
+        """As `--json` prints it."""
+        plain = {
+            each.name: getattr(self, each.name) for each in fields(self) if each.name not in _NOT_FOR_JSON
+        }
+        return (
+            {"version": 1}
+            | plain
+            | {
+                "cells": [asdict(cell) for cell in self.cells],
+                "reception": self.reception and self.reception.to_dict(),
+                "notes": list(map(spelled, self.notes)),
+                "diagnosis": list(map(spelled, self.diagnosis)),
+            }
+        )
+
+    def plot(self) -> "Figure":
+        """The spectrum and the spectrogram; and of a link, one slot's constellation and phase."""
+        return draw(None, self.name, self.survey, self.band_hz, self.snapshot, self.reception)
 
     def lines(self) -> list[str]:
-        return [*labelled(self.name, self._labelled(), self.notes), *map(printable, self.diagnosis)]
+        report = labelled(self.name, self._labelled(), map(spelled, self.notes))
+        return [*report, *(printable(spelled(line)) for line in self.diagnosis)]
+
+    def __repr__(self) -> str:
+        return "\n".join(self.lines())
 
     def _labelled(self) -> dict[str, str]:
         centre = f", centred on {self.frequency_hz / 1e6:.10g} MHz" if self.frequency_hz else ""
@@ -79,6 +127,10 @@ class Findings:
                 + f", and {self.bad_samples:,} samples not numbers" * bool(self.bad_samples)
             }
         lines["Level"] = f"{self.level_dbfs:.1f} dBFS, peak {self.peak_dbfs:.1f} dBFS"
+        if len(levels := self.antenna_levels_dbfs) > 1:
+            lines["Antennas"] = ", ".join(
+                "silence" if each is None else f"{each:.1f} dBFS" for each in levels
+            )
         lines["Clipping"] = f"{self.clipped_samples:,} samples" if self.clipped_samples else "none"
         if self.bad_samples:
             lines["Not numbers"] = f"{self.bad_samples:,} samples"
@@ -88,9 +140,15 @@ class Findings:
             low, high = (edge / 1e6 for edge in self.band_hz)
             lines["Band"] = f"{low:+.3f} to {high:+.3f} MHz ({high - low:.3f} MHz occupied)"
         lines["Spacing"] = self._spacing()
+        for number, cell in enumerate(self.cells, 1):
+            lines[f"Cell {number}"] = _described(cell)
+            beams = (f"{beam.ssb_index} at {beam.level_db:.1f} dBFS" for beam in cell.beams)
+            lines[f"Beams {number}"] = f"SSB {', '.join(beams)} a subcarrier"
+        if not (self.cells or self.reception):
+            lines["Cells"] = "no SSB found"
         if self.reception:
             received = describe(self.reception, live=False)
-            wanted = ("Lock", "SNR", "Learned", "Blocks", "Losses") if self.reception.blocks else ()
+            wanted = _RECEIVED if self.reception.blocks else ()
             lines |= {label: received[label] for label in wanted if label in received} or {"Lock": "none"}
         return lines
 
@@ -103,6 +161,13 @@ class Findings:
                 f"At 30 kHz the rate would be {self.fft_size * 0.03:g} Msps"
             )
         return "no cyclic prefix stands out"
+
+
+def _described(cell: FoundCell) -> str:
+    where = f"{cell.ssb_offset_hz / 1e6:+.3f} MHz from the centre"
+    where = f"{cell.ssb_frequency_hz / 1e6:.10g} MHz" if cell.ssb_frequency_hz else where
+    parts = [f"PCI {cell.pci}", f"SSB of {cell.ssb_scs_khz} kHz at {where}", f"SNR {cell.snr_db:.1f} dB"]
+    return ", ".join(parts + ["no SIB1"] * (not cell.has_sib1) + ["I and Q swapped"] * cell.swapped)
 
 
 def _decibels(power: float) -> float | None:

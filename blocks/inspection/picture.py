@@ -2,29 +2,44 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..monitor import Summary
 from ..support.figures import COLOURS, literal, new_figure
-from .findings import Findings
 from .survey import Survey
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from .findings import Findings
+
 _RANGE_DB = 70
+Snapshot = Mapping[str, NDArray[Any]]
 
 
-def draw_capture(
-    path: Path, survey: Survey, findings: Findings, snapshot: Mapping[str, NDArray[Any]]
-) -> None:
+def draw_capture(path: Path, survey: Survey, findings: "Findings", snapshot: Snapshot) -> None:
+    draw(path, findings.name, survey, findings.band_hz, snapshot, findings.reception)
+
+
+def draw(
+    path: Path | None,
+    name: str,
+    survey: Survey,
+    band_hz: tuple[float, float] | None,
+    snapshot: Snapshot,
+    reception: Summary | None,
+) -> "Figure":
     with new_figure(path, 8, 6 if snapshot else 3.2) as figure:
         plots = figure.subplots(2 if snapshot else 1, 2).ravel()
-        figure.suptitle(literal(findings.name[-90:]))
+        figure.suptitle(literal(name[-90:]))
         megahertz = survey.frequencies_hz / 1e6
         plots[0].plot(megahertz, _decibels(survey.spectrum), color=COLOURS[0], lw=0.8)
         plots[0].set(title="Spectrum", xlabel="Offset from the centre (MHz)", ylabel="Power in a bin (dBFS)")
-        if findings.band_hz:
-            plots[0].axvspan(*(edge / 1e6 for edge in findings.band_hz), color=COLOURS[0], alpha=0.08, lw=0)
+        if band_hz:
+            plots[0].axvspan(*(edge / 1e6 for edge in band_hz), color=COLOURS[0], alpha=0.08, lw=0)
 
         levels = _decibels(survey.spectrogram.T)
         extent = 0, 1e3 * max(survey.samples, 1) / survey.rate_hz, megahertz[0], megahertz[-1]
@@ -34,12 +49,13 @@ def draw_capture(
         plots[1].grid(False)
         figure.colorbar(image, label="dBFS")
         if not snapshot:
-            return
+            return figure
         points = snapshot["constellation"]
         plots[2].plot(points.real, points.imag, ".", markersize=1.5, color=COLOURS[0])
         plots[2].set(title="Constellation of one slot", xlim=(-1.7, 1.7), ylim=(-1.7, 1.7), aspect="equal")
         plots[3].plot(snapshot["phase_time_us"].T, snapshot["phase"].T, color=COLOURS[1])
         plots[3].set(title="Estimated phase of that slot", xlabel="Time (µs)", ylabel="Phase (rad)")
+        return figure
 
 
 def _decibels(power: NDArray[np.float64]) -> NDArray[np.float64]:

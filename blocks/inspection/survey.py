@@ -1,62 +1,79 @@
 """Level, DC, spectrum and spectrogram of a stream, in memory that does not grow with it."""
 
-import math
 from collections import deque
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..runtime import Buffer
+from ..streams import Samples
+from ..sync.history import Signal
+from .band import occupied_bins
+from .cell_scan import CellScan
 
 _FFT = 1024
-_MOST_COLUMNS = 1024
+_MOST_COLUMNS, _MOST_NOTES = 1024, 50
 _EXCERPT_SAMPLES = 2**19
 _TAPER = np.hanning(_FFT) / np.sqrt(np.sum(np.hanning(_FFT) ** 2) * _FFT)
-_OCCUPIED_SHARE = 0.99
-_SMOOTHING = 5
 
 
 class Survey:
+    """Powers are means over the antennas."""
+
     def __init__(self, rate_hz: float) -> None:
         self.rate_hz = rate_hz
         self.samples = self.bad_samples = self.clipped_samples = 0
-        self.peak = self._energy = 0.0
-        self._sum = 0j
+        self.peak = 0.0
+        self._energies, self._sums = np.zeros(1), np.zeros(1, np.complex128)
         self.notes: list[str] = []
-        self.excerpt: NDArray[np.complex128] = np.empty(0, np.complex128)
+        self.excerpt: Signal = np.empty((1, 0), np.complex64)
         """About the loudest stretch."""
-        self._latest: deque[NDArray[np.complex128]] = deque()
+        self.cell_scan: CellScan | None = None
+        self._latest: deque[Signal] = deque()
         self._pending = self.excerpt
         self._columns: list[NDArray[np.float64]] = []
         self._frames, self._frames_per_column = 0, 1
 
     def add(self, buffer: Buffer) -> None:
-        self.bad_samples += buffer.tags.get("bad_samples", 0)
-        self.clipped_samples += buffer.tags.get("clipped_samples", 0)
-        self.notes = list(dict.fromkeys([*self.notes, *buffer.tags.get("notes", ())]))[:50]
-        given = buffer.arrays["samples"]
-        samples = np.where(np.isfinite(given), given, 0).astype(np.complex128)
-        self.samples += len(samples)
-        self.peak = max(self.peak, float(abs(samples.view(np.float64)).max(initial=0)))
-        self._energy += _energy(samples)
-        self._sum += complex(samples.sum())
+        given = Samples.of(buffer)
+        self.bad_samples += given.bad_samples
+        self.clipped_samples += given.clipped_samples
+        self.notes = list(dict.fromkeys([*self.notes, *given.notes]))[:_MOST_NOTES]
+        samples = np.atleast_2d(np.where(np.isfinite(given.samples), given.samples, np.complex64(0)))
+        if self.cell_scan is None:
+            self.cell_scan, self._pending = (
+                CellScan(self.rate_hz, given.antennas, given.centre_hz),
+                samples[:, :0],
+            )
+        self.cell_scan.add(samples)
+        self.samples += given.count
+        self.peak = max(
+            self.peak, float(abs(samples.real).max(initial=0)), float(abs(samples.imag).max(initial=0))
+        )
+        self._energies, self._sums = (
+            self._energies + _energies(samples),
+            self._sums + samples.sum(1, np.complex128),
+        )
         self._latest.append(samples)
-        if sum(map(len, self._latest)) >= _EXCERPT_SAMPLES:
+        if sum(each.shape[1] for each in self._latest) >= _EXCERPT_SAMPLES:
             self._keep_if_louder()
-        self._add_spectra(np.concatenate([self._pending, samples]))
+        self._add_spectra(np.concatenate([self._pending, samples], axis=1))
 
     def finish(self) -> None:
         self._keep_if_louder()
+        if self.cell_scan:
+            self.cell_scan.finish()
         if not self._frames:
-            self._add_spectra(np.resize(np.append(self._pending, np.zeros(_FFT)), _FFT))
+            self._add_spectra(np.pad(self._pending, ((0, 0), (0, _FFT)))[:, :_FFT])
 
     @property
-    def power(self) -> float:
-        return self._energy / max(self.samples, 1)
+    def powers(self) -> list[float]:
+        """Of each antenna."""
+        return list(map(float, self._energies / max(self.samples, 1)))
 
     @property
-    def dc(self) -> complex:
-        return self._sum / max(self.samples, 1)
+    def dc_power(self) -> float:
+        return float(np.mean(abs(self._sums / max(self.samples, 1)) ** 2))
 
     @property
     def frequencies_hz(self) -> NDArray[np.float64]:
@@ -74,34 +91,21 @@ class Survey:
         return np.array(self._columns[:whole]) / self._frames_per_column
 
     def occupied_band_hz(self) -> tuple[float, float] | None:
-        """Where 99% of the power above the noise floor lies. None if the spectrum is flat."""
-        spectrum = self.spectrum
-        spectrum[_FFT // 2 - 2 : _FFT // 2 + 3] = spectrum[
-            [_FFT // 2 - 3, _FFT // 2 + 3]
-        ].mean()  # without DC
-        smooth = np.convolve(
-            np.pad(spectrum, _SMOOTHING // 2, "wrap"), np.ones(_SMOOTHING) / _SMOOTHING, "valid"
-        )
-        floor, scatter = np.quantile(smooth, 0.05), 1 / math.sqrt(self._frames * _SMOOTHING / 2)
-        above = np.cumsum(
-            (spectrum - floor).clip(0) * (smooth > floor * (1.5 + 10 * scatter + 40 * scatter**2))
-        )
-        if not above[-1] > 0:
-            return None
-        shares = np.array([1 - _OCCUPIED_SHARE, 1 + _OCCUPIED_SHARE]) / 2
-        low, high = self.frequencies_hz[np.searchsorted(above, shares * above[-1])]
-        return float(low), float(high)
+        """None if the spectrum is flat."""
+        bins = occupied_bins(self.spectrum, self._frames)
+        return bins and (float(self.frequencies_hz[bins[0]]), float(self.frequencies_hz[bins[1]]))
 
     def _keep_if_louder(self) -> None:
-        if sum(map(_energy, self._latest)) > _energy(self.excerpt):
-            self.excerpt = np.concatenate(self._latest)
+        if sum(_energies(each).sum() for each in self._latest) > _energies(self.excerpt).sum():
+            self.excerpt = np.concatenate(self._latest, axis=1)
         self._latest.clear()
 
-    def _add_spectra(self, samples: NDArray[np.complex128]) -> None:
-        whole = len(samples) - len(samples) % _FFT
-        self._pending = samples[whole:]
-        spectra = np.fft.fftshift(np.fft.fft(samples[:whole].reshape(-1, _FFT) * _TAPER), axes=1)
-        for power in spectra.real**2 + spectra.imag**2:
+    def _add_spectra(self, samples: Signal) -> None:
+        whole = samples.shape[1] - samples.shape[1] % _FFT
+        self._pending = samples[:, whole:]
+        frames = samples[:, :whole].reshape(len(samples), -1, _FFT)
+        spectra = np.fft.fftshift(np.fft.fft(frames * _TAPER), axes=-1)
+        for power in (spectra.real**2 + spectra.imag**2).mean(axis=0):
             if self._frames == _MOST_COLUMNS * self._frames_per_column:
                 self._columns = [a + b for a, b in zip(self._columns[::2], self._columns[1::2], strict=True)]
                 self._frames_per_column *= 2
@@ -112,5 +116,6 @@ class Survey:
             self._frames += 1
 
 
-def _energy(samples: NDArray[np.complex128]) -> float:
-    return float(np.vdot(samples, samples).real)
+def _energies(samples: Signal) -> NDArray[np.float64]:
+    precise = samples.astype(np.complex128)
+    return np.asarray(np.vecdot(precise, precise).real)

@@ -114,8 +114,8 @@ class Compensation:
         symbol_hz = self._frame.sample_rate_hz / (self._frame.fft_size + self._frame.prefix)
         higher_hz = -math.remainder(self.turn.step - self._expected.step, math.tau) / math.tau * symbol_hz
         return (
-            f"The symbols turn as for a carrier.frequency_hz {abs(higher_hz) / 1e3:.1f} kHz {'above' if higher_hz > 0 else 'below'} "
-            f"{self._stated}, give or take multiples of {symbol_hz / 1e3:.3f} kHz, as in a capture at an IF. That is corrected."
+            f"The symbols turn as for another carrier frequency: {abs(higher_hz) / 1e3:.1f} kHz {'above' if higher_hz > 0 else 'below'} "
+            f"{self._stated}, give or take multiples of {symbol_hz / 1e3:.3f} kHz, as in a capture at an IF. That is corrected, as it would be by the right carrier.frequency_hz."
         )
 
 

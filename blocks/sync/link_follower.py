@@ -163,7 +163,7 @@ class _Place:
         )
         if start and not start.track:
             self._width_hz = None
-        suspects = places.suspects(link, tuning)
+        ratio, suspects = self.ratio, places.suspects(link, tuning)
         self.compensation = Compensation(listener.probe, *suspects, partial(decoder, frame.sample_rate_hz))
         self.lock = Lock(
             frame,
@@ -171,7 +171,7 @@ class _Place:
             self.compensation,
             self._max_cfo_hz,
             start,
-            lambda first, stop: damage.touches(first / self.ratio, stop / self.ratio),
+            lambda first, stop: damage.touches(first / ratio, stop / ratio),
         )
 
     @property

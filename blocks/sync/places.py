@@ -59,11 +59,18 @@ def suspects(link: Link, tuning: Tuning) -> tuple[list[Suspect], str]:
     else:
         found, stated = (
             [Suspect(0.0)],
-            megahertz(own_hz) if is_compensated else "0 Hz (no phase compensation)",
+            megahertz(own_hz) if is_compensated else "0 Hz (carrier.phase_compensation is off)",
         )
     if tuned_hz:
-        note = f"The symbols turn as for the capture's {megahertz(tuned_hz)}, not for {stated}."
-        found.append(Suspect(tuned_hz - own_hz, f"{note} Set carrier.frequency_hz to that."))
+        note = f"The symbols turn as for another carrier frequency: the capture's {megahertz(tuned_hz)}, not {stated}."
+        found.append(
+            Suspect(
+                tuned_hz - own_hz,
+                f"{note} Set carrier.frequency_hz to that"
+                + ", with phase_compensation." * (not is_compensated)
+                + "." * is_compensated,
+            )
+        )
     if is_compensated:
         note = "The symbols turn as with no phase compensation. Set carrier.phase_compensation = false."
         found.append(Suspect(-own_hz, note))

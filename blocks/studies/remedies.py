@@ -1,0 +1,130 @@
+"""Finds the one change that makes a link decode, by trying one after another on a few slots."""
+
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..inspection.findings import Findings
+from ..inspection.misreading import other_readings
+from ..link import Link
+from ..receiver import Receiver
+from ..streams import Results, Samples, Subframe
+from ..support.errors import InputError, NoSignalError
+from ..sync.history import History, Signal
+from ..sync.probe import Probe
+from ..sync.timeline import SymbolTurn, Timeline
+from ..synchronizer import Synchronizer
+from .variations import Variations
+
+_TRIALS_S = 20.0
+"""Of CPU time."""
+_TRIED_SLOTS = 3
+
+
+class Remedies:
+    def __init__(self, link: Link, findings: Findings, offset_hz: float) -> None:
+        self._link, self._findings, self._offset_hz = link, findings, offset_hz
+        self._variations, self._deadline = Variations(link), time.process_time() + _TRIALS_S
+
+    def another_reading(self) -> str | None:
+        """For a signal in which the link is not found."""
+        for reading in other_readings(self._findings.recording):
+            if self._is_in_time and (outcome := _decoded(self._link, self._found(self._link, reading.samples[None]))):
+                return f"{reading.advice}: {outcome}"
+        return None
+
+    def to_find_it(self) -> list[str]:
+        """A change with which blocks decode; or failing that, the first with which DM-RS correlates."""
+        partial: list[str] = []
+        for advice, link, offset_hz in self._other_places():
+            if self._is_in_time and (subframes := self._found(link, self._findings.survey.excerpt, offset_hz)):
+                if outcome := _decoded(link, subframes):
+                    return [f"{advice}: {outcome}"]
+                partial = partial or [f"{advice}: then DM-RS correlates, though something else is still wrong."]
+        return partial
+
+    def to_decode(self, subframes: list[Subframe], cfo_hz: float) -> str | None:
+        """For a link that is found in these subframes."""
+        enough = _count(self._link, subframes)[0] * 3 // 2 + 1
+        for advice, link, changed in self._other_links(subframes, cfo_hz):
+            if not self._is_in_time:
+                break
+            if outcome := _decoded(link, changed, enough):
+                return f"{advice}: {outcome}"
+        return None
+
+    @property
+    def _is_in_time(self) -> bool:
+        return time.process_time() < self._deadline
+
+    def _other_places(self) -> Iterator[tuple[str, Link, float | None]]:
+        frame = self._link.frame()
+        if band := self._findings.band_hz:
+            edges_hz = frame.bins[[0, -1]] * frame.spacing_hz
+            offset_hz = round(float(sum(band) - edges_hz.sum()) / 2, -3)
+            if abs(offset_hz - self._offset_hz) > 2 * frame.spacing_hz:
+                advice = f"Pass `offset_hz={offset_hz:.0f}`"
+                is_near = abs(offset_hz - self._offset_hz) < 100 * frame.spacing_hz
+                yield advice + ", or raise `max_cfo_hz` if the tuner is that far off" * is_near, self._link, offset_hz
+        for advice, link in self._variations.of_dmrs([cell.pci for cell in self._findings.cells]):
+            yield advice, link, None
+
+    def _other_links(self, subframes: list[Subframe], cfo_hz: float) -> Iterator[tuple[str, Link, list[Subframe]]]:
+        if abs(subcarriers := cfo_hz / self._link.frame().spacing_hz) > 3:
+            for advice, link in self._variations.of_the_carrier(subcarriers):
+                yield advice, link, self._found(link, self._findings.survey.excerpt)
+        for advice, link in self._variations.of_the_data():
+            yield advice, link, subframes
+        yield from self._other_turns(subframes)
+
+    def _other_turns(self, subframes: list[Subframe]) -> Iterator[tuple[str, Link, list[Subframe]]]:
+        """Those of a wrong carrier that DM-RS cannot show, so that the Synchronizer has not looked for them."""
+        frame = self._link.frame(subframes[0].rate_hz)
+        lag = Probe(frame).pair_lag_samples // (frame.fft_size + frame.prefix)
+        advice = "The symbols turn as for another carrier frequency. Set carrier.frequency_hz to the transmitter's"
+        for step in sorted({*(np.arange(1, lag) / lag).tolist(), 0.25, 0.5, 0.75}):
+            turned = []
+            for subframe in subframes:
+                history = History(0, subframe.antennas)
+                history.append(np.atleast_2d(subframe.samples))
+                timeline = Timeline(frame, subframe.slot, 0.0, symbol_turn=SymbolTurn(2 * np.pi * step))
+                samples = timeline.cut(history, len(subframe.slot_samples or ())).reshape(subframe.samples.shape)
+                turned.append(replace(subframe, arrays={"samples": samples}))
+            yield advice, self._link, turned
+
+    def _found(self, link: Link, samples: Signal, offset_hz: float | None = None) -> list[Subframe]:
+        """The subframes in the loudest few slots of these samples."""
+        frame, rate_hz, subframes = link.frame(), self._findings.rate_hz, []
+        apart = frame.slots_per_period / len(frame.active_slots)
+        step = max(round(frame.slot_duration_s * rate_hz), 1)
+        pieces = samples[:, : samples.shape[1] // step * step].reshape(len(samples), -1, step)
+        slots = min(round(_TRIED_SLOTS * apart), frame.slots_per_period + _TRIED_SLOTS)
+        energies = np.append((abs(pieces).astype(float) ** 2).sum(axis=(0, 2)), np.zeros(slots))
+        first = int(np.convolve(energies, np.ones(slots), "valid").argmax()) * step
+        arrays = {"samples": samples[:, first : first + slots * step].squeeze()}
+        given = Samples(sequence=0, first_sample=0, rate_hz=rate_hz, arrays=arrays)
+        with suppress(InputError, NoSignalError):
+            offset_hz = self._offset_hz if offset_hz is None else offset_hz
+            synchronizer = Synchronizer(link, frequency_hz=self._findings.frequency_hz, offset_hz=offset_hz)
+            subframes = list(map(Subframe.of, [*synchronizer.process(given.pack()), *synchronizer.finish()]))
+            synchronizer.close()
+        return [subframe for subframe in subframes if subframe.count]
+
+
+def _decoded(link: Link, subframes: list[Subframe], enough: int = 1) -> str | None:
+    """The end of a sentence of advice, if that many blocks decode. Most trials fail, and end after one subframe."""
+    if not subframes or not _count(link, subframes[: 1 + len(subframes) // 2])[0]:
+        return None
+    good, tried = _count(link, subframes)
+    return f"then {good} of {tried} blocks decode." if good >= min(enough, tried) and good >= enough * 2 // 3 + 1 else None
+
+
+def _count(link: Link, subframes: Iterable[Subframe]) -> tuple[int, int]:
+    """Of the blocks that decode, and of all."""
+    receiver, rows = Receiver(link, "map-bem"), []
+    with suppress(InputError):
+        rows = [row for each in subframes for buffer in receiver.process(each.pack()) for row in Results.of(buffer).blocks]
+    return sum(row["ok"] for row in rows), len(rows)
