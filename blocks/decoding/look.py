@@ -9,7 +9,7 @@ import numpy as np
 from ..detection import Estimate
 from ..estimation.truth import Truth
 from ..link import Allocation, Element
-from ..measurement.observation import Observation
+from ..measurement.observation import Observation, Symbols
 from .schedule import ScheduledSlot
 from .slot_decoder import Decoded, SlotDecoder
 
@@ -30,27 +30,32 @@ class Fit(NamedTuple):
     def truth(self) -> Truth | None:
         return self.slot.truth(self.decoder, self.grant)
 
-    def observe(self) -> Observation:
-        decoder, estimate, payload = self.decoder, self.estimate(), self.outcome.payload
-        allocation, grid, carrier = decoder.allocations[self.grant], decoder.detector.grid, decoder.carrier
+    def symbols(self) -> Symbols:
+        decoder, payload = self.decoder, self.outcome.payload
+        allocation = decoder.allocations[self.grant]
         code = next((code for code in allocation.codes if code.rv == self.outcome.rv), None)
-        starts = carrier.symbol_starts(decoder.number) - carrier.window_advance
-        windows = np.lib.stride_tricks.sliding_window_view(grid.samples, carrier.fft_size, 1)[:, starts]
-        noise = decoder.joint.noise.white[:, self.grant] if decoder.joint else estimate.noise_variance
-        return Observation(
-            carrier=carrier,
-            slot=decoder.number,
+        return Symbols(
+            carrier=decoder.carrier,
             bins=allocation.bins,
             kinds=allocation.kinds,
             bits_per_symbol=(allocation.grant or allocation.code).bits_per_symbol,
             pilots=allocation.pilots,
             sent=None if payload is None else allocation.fill(payload, code),
             equalised=decoder.detector.equalised(self.grant)[0][:, allocation.kinds == Element.DATA],
+        )
+
+    def observe(self) -> Observation:
+        decoder, estimate = self.decoder, self.estimate()
+        windows = decoder.received(self.grant).windows().reshape(decoder.antennas, decoder.carrier.symbols, -1)
+        noise = decoder.joint.noise.white[:, self.grant] if decoder.joint else estimate.noise_variance
+        return Observation(
+            **vars(self.symbols()),
+            slot=decoder.number,
             windows=windows,
             phase=np.broadcast_to(np.float32(0) if estimate.phase is None else estimate.phase, windows.shape),
             response=estimate.response if estimate.response.ndim == 5 else estimate.response[None, None],
             noise_variance=np.full(len(windows), noise, float),
-            gain=grid.gains.copy(),
+            gain=decoder.detector.grid.gains.copy(),
         )
 
 

@@ -10,12 +10,11 @@ from ..link import Element
 from ..measurement import sampling
 from ..measurement.evm import sum_evm
 from ..measurement.levels import sum_levels
-from ..measurement.observation import Observation
 from ..measurement.phase_noise import sum_phase_noise
 from ..measurement.sums import add_sums
 from ..runtime import Block
 from ..streams import Results
-from .look import DecodedSlot
+from .look import DecodedSlot, Fit
 from .schedule import ScheduledSlot
 from .slot_decoder import SlotDecoder
 from .snapshot import take_snapshot
@@ -53,7 +52,7 @@ class Observer:
                 results.rough_snr_excess_db = row["snr_db"] - fit.learned["snr_db"]
                 row.update(fit.learned)  # type: ignore[typeddict-item]
             if weight:
-                self._measure(fit.observe(), weight, first + grant, results)
+                self._measure(fit, weight, first + grant, results)
         if not results.assumed:
             results.assumed = _assumed_by(decoded.decoder)
 
@@ -79,19 +78,22 @@ class Observer:
         tags = {"estimator": decoder.estimator.name, "slot": decoder.number}
         return tags | {"rate_hz": decoder.carrier.sample_rate_hz}, arrays
 
-    def _measure(self, seen: Observation, weight: float, row: int, results: Results) -> None:
+    def _measure(self, fit: Fit, weight: float, row: int, results: Results) -> None:
         results.measured = (*results.measured, row)
-        add_sums(results.arrays, sum_evm(seen) | sum_levels(seen), weight)
-        if self._wants_spectrum:
+        has_several = fit.decoder.antennas > 1
+        seen = fit.observe() if has_several or self._wants_spectrum else None
+        add_sums(results.arrays, sum_evm(seen or fit.symbols()), weight)
+        if seen and has_several:
+            add_sums(results.arrays, sum_levels(seen), weight)
+        if seen and self._wants_spectrum:
             add_sums(results.arrays, sum_phase_noise(seen))
-        if self._wants_arrays:
+        if seen and self._wants_arrays:
             channel = seen.response[:, :, 0] / seen.gain.astype(np.float32)[:, None, None, None]
-            is_single = len(channel) == 1
             results.keep(
                 row,
                 symbols=seen.equalised if len(seen.equalised) > 1 else seen.equalised[0],
-                phase=np.array(seen.phase[0] if is_single else seen.phase, np.float32),
-                channel=channel[0, 0] if is_single else channel,
+                phase=np.array(seen.phase if has_several else seen.phase[0], np.float32),
+                channel=channel if has_several else channel[0, 0],
             )
 
 

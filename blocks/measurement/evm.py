@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .observation import Observation
+from .observation import Symbols
 from .sums import Sums
 
 _LARGEST_ERROR = 4.0
@@ -15,7 +15,7 @@ _MOST_UNSURE = 0.02
 """The share of the elements whose decisions may be in doubt before the figure counts as a lower bound."""
 
 
-def sum_evm(seen: Observation) -> Sums:
+def sum_evm(seen: Symbols) -> Sums:
     """The error's power and the count of elements, by symbol and by FFT bin from the lowest up."""
     both, size = np.zeros((2, *seen.kinds.shape), np.float32), seen.carrier.fft_size
     both[0][seen.is_data] = np.fmin(seen.error_power, _LARGEST_ERROR**2).sum(axis=0)

@@ -21,10 +21,7 @@ class Antenna:
 
 
 def sum_levels(seen: Observation) -> Sums:
-    """Nothing for one antenna, of which the rows tell all."""
     antennas, layers = seen.response.shape[:2]
-    if antennas == 1:
-        return {}
     symbols = seen.is_data.any(axis=1)
     level = np.mean(abs(seen.windows[:, symbols]) ** 2, axis=(1, 2)) / seen.gain**2
     thinned = seen.response[:, :, 0, symbols, :: -(-len(seen.bins) // _COLUMNS)].reshape(antennas, layers, -1)

@@ -13,11 +13,10 @@ _SURE_ERROR = 0.35
 
 
 @dataclass(frozen=True, kw_only=True)
-class Observation:
-    """A column is one of the block's subcarriers. All is on the scale of the estimator's samples."""
+class Symbols:
+    """The block after the equaliser. A column is one of its subcarriers."""
 
     carrier: Carrier
-    slot: int
     bins: NDArray[np.int64]
     """Of each column."""
     kinds: NDArray[np.uint8]
@@ -29,16 +28,6 @@ class Observation:
     """Of the same shape, with the pilots. None where the block failed."""
     equalised: NDArray[np.complex64]
     """Shape (layers, data elements), symbol by symbol."""
-    windows: NDArray[np.complex64]
-    """Shape (antennas, symbols, fft_size): the samples of each FFT window."""
-    phase: NDArray[np.float32]
-    """The estimate in radians, of the same shape."""
-    response: NDArray[np.complex64]
-    """Shape (antennas, layers, terms, symbols, columns), with the terms of an `Estimate`."""
-    noise_variance: NDArray[np.float64]
-    """Shape (antennas,)."""
-    gain: NDArray[np.float64]
-    """Shape (antennas,): by how much the Receiver scaled its input."""
 
     @cached_property
     def is_data(self) -> NDArray[np.bool_]:
@@ -74,3 +63,20 @@ class Observation:
     def _half_spacing(self) -> float:
         """Of square QAM with unit power."""
         return float((1.5 / (2**self.bits_per_symbol - 1)) ** 0.5)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observation(Symbols):
+    """With what the antennas heard and the estimator made of it, on the scale of the estimator's samples."""
+
+    slot: int
+    windows: NDArray[np.complex64]
+    """Shape (antennas, symbols, fft_size): the samples of each FFT window."""
+    phase: NDArray[np.float32]
+    """The estimate in radians, of the same shape."""
+    response: NDArray[np.complex64]
+    """Shape (antennas, layers, terms, symbols, columns), with the terms of an `Estimate`."""
+    noise_variance: NDArray[np.float64]
+    """Shape (antennas,)."""
+    gain: NDArray[np.float64]
+    """Shape (antennas,): by how much the Receiver scaled its input."""

@@ -24,9 +24,9 @@ class Sampling(NamedTuple):
         )
 
 
-USUAL = Sampling(20, 1 / 100)
-"""EVM costs about as much as decoding, so this is 1% of a long run."""
-FOR_BROADCASTS = Sampling(400, 1 / 25)
+USUAL = Sampling(20, 1 / 200)
+"""A close look costs as much as decoding four easy slots, so this is 2% of a long run."""
+FOR_BROADCASTS = Sampling(200, 1 / 50)
 """They are few, and all that an idle cell sends."""
-FOR_PHASE_NOISE = Sampling(500, 1 / 16)
-"""The spectrum costs about four times as much as decoding."""
+FOR_PHASE_NOISE = Sampling(500, 1 / 32)
+"""With the spectrum it costs as much as ten, so a long run takes a third longer."""

@@ -68,7 +68,7 @@ def draw_evm(by_symbol: "Axes", by_subcarrier: "Axes", summary: Summary) -> None
 
 
 def draw_bler(axes: "Axes", ok: NDArray[np.bool_]) -> None:
-    title = f"BLER {rate(1 - ok.mean())} of {len(ok):,} blocks" if len(ok) else "No blocks"
+    title = f"BLER {rate(1 - ok.mean())}, over {len(ok):,} blocks" if len(ok) else "No blocks"
     axes.set(title=title, xlabel="Block", ylabel="Block error rate", xlim=(0, max(len(ok), 1)))
     if not len(ok):
         return

@@ -102,8 +102,8 @@ def test_antennas_and_layers_have_their_own_figures():
 
 
 def test_sampling_takes_a_short_run_whole_and_weighs_a_long_one_evenly():
-    weights = np.array([[USUAL.weight(subframe, slot, 4) for slot in range(4)] for subframe in range(20_000)])
-    assert (weights[:20] == 1).all() and np.count_nonzero(weights) < 0.013 * weights.size
-    assert weights[:200].mean() == pytest.approx(1, abs=0.2)
+    weights = np.array([[USUAL.weight(subframe, slot, 4) for slot in range(4)] for subframe in range(40_000)])
+    assert (weights[:20] == 1).all() and np.count_nonzero(weights) < 0.008 * weights.size
+    assert weights[:200].mean() == pytest.approx(1, abs=0.3)
     for slot in weights.reshape(-1, 20).T:  # no slot of a TDD pattern is favoured
         assert slot.mean() == pytest.approx(1, abs=0.15)
