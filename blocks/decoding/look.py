@@ -46,16 +46,19 @@ class Fit(NamedTuple):
 
     def observe(self) -> Observation:
         decoder, estimate = self.decoder, self.estimate()
-        windows = decoder.received(self.grant).windows().reshape(decoder.antennas, decoder.carrier.symbols, -1)
+        grid, carrier = decoder.detector.grid, decoder.carrier
+        starts = grid.window_starts.ravel()[: carrier.symbols] // 2  # the grid counts floats
+        windows = np.lib.stride_tricks.sliding_window_view(grid.samples, carrier.fft_size, 1)[:, starts]
         noise = decoder.joint.noise.white[:, self.grant] if decoder.joint else estimate.noise_variance
         return Observation(
             **vars(self.symbols()),
             slot=decoder.number,
+            window_starts=starts,
             windows=windows,
             phase=np.broadcast_to(np.float32(0) if estimate.phase is None else estimate.phase, windows.shape),
             response=estimate.response if estimate.response.ndim == 5 else estimate.response[None, None],
             noise_variance=np.full(len(windows), noise, float),
-            gain=decoder.detector.grid.gains.copy(),
+            gain=grid.gains.copy(),
         )
 
 

@@ -21,7 +21,7 @@ def take_snapshot(fit: Fit) -> dict[str, NDArray[Any]]:
     seen, truth = fit.observe(), fit.truth()
     carrier, is_used = seen.carrier, (seen.kinds != Element.UNUSED).any(axis=1)
     points = _thin(np.arange(carrier.fft_size), _PHASE_POINTS_PER_SYMBOL)
-    starts = carrier.symbol_starts(seen.slot)[is_used] - carrier.window_advance
+    starts = seen.window_starts[is_used]
     phase, constellation = seen.phase[0, is_used][:, points], _thin(seen.equalised, _CONSTELLATION_POINTS)
     arrays = {
         "constellation": constellation if len(constellation) > 1 else constellation[0],

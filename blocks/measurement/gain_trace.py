@@ -50,7 +50,8 @@ def trace_gain(seen: Observation) -> GainTrace:
     phase = seen.phase[:, symbols]
     turned_back = seen.windows[:, symbols] * (np.cos(phase) - 1j * np.sin(phase))
     received = in_time(np.fft.fft(turned_back, norm="ortho")[..., seen.bins % carrier.fft_size])
-    early = np.exp(-2j * np.pi * seen.bins * carrier.window_advance / carrier.fft_size)
+    advance = carrier.symbol_starts(seen.slot)[-1] - seen.window_starts[-1]
+    early = np.exp(-2j * np.pi * seen.bins * advance / carrier.fft_size)
     sent = (seen.ideal_grid()[:, symbols] * early * carrier.rotation(seen.slot)[symbols, None]).astype("c8")
     mean, *changes = (in_time((term * sent).sum(axis=1)) for term in _without_common_change(response))
     time = np.linspace(-1, 1, size, endpoint=False, dtype=np.float32)
@@ -66,7 +67,7 @@ def trace_gain(seen: Observation) -> GainTrace:
         misfit
         + 1j * by_segment(_unwrapped(phase[..., instants]))
         + _common_gain(response[:, :, 0])[..., None],
-        carrier.symbol_starts(seen.slot)[symbols] / carrier.sample_rate_hz,
+        seen.window_starts[symbols] / carrier.sample_rate_hz,
         segment_s,
         np.mean(np.diff(misfit.real) ** 2, axis=(1, 2)) / 2 * segment_s,
     )

@@ -70,6 +70,8 @@ class Observation(Symbols):
     """With what the antennas heard and the estimator made of it, on the scale of the estimator's samples."""
 
     slot: int
+    window_starts: NDArray[np.int64]
+    """Of each symbol, in samples from the start of the slot."""
     windows: NDArray[np.complex64]
     """Shape (antennas, symbols, fft_size): the samples of each FFT window."""
     phase: NDArray[np.float32]

@@ -33,6 +33,7 @@ def observe(rng, phase=0.0, snr_db=30, bins=BAND, channel=((1,),), told=0.0, pas
         pilots=np.zeros_like(sent),
         sent=sent if passed else None,
         equalised=(sent.reshape(len(sent), -1) + errors).astype(np.complex64),
+        window_starts=at[:, 0],
         windows=samples[:, at].astype(np.complex64),
         phase=np.broadcast_to(told, samples.shape)[:, at].astype(np.float32),
         response=channel[:, :, None, None, None] * np.ones((1, *sent.shape[1:]), np.complex64),
