@@ -16,7 +16,15 @@ _PATIENCE_S = 0.5
 
 class CellAudit(Block):
     """Goes before the Sink. A grant that was sent and has no row becomes a failed one, as it would for the
-    user. Rows that were never sent, and wrong payloads, are counted and fail too.
+    user. Rows that were never sent, and wrong payloads, are counted and fail too. `seed` is the Source's.
+
+    >>> from bemrx import Channel, Flowgraph, HarqCombiner, Link, Receiver, Sink, Source
+    >>> link, graph = Link.load("cell-120khz-32prb"), Flowgraph()
+    >>> air = Source(link, 1), Channel(link, snr_db=40, profile="awgn")
+    >>> graph.connect(*air, Receiver(), HarqCombiner(), CellAudit(link), Sink(quiet=True))
+    >>> summary = graph.run(inline=True)
+    >>> summary.blocks, summary.block_errors
+    (16, 0)
     """
 
     takes, gives = (kinds.RESULTS,), kinds.RESULTS

@@ -73,7 +73,9 @@ class CellDmrs:
             sums = (
                 self._products(sliding_window_view(samples, self._size, 1)[:, ::hop], guess) @ self._expected
             )
-            for window in np.flatnonzero(abs(sums).max(axis=1) ** 2 > _WORTH_A_LOOK).tolist():
+            scores = np.pad(abs(sums).max(axis=1) ** 2, 1)
+            is_peak = scores[1:-1] >= np.maximum(np.maximum(scores[:-2], scores[2:]), _WORTH_A_LOOK)
+            for window in np.flatnonzero(is_peak).tolist():
                 if (near := first + window * hop) > latest + 2 * self._size:
                     column = int(abs(sums[window]).argmax())
                     fix = self._confirm(history, guess, near + self._delay(sums[window, column]), column)
@@ -86,7 +88,7 @@ class CellDmrs:
         lead = int(carrier.symbol_starts(slot)[self.symbol])
         trials = [replace(guess, index=slot, position=near - lead + n * self._size / 4) for n in range(-2, 3)]
         around = slice(0, self.symbol + 4)
-        sums = [[part[around].sum() for part in agreement(history, trial, 1)] for trial in trials]
+        sums = [[part[around].sum().real for part in agreement(history, trial, 1)] for trial in trials]
         best = int(np.argmax([common / (energy + 1e-30) for common, energy in sums]))
         start = self._start(trials[best])
         total = complex(self._products_at(history, guess, start) @ self._expected[:, column])

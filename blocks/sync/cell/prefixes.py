@@ -9,14 +9,17 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from ...link import Carrier
-from ..history import History
+from ..history import History, Signal
 from ..timeline import Timeline
+from .prefix_kernel import add_prefix_sums
 
 _SURE = 9.0
 """In squared standard deviations of noise."""
 _WANDER, _FLOOR = 0.002, 0.003
 """In subcarriers: how far the offset may move in a subframe, and what phase noise and fading add to it."""
 _JUMP_SIGMAS = 3.0
+_MOST_GLANCES = 10
+"""Subframes that pass on a cheap look at the whole band, if that shows no offset."""
 _FOREIGN_RADIANS, _FAINT, _MEMORY = 0.2, 0.1, 0.95
 _OVERLAP = 1.5
 """The taper makes neighbouring bins alike, which adds to the variance of their sum."""
@@ -24,12 +27,13 @@ _OVERLAP = 1.5
 
 def agreement(
     history: History, timeline: Timeline, slots: int
-) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-    """For each symbol, the energy that its prefix and its end have in common, and their mean energy."""
-    heads, tails = _pairs(history, timeline, slots)
-    return (tails * heads.conj()).real.sum(axis=(0, 2)), (abs(heads) ** 2 + abs(tails) ** 2).sum(
-        axis=(0, 2)
-    ) / 2
+) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
+    """For each symbol, what its prefix and its end have in common, on frequency, and their mean energy."""
+    carrier, (samples, places) = timeline.frame, _read(history, timeline, slots)
+    firsts, sums = places[:, 0].copy(), np.zeros((len(places), 3))
+    for antenna in samples:
+        add_prefix_sums(antenna, firsts, carrier.prefix, carrier.fft_size, sums)
+    return (sums[:, 0] + (-1j if timeline.swapped else 1j) * sums[:, 1]) * _unturn(timeline), sums[:, 2]
 
 
 def symbol_edges(timeline: Timeline, slots: int) -> NDArray[np.float64]:
@@ -48,7 +52,7 @@ class Tuner:
 
     def __init__(self, carrier: Carrier, own_band_hz: tuple[float, float], shift_hz: float) -> None:
         self.shift_hz, self._variance, self._spacing_hz = shift_hz, 0.05**2, carrier.spacing_hz
-        count = carrier.prefix
+        count, self._glances = carrier.prefix, _MOST_GLANCES
         bins_hz = np.fft.fftfreq(count, 1 / carrier.sample_rate_hz)
         leak_hz = 2.5 * carrier.sample_rate_hz / count
         self._is_own = (own_band_hz[0] + leak_hz <= bins_hz) & (bins_hz <= own_band_hz[1] - leak_hz)
@@ -57,9 +61,18 @@ class Tuner:
 
     def follow(self, history: History, timeline: Timeline, slots: int) -> None:
         """`timeline` has the present `shift_hz`."""
+        self._variance, self._glances = self._variance + _WANDER**2, self._glances + 1
+        if self._glances < _MOST_GLANCES:
+            common, energy = (part.sum() for part in agreement(history, timeline, slots))
+            is_idle = abs(common) ** 2 * 14 * slots * len(self._taper) <= _SURE / 2 * energy**2
+            if is_idle or abs(cmath.phase(common)) < math.tau * _FLOOR:
+                return
+        self._glances = 0
+        self._correct(history, timeline, slots)
+
+    def _correct(self, history: History, timeline: Timeline, slots: int) -> None:
         heads, tails = (scipy.fft.fft(part * self._taper) for part in _pairs(history, timeline, slots))
         products = (tails * heads.conj()).reshape(-1, len(self._taper))
-        self._variance += _WANDER**2
         if own := _sure_sum(products[:, self._is_own]):
             self._against_own = _MEMORY * self._against_own + products.sum(axis=0) * (abs(own) / own)
             self._is_trusted = self._is_own | (abs(np.angle(self._against_own)) < _FOREIGN_RADIANS)
@@ -83,15 +96,23 @@ def _sure_sum(products: NDArray[np.complex64]) -> complex:
     return total if abs(total) ** 2 > _SURE * _OVERLAP * np.vdot(products, products).real else 0j
 
 
-def _pairs(history: History, timeline: Timeline, slots: int) -> tuple[NDArray[np.complex64], ...]:
+def _pairs(history: History, timeline: Timeline, slots: int) -> tuple[Signal, Signal]:
     """The prefixes and the ends that they repeat, on frequency: each (antennas, symbols, samples)."""
-    carrier = timeline.frame
-    firsts = _prefix_samples(carrier, timeline.index % carrier.slots_per_subframe, slots)
-    samples = history.read(round(timeline.position), int(firsts[-1, -1]) + carrier.fft_size + 1)
-    heads, tails = samples[:, firsts], samples[:, carrier.fft_size :][:, firsts]
+    samples, places = _read(history, timeline, slots)
+    heads, tails = samples.take(places, 1), samples.take(places + timeline.frame.fft_size, 1)
     if timeline.swapped:
         heads, tails = heads.conj(), tails.conj()
-    return heads, tails * np.complex64(cmath.rect(1, -math.tau * timeline.cfo_hz / carrier.spacing_hz))
+    return heads, tails * np.complex64(_unturn(timeline))
+
+
+def _read(history: History, timeline: Timeline, slots: int) -> tuple[Signal, NDArray[np.int64]]:
+    carrier = timeline.frame
+    places = _prefix_samples(carrier, timeline.index % carrier.slots_per_subframe, slots)
+    return history.read(round(timeline.position), int(places[-1, -1]) + carrier.fft_size + 1), places
+
+
+def _unturn(timeline: Timeline) -> complex:
+    return cmath.rect(1, -math.tau * timeline.cfo_hz / timeline.frame.spacing_hz)
 
 
 @lru_cache(maxsize=64)

@@ -65,7 +65,7 @@ class Route:
 
     def add(self, fixes: list[Fix]) -> None:
         """In order of time. Places the slots before the last."""
-        for fix in self._with_frames(fixes):
+        for fix in self._with_frames(self._without_strays(fixes)):
             last = self.last
             if last is None:
                 self._next = self.timeline(fix).first_index_from(self._history.start - self._slack)
@@ -84,6 +84,18 @@ class Route:
             if self._history.is_complete and position - self._torn_at < self._site.samples(_WARY_S):
                 position = min(position, self._in_step_until(self.last, position))
             self._place(self.last, self.last, self._first_unfinished(self.last, position + self._slack))
+
+    def _without_strays(self, fixes: list[Fix]) -> list[Fix]:
+        """A DM-RS was misheard if it disagrees with two neighbours that agree."""
+
+        def is_stray(before: Fix | None, fix: Fix, after: Fix | None) -> bool:
+            if fix.knows_frame or before is None or after is None:
+                return False
+            skipped = self.clock.frames_skipped
+            return skipped(before, fix) is None and skipped(before, after) is not None
+
+        triples = zip([self.last, *fixes], fixes, [*fixes[1:], None], strict=False)
+        return [triple[1] for triple in triples if not is_stray(*triple)]
 
     def _with_frames(self, fixes: list[Fix]) -> list[Fix]:
         """A DM-RS takes its frame from the next SSB, unless an earlier fix has the better claim."""
@@ -146,7 +158,7 @@ class Route:
         if is_hidden and tear >= fix.heard_at:
             return last.heard_at
         common, energy = agreement(self._history, self.timeline(fix), 1)
-        return min(tear, fix.position if common[0] > _PLAINLY_IN_STEP * energy[0] else fix.heard_at)
+        return min(tear, fix.position if common[0].real > _PLAINLY_IN_STEP * energy[0] else fix.heard_at)
 
     def _in_step_until(self, last: Fix, limit: float) -> float:
         """The end of the last symbol whose prefix bears out that timing."""
@@ -154,8 +166,8 @@ class Route:
         slots = min(max(timeline.first_index_from(limit) - timeline.index, 1), _MOST_SLOTS_TO_A_TEAR)
         (common, energy), ends = agreement(self._history, timeline, slots), symbol_edges(timeline, slots)
         start = min(int(np.searchsorted(ends, last.heard_at)), len(ends) - 1)
-        usual = min(max(common[start] / (energy[start] + 1e-30), 0.2), 0.95)
-        return float(ends[start + np.cumsum((common - usual / 2 * energy)[start:]).argmax()])
+        usual = min(max(common[start].real / (energy[start] + 1e-30), 0.2), 0.95)
+        return float(ends[start + np.cumsum((common.real - usual / 2 * energy)[start:]).argmax()])
 
     def _first_unfinished(self, fix: Fix, position: float) -> int:
         return self.timeline(fix).first_index_from(position) - 1

@@ -1,7 +1,7 @@
 """Runs ahead of the slots that are handed out, and gathers the fixes that place them."""
 
 import math
-from itertools import cycle, islice, pairwise
+from itertools import cycle, pairwise
 
 from ...nr.ssb import Pattern
 from ..history import History
@@ -86,8 +86,7 @@ class Watch:
     def _listen(self, start: float, end: float) -> list[Sighting]:
         seen = next(filter(None, (self._read(start, beam) for beam in self.beams[:4])), None)
         if seen and not self._is_short_loop(seen):
-            others = [beam for beam in islice(self._any_beam, 2) if beam != seen.pbch.beam]
-            for beam in others:
+            if (beam := next(self._any_beam)) != seen.pbch.beam:
                 other = self._read(start, beam)
                 if other or beam in self.levels:
                     self._note_level(beam, other.level if other else 0.0)
