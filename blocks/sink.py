@@ -108,12 +108,15 @@ class Sink(Block):
         self.publish("summary", tags, {"grants": self._map.picture()})
 
     def _save_spectrum(self, path: Path) -> None:
-        if measured := self._tally.summary().phase_noise:
-            path.write_text(measured.to_csv(), "utf-8", newline="\n")
+        summary = self._tally.summary()
+        if summary.phase_noise:
+            path.write_text(summary.phase_noise.to_csv(), "utf-8", newline="\n")
+        elif summary.blocks and not self._tally.has_sought_phase_noise:
+            self._tally.note(f"{path} was not written. Give the Receiver `phase_noise=True`.")
         else:
             self._tally.note(
-                f"{path} was not written: no block showed its phase noise. That takes a Receiver with "
-                "`phase_noise=True`, and blocks of at least 2 PRBs and 4 symbols that decode or look clean."
+                f"{path} was not written. Phase noise shows only in blocks of at least 2 PRBs and 4 symbols "
+                "that decode, or whose symbols are clean enough to be decided."
             )
 
 

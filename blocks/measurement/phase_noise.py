@@ -34,7 +34,7 @@ _LINES_PER_LOOK = 1.5  # neighbouring lines under a Hann window are partly alike
 def sum_phase_noise(seen: Observation) -> Sums:
     symbols = np.count_nonzero((seen.kinds != Element.UNUSED).any(axis=1))
     if len(seen.bins) < _FEWEST_SUBCARRIERS or symbols < _FEWEST_SYMBOLS:
-        return {}
+        return {"sum.phase_blocks": np.zeros(2)}
     if not seen.is_sure:
         return {"sum.phase_blocks": np.array([0.0, 1.0])}
     trace = trace_gain(seen)

@@ -48,6 +48,10 @@ class Tally:
                 self._add_rows(results)
                 add_sums(self._sums, results.arrays)
 
+    @property
+    def has_sought_phase_noise(self) -> bool:
+        return "sum.phase_blocks" in self._sums
+
     def note(self, text: str) -> None:
         """The Sink's own, for which there is always room."""
         self._notes.append(text)

@@ -8,6 +8,8 @@ if TYPE_CHECKING:
     from ..measurement.phase_noise import PhaseNoise
     from .summary import Summary
 
+_MOST_LEFT_OUT = 0.25
+"""Blocks may fail just where the phase noise is worst, and it then reads low."""
 _LOSSES = {
     "lost_subframes": "subframes lost",
     "shed_subframes": "of them shed under load",
@@ -92,13 +94,12 @@ def _errors(s: "Summary", live: bool) -> dict[str, str]:
     for share in s.by_estimator:
         lines[f"  {share.estimator}"] = f"{rate(share.bler, share.bler_interval)} of {share.blocks:,} blocks"
     lines["Blocks"] = f"{s.blocks:,}, of which {s.block_errors:,} failed"
-    if s.broadcast_blocks:
-        lines["Blocks"] += f" and {s.broadcast_blocks:,} were broadcasts"
     if s.first_bler is not None:
         rates = f"first BLER {rate(s.first_bler)}, residual {rate(s.residual_bler)}"
         lines["HARQ"] = f"{rates}, {s.retransmissions:,} retransmissions"
     if s.cell:
         lines["Users"] = f"{s.user_count:,}" if s.user_count else "none yet" if live else "none"
+        lines["Users"] += f", and {s.broadcast_blocks:,} broadcast blocks" * bool(s.broadcast_blocks)
     passes = f", {s.mean_passes:.2f} passes a block" if s.mean_passes else ""
     if estimator := s.recent_estimator if live else s.estimator:
         lines["Estimator"] = estimator + passes * (not (live and s.by_estimator))
@@ -138,7 +139,8 @@ def describe_phase_noise(measured: "PhaseNoise") -> str:
         return f"hidden by the floor, which is {min(measured.floor_dbc_hz):.0f} dBc/Hz at best"
     text = f"{measured.rms_phase_deg[-1]:.3g}° rms from {_kilohertz(seen[0])} to {_kilohertz(seen[-1])} kHz"
     gaps = sum(seen[0] < hz < seen[-1] for hz in measured.offset_hz) > max(len(seen) - 2, 0)
-    return text + ", less some hidden offsets" * gaps
+    is_partial = measured.unsure_blocks > _MOST_LEFT_OUT * measured.blocks
+    return text + ", less some hidden offsets" * gaps + ", in the cleaner blocks only" * is_partial
 
 
 def _kilohertz(hz: float) -> str:
