@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import wavfile
 
-from bemrx import InputError, IqSink, IqSource
+from bemrx import InputError, IqSink, IqSource, Link
 from bemrx.iq import Chunk, Recording, SigmfWriter
 from bemrx.iq.antennas import as_antennas
 from bemrx.iq.datatypes import CF32
@@ -143,3 +143,15 @@ def test_the_sink_writes_what_the_sigmf_library_reads():
     theirs.validate()
     assert np.array_equal(theirs.read_samples().reshape(-1, 3).T, THREE)
     assert (theirs.sample_rate, theirs.get_captures()[0]["core:frequency"]) == (2e6, 3.5e9)
+
+
+@pytest.mark.parametrize(("name", "is_kept"), [("nr-60khz-12prb", True), ("cell-120khz-32prb", False)])
+def test_a_cell_is_recorded_without_its_link(name, is_kept):
+    link = Link.load(name)
+    sink = IqSink("x.sigmf-meta", link, aligned=True)
+    sink.start()
+    through(sink, IqSource(THREE[0], **RATE).generate())
+    sink.close()
+    recording = IqSource("x.sigmf-meta").recording
+    assert (bool(recording.link_toml), recording.aligned) == (is_kept, is_kept)
+    assert recording.frequency_hz == link.frequency_hz
