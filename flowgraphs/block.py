@@ -7,16 +7,16 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from bemrx import Block, Buffer, Channel, InputError, Link, Receiver, Sink, Source, Synchronizer, streams
+import bemrx
+from bemrx import Block, Buffer, InputError, Link, NetworkSink, NetworkSource, streams
 from bemrx.estimation.catalog import EstimatorOptions, make_estimator
 from bemrx.flowgraphs import options
 from bemrx.flowgraphs.cli import run_script
 from bemrx.flowgraphs.launch import protect, run_and_report, viewable_graph
 from bemrx.impairments import ChannelOptions
-from bemrx.runtime.network import NetworkSink, NetworkSource
 from bemrx.runtime.security import Access
 
-NAMES = "source|channel|synchronizer|receiver|sink"
+NAMES = ("source", "channel", "synchronizer", "control-decoder", "receiver", "harq-combiner", "sink")
 
 
 @options.with_groups(
@@ -26,7 +26,7 @@ NAMES = "source|channel|synchronizer|receiver|sink"
     access=options.access_options,
 )
 def block(
-    name: Annotated[str, Argument(metavar=NAMES)],
+    name: Annotated[str, Argument(metavar="NAME", help=f"{', '.join(NAMES)}.")],
     *,
     upstream: Annotated[
         str | None, Option("--input", metavar="ADDRESS", help="The block before, to connect to.")
@@ -37,7 +37,15 @@ def block(
     linger: Annotated[
         float, Option(metavar="SECONDS", help="Stay after the end, for a restarted reader.")
     ] = 10,
-    link_name: options.LinkName = "paper",
+    link_name: Annotated[
+        str | None, Option("--link", metavar="LINK", help="A preset's name or a TOML file; paper by default.")
+    ] = None,
+    cell: Annotated[
+        bool, Option("--cell", help="synchronizer, receiver: of a cell, which has no link.")
+    ] = False,
+    frequency: Annotated[
+        float | None, Option(metavar="HZ", help="synchronizer: the centre, if the stream does not say it.")
+    ] = None,
     subframes: options.Subframes = 10_000,
     seed: options.Seed = 0,
     rate: options.SimulatedRate = None,
@@ -57,28 +65,39 @@ def block(
     access: Access,
 ) -> None:
     """Run one block between given addresses. Blocks may start in any order, on any hosts."""
-    if name not in NAMES.split("|"):
-        raise InputError(f"No block is called {name!r}. Choose {NAMES}.")
+    if name not in NAMES:
+        raise InputError(f"No block is called {name!r}. Choose one of {', '.join(NAMES)}.")
     if (upstream is None) != (name == "source") or (downstream is None) != (name == "sink"):
         wanted = {"source": "--output alone", "sink": "--input alone"}.get(name, "both --input and --output")
         raise InputError(f"The {name} block takes {wanted}.")
-    link = Link.load(link_name)
+    if cell and (link_name or name in ("source", "channel")):
+        raise InputError(
+            "--cell is for a real one. To simulate one, give every block a --link that has [cell]."
+        )
+    link = Link.load(link_name or "paper")
+    sought = None if cell or (sync.get("pci") is not None and not link_name) else link
+    fixed = None if link.cell else sought  # the link that says every grant
     protect([blocks], overwrite, [link_name])
     graph, footer = viewable_graph(web, telemetry, access)
     title = f"sink of {upstream}"
     makers: dict[str, tuple[Callable[[], Block], Callable[[Buffer], None] | None]] = {
-        "source": (lambda: Source(link, subframes or None, seed=seed, rate_hz=rate, pace=pace), None),
+        "source": (lambda: bemrx.Source(link, subframes or None, seed=seed, rate_hz=rate, pace=pace), None),
         "channel": (
-            lambda: Channel(link, seed=seed, truth=truth, **impairments),
+            lambda: bemrx.Channel(link, seed=seed, truth=truth, **impairments),
             partial(streams.check_subframes, link, whole=True),
         ),
-        "synchronizer": (lambda: Synchronizer(link, **sync), partial(streams.check_samples, link)),
-        "receiver": (
-            lambda: Receiver(link, make_estimator(estimator, tuning)),
-            partial(streams.check_subframes, link),
+        "synchronizer": (
+            lambda: bemrx.Synchronizer(sought, frequency_hz=frequency, **sync),
+            partial(streams.check_samples, fixed),
         ),
+        "control-decoder": (lambda: bemrx.ControlDecoder(), _check_cell_subframes),
+        "receiver": (
+            lambda: bemrx.Receiver(sought, make_estimator(estimator, tuning)),
+            partial(streams.check_subframes, fixed) if fixed else _check_cell_subframes,
+        ),
+        "harq-combiner": (lambda: bemrx.HarqCombiner(), streams.check_results),
         "sink": (
-            lambda: Sink(blocks, overwrite=overwrite, title=title, footer=footer),
+            lambda: bemrx.Sink(blocks, overwrite=overwrite, title=title, footer=footer),
             streams.check_results,
         ),
     }
@@ -91,6 +110,15 @@ def block(
     else:
         graph.connect(NetworkSink(downstream, access, linger))
         graph.run(inline=True)
+
+
+def _check_cell_subframes(buffer: Buffer) -> None:
+    if buffer.stream != "subframes":
+        raise ValueError("its stream holds no subframes")
+    subframe = streams.Subframe.of(buffer)
+    subframe.check()
+    if subframe.count:
+        subframe.cell_carrier()
 
 
 if __name__ == "__main__":

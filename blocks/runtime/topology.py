@@ -26,8 +26,10 @@ class Node:
 
     @property
     def winds_up(self) -> bool:
-        """Whether its `finish` runs after Ctrl-C. A sink's would take the stream for whole."""
-        return bool(self.feeder and self.readers) and self.block.gives != SAME
+        """Whether its `finish` runs after Ctrl-C, for the sake of a result. A sink's would take the stream
+        for whole, and a tap's may wait for a peer."""
+        is_inside = bool(self.feeder and self.readers) and self.block.gives != SAME
+        return is_inside and any(node.has("result") for node in self.downstream())
 
     def has(self, method: str) -> bool:
         """Whether the block has its own."""

@@ -1,8 +1,10 @@
 """Blocks as programs of their own, and a client that knows only docs/wire-format.md."""
 
+import itertools
 import json
 import os
 import signal
+import threading
 from pathlib import Path
 
 import msgpack
@@ -10,8 +12,20 @@ import numpy as np
 import pytest
 import zmq
 
+from bemrx import Block, Buffer, Channel, Flowgraph, Link, NetworkSink, NetworkSource, Sink, Source
 from bemrx.runtime.security import Keys
 from tests.support import PAPER, PATIENCE_S, bemrx, blocks_in, free_addresses, signal_of, until
+
+CELL = Link.load("cell-120khz-32prb")
+
+
+class Untagged(Block):
+    """Leaves what a radio would deliver."""
+
+    def process(self, buffer):
+        yield Buffer(
+            "samples", buffer.sequence, rate_hz=buffer.rate_hz, arrays={"samples": buffer.arrays["samples"]}
+        )
 
 
 @pytest.fixture
@@ -57,6 +71,21 @@ def test_four_blocks_started_in_any_order_give_the_result_of_simulate(chain):
     bemrx("simulate", *words, "--blocks", "expected")
     assert [run.wait(PATIENCE_S) for run in runs] == [0] * 4
     assert blocks_in("blocks") == blocks_in("expected")
+
+
+def test_a_cell_is_decoded_by_a_program_for_each_block(start):
+    addresses, sending, reading = free_addresses(5), Flowgraph(), Flowgraph()
+    names = ("synchronizer", "control-decoder", "receiver", "harq-combiner")
+    for name, (before, after) in zip(names, itertools.pairwise(addresses), strict=True):
+        start("block", name, "--cell", "--frequency", CELL.frequency_hz, "--input", before, "--output", after)
+    sending.connect(
+        Source(CELL, 42), Channel(CELL, snr_db=30), Untagged(), NetworkSink(addresses[0], linger_s=0)
+    )
+    threading.Thread(target=sending.run, args=(True,), daemon=True).start()
+    reading.connect(NetworkSource(addresses[-1]), Sink(quiet=True))
+    summary = reading.run(inline=True)
+    assert (summary.cell["pci"], summary.refused_messages) == (CELL.cell.pdsch.n_id, 0)
+    assert summary.blocks - summary.block_errors > 100
 
 
 @pytest.mark.parametrize("victim", ["channel", "receiver"])

@@ -4,10 +4,11 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numba
 import pytest
 
-from bemrx.kernels import cache
-from bemrx.kernels.jit import kernel
+from bemrx.kernels import Shared, inline, kernel
+from bemrx.kernels.stamp import stamp
 from bemrx.support import cache_files, notices
 
 NAME = "step-" + "0" * 32
@@ -20,20 +21,60 @@ def folder(tmp_path, monkeypatch):
     return tmp_path / "cache"
 
 
-def compiles(factor=2):
-    """Whether a kernel had to be compiled, on being loaded as a new process would."""
-    Path("scale.py").write_text(source := f"def scale(x):\n    return {factor} * x\n")
-    exec(compile(source, str(Path("scale.py").resolve()), "exec"), space := {"__name__": __name__})
-    for remembered in (cache._source, cache._stamp):
-        remembered.cache_clear()
-    scale = kernel(space["scale"])
-    assert scale(21) == 21 * factor
-    return bool(scale.stats.cache_misses)
+SOURCE = """
+import numpy as np
+from bemrx.kernels.jit import inline, kernel
+
+FACTOR, TABLE = 2, np.arange(3)
+
+@inline
+def offset():
+    return 10 + TABLE[1]
+
+@kernel
+def scale(x):
+    'Says what it does.'
+    return FACTOR * x + offset()
+"""
 
 
-def test_a_kernel_is_compiled_once_for_each_state_of_its_source(capsys):
-    assert [compiles(), compiles(), compiles(3), compiles()] == [True, False, True, False]
-    assert not capsys.readouterr().err
+def load(old="", new=""):
+    """The kernel's answer, and whether it had to be compiled, on being loaded as a new process would."""
+    exec(SOURCE.replace(old, new), space := {"__name__": __name__})
+    return space["scale"](5), bool(space["scale"].stats.cache_misses)
+
+
+def compiles():
+    answer, was_compiled = load()
+    assert answer == 21
+    return was_compiled
+
+
+def test_a_kernel_is_compiled_again_only_when_what_is_in_it_changes(capsys):
+    assert [load(), load(), load("Says", "Tells")] == [(21, True), (21, False), (21, False)]
+    changes = [("= 2,", "= 3,"), ("10 +", "20 +"), ("arange(3)", "arange(4, 7)"), ("* x", "+ x")]
+    assert [load(*change) for change in changes] == [(26, True), (31, True), (25, True), (18, True)]
+    assert (load(), capsys.readouterr().err) == ((21, False), "")
+
+
+def test_a_changed_method_of_an_argument_is_noticed():
+    @kernel
+    def ask(thing):
+        return thing.answer()
+
+    def answer_with(number):
+        class Thing(Shared):
+            def __init__(self):
+                self.value = 1
+                self.share()
+
+            @inline
+            def answer(self):
+                return self.value * number
+
+        return stamp(ask.py_func, [numba.typeof(Thing())])
+
+    assert answer_with(2) == answer_with(2) != answer_with(3)
 
 
 @pytest.mark.parametrize(
