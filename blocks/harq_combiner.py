@@ -70,7 +70,7 @@ class HarqCombiner(Block):
         earlier, payload = soft.payload, row["payload"]
         if payload is not None:
             soft.settle(payload)
-        elif soft_bits is not None:
+        elif soft_bits is not None and soft.fits(soft_bits):
             payload = soft.combine(soft_bits)
         self._processes[key], self._held_bytes = (
             _Process(soft, row["sample"]),

@@ -1,9 +1,10 @@
 """Combines the transmissions of one transport block."""
 
 import threading
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..nr.ldpc_decoder import CERTAIN, STEPS_PER_NAT, STRONGEST_INPUT
 from ..nr.rate_recovery import Soft
@@ -31,6 +32,12 @@ class SoftBuffer:
     def holds(self, code: TransportCode) -> bool:
         """Whether a transmission with that code can be of the same block."""
         return (code.size_bits, code.base_graph) == (self._code.size_bits, self._code.base_graph)
+
+    def fits(self, soft_bits: NDArray[Any]) -> bool:
+        """For those that come from another program."""
+        code, ldpc = self._code, self._code.ldpc if 0 < self._code.code_blocks <= _MOST_CODE_BLOCKS else None
+        shape = ldpc and (code.code_blocks, (ldpc.information_columns + ldpc.rows) * ldpc.lifting)
+        return soft_bits.dtype == np.int8 and soft_bits.shape == shape
 
     def settle(self, payload: bytes) -> None:
         """One of its transmissions has passed."""

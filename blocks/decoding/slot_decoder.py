@@ -13,8 +13,8 @@ from ..detection.exchange import adopt, estimate_of
 from ..detection.grid import SlotGrid
 from ..estimation.interface import Estimator
 from ..estimation.joint_fit import Assumptions, JointFit
-from ..estimation.spill import snr_without_spill
 from ..estimation.one_by_one import estimate_each
+from ..estimation.spill import snr_without_spill
 from ..estimation.truth import Genie, Truth
 from ..estimation.with_priors import MapBem, TurboBem, WithPriors
 from ..link import Allocation, Carrier, Frame

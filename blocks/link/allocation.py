@@ -52,6 +52,6 @@ class Allocation:
 
     def _place_pilots(self) -> NDArray[np.complex64]:
         grid = np.zeros((self.layers, *self.kinds.shape), np.complex64)
-        symbols, columns = self.layout.pilot_places.T
-        grid[:, symbols, columns] = self.pilot_values
+        for flat, values in zip(grid.reshape(self.layers, -1), self.pilot_values, strict=True):
+            flat[self.layout.flat_pilot_places] = values
         return grid

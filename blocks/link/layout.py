@@ -60,6 +60,10 @@ class Layout:
     reference_bin: int = 0
 
     @cached_property
+    def flat_pilot_places(self) -> NDArray[np.intp]:
+        return np.asarray(self.pilot_places @ [self.kinds.shape[1], 1], np.intp)
+
+    @cached_property
     def data_elements(self) -> int:
         return int(self.runs[:, 2].sum())
 

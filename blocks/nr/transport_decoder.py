@@ -33,6 +33,10 @@ class TransportDecoder(Shared):
         self.unsatisfied = 0.5
         """The share of failing checks in the worst code block. One half means that nothing is known."""
 
+    @property
+    def passed_blocks(self) -> int:
+        return int(np.sum(self._states[: self._blocks] == _PASSED))
+
     def holds(self, code: TransportCode) -> bool:
         symbols = code.coded_bits // code.bits_per_symbol
         return symbols + WIDTH <= self.planes.shape[1] and code.code_blocks <= len(self._states)

@@ -6,7 +6,6 @@ import re
 import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from statistics import geometric_mean
 from typing import Annotated, Any
 
 from typer import Option
@@ -18,18 +17,24 @@ from bemrx.support.text import aligned
 
 from .chain import chain
 from .commands import commands
-from .ldpc import find_srsran, ldpc
+from .ldpc import ldpc
 from .measure import Row, run_command
+from .reading import reading
+from .slot import slot
 from .soak import soak
 from .stages import scaling, stages
+from .wide import wide
 
-USUAL = "ldpc,stages,scaling,chain,commands"
+USUAL = "ldpc,slot,stages,scaling,chain,commands,wide,reading"
 
 
 def benchmark(
     only: Annotated[str, Option(metavar="A,B", help=f"Of {USUAL} and soak.")] = USUAL,
     srsran: Annotated[
-        Path | None, Option(metavar="PATH", help="Its ldpc_decoder_benchmark, or its build.")
+        Path | None, Option(metavar="PATH", help="A build with its LDPC and PUSCH benchmarks.")
+    ] = None,
+    against: Annotated[
+        Path | None, Option(metavar="BEMRX", help="Another installation's command, for `wide`.")
     ] = None,
     seconds: Annotated[float, Option(metavar="S", help="About how long each measurement takes.")] = 1,
     soak_seconds: Annotated[float, Option(metavar="S")] = 600,
@@ -37,9 +42,11 @@ def benchmark(
 ) -> None:
     """Measure speed, latency and memory, at 30 km/h and B = 450 Hz. Run it on an idle Linux machine."""
     check_range("--seconds", seconds, 0.1, 600)
-    peer = find_srsran(srsran) if srsran else None
     parts: dict[str, Callable[[], Iterable[Row]]] = {
-        "ldpc": lambda: ldpc(peer),
+        "ldpc": lambda: ldpc(srsran),
+        "slot": lambda: slot(srsran),
+        "reading": reading,
+        "wide": lambda: wide(seconds, against),
         "stages": lambda: stages(seconds),
         "scaling": lambda: scaling(seconds),
         "chain": lambda: chain(seconds),
@@ -55,9 +62,6 @@ def benchmark(
     for name in only.split(","):
         results[name] = list(parts[name]())
         print(f"\n{name}", *_table(results[name]), sep="\n", file=sys.stderr)
-        if name == "ldpc" and peer:
-            results["ldpc_speedup"] = geometric_mean(row["ratio"] for row in results[name])
-            print(f"geometric mean of the ratios: {results['ldpc_speedup']:.2f}", file=sys.stderr)
     if as_json:
         print(json.dumps(results))
 

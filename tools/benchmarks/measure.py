@@ -14,8 +14,11 @@ from dataclasses import dataclass, field
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, TypeVar
+from unittest.mock import patch
 
 import numpy as np
+
+from bemrx import InputError
 
 Row = dict[str, Any]
 Result = TypeVar("Result")
@@ -26,10 +29,21 @@ LINKS = {"paper": 20, "nr-60khz-12prb": 22}
 _WATCH_INTERVAL_S = 0.2
 
 
-def alone(function: Callable[..., Result], *arguments: Any) -> Result:
-    """In a new process, so that the peak memory is its own."""
-    with ProcessPoolExecutor(1, get_context("spawn")) as process:
+def alone(function: Callable[..., Result], *arguments: Any, features: str | None = None) -> Result:
+    """In a new process, so that the peak memory is its own. `features` are the processor's, for Numba."""
+    with (
+        patch.dict(os.environ, {"NUMBA_CPU_FEATURES": features} if features else {}),
+        ProcessPoolExecutor(1, get_context("spawn")) as process,
+    ):
         return process.submit(function, *arguments).result()
+
+
+def find_program(path: Path, name: str) -> Path:
+    """One of srsRAN's benchmarks: itself, beside that path, or in that folder."""
+    for candidate in (path.with_name(name), *path.rglob(name)):
+        if candidate.is_file():
+            return candidate.resolve()
+    raise InputError(f"There is no {name} at {path}. Build that target of srsRAN Project first.")
 
 
 def own_memory_mb() -> float:
@@ -70,12 +84,13 @@ class Command:
     peak_mb: dict[str, float] = field(default_factory=dict)
 
 
-def run_command(*arguments: Any, cores: int = 2) -> Command:
+def run_command(*arguments: Any, cores: int = 2, program: Path | None = None) -> Command:
+    """`program` is another installation's `bemrx`."""
     allowed, command = sorted(os.sched_getaffinity(0))[:cores], Command()
     began, cpu_before = time.monotonic(), children_cpu_s()
     with tempfile.TemporaryFile("w+") as errors:
         process = subprocess.Popen(
-            [*BEMRX, *map(str, arguments), "--json"],
+            [*([str(program)] if program else BEMRX), *map(str, arguments), "--json"],
             stdout=subprocess.PIPE,
             stderr=errors,
             preexec_fn=lambda: os.sched_setaffinity(0, allowed),
