@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import zmq
 
-from bemrx import Block, Buffer, Channel, Flowgraph, Link, NetworkSink, NetworkSource, Sink, Source
+from bemrx import Block, Buffer, Channel, Flowgraph, Link, NetworkSink, Source
 from bemrx.runtime.security import Keys
 from tests.support import PAPER, PATIENCE_S, bemrx, blocks_in, free_addresses, signal_of, until
 
@@ -74,18 +74,21 @@ def test_four_blocks_started_in_any_order_give_the_result_of_simulate(chain):
 
 
 def test_a_cell_is_decoded_by_a_program_for_each_block(start):
-    addresses, sending, reading = free_addresses(5), Flowgraph(), Flowgraph()
+    addresses, radio = free_addresses(5), Flowgraph()
     names = ("synchronizer", "control-decoder", "receiver", "harq-combiner")
-    for name, (before, after) in zip(names, itertools.pairwise(addresses), strict=True):
-        start("block", name, "--cell", "--frequency", CELL.frequency_hz, "--input", before, "--output", after)
-    sending.connect(
-        Source(CELL, 42), Channel(CELL, snr_db=30), Untagged(), NetworkSink(addresses[0], linger_s=0)
-    )
-    threading.Thread(target=sending.run, args=(True,), daemon=True).start()
-    reading.connect(NetworkSource(addresses[-1]), Sink(quiet=True))
-    summary = reading.run(inline=True)
-    assert (summary.cell["pci"], summary.refused_messages) == (CELL.cell.pdsch.n_id, 0)
-    assert summary.blocks - summary.block_errors > 100
+    words = "--cell", "--frequency", CELL.frequency_hz, "--linger", 0
+    runs = [
+        start("block", name, *words, "--input", before, "--output", after)
+        for name, (before, after) in zip(names, itertools.pairwise(addresses), strict=True)
+    ]
+    sink = start("block", "sink", "--input", addresses[-1], "--json")
+    radio.connect(Source(CELL, 42), Channel(CELL, snr_db=30), Untagged(), NetworkSink(addresses[0], linger_s=0))
+    threading.Thread(target=radio.run, args=(True,), daemon=True).start()
+    until(lambda: sink.poll() is not None or any(run.poll() for run in runs))
+    assert [run.stderr.read() for run in runs if run.poll()] == []
+    summary = json.loads(sink.stdout.read())
+    assert (summary["cell"]["pci"], summary["refused_messages"]) == (CELL.cell.pdsch.n_id, 0)
+    assert summary["blocks"] - summary["block_errors"] > 100
 
 
 @pytest.mark.parametrize("victim", ["channel", "receiver"])

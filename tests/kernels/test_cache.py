@@ -62,16 +62,13 @@ def test_a_changed_method_of_an_argument_is_noticed():
     def ask(thing):
         return thing.answer()
 
+    class Thing(Shared):
+        def __init__(self):
+            self.value = 1
+            self.share()
+
     def answer_with(number):
-        class Thing(Shared):
-            def __init__(self):
-                self.value = 1
-                self.share()
-
-            @inline
-            def answer(self):
-                return self.value * number
-
+        Thing.answer = inline(lambda self: self.value * number)
         return stamp(ask.py_func, [numba.typeof(Thing())])
 
     assert answer_with(2) == answer_with(2) != answer_with(3)
