@@ -80,6 +80,12 @@ class Link:
         return (ptrs.time_density, ptrs.frequency_density) if ptrs else (0, 0)
 
     @property
+    def width_hz(self) -> float | None:
+        """Of an NR link's whole carrier."""
+        tables = self._tables
+        return 12 * tables.carrier.prbs * tables.spacing_hz if isinstance(tables, NrLink) else None
+
+    @property
     def layers(self) -> int:
         return (self._tables.pdsch.layers if isinstance(self._tables, NrLink) else None) or 1
 
@@ -127,7 +133,7 @@ class Link:
         if (needed_hz := 2 * max(-low_hz, high_hz + tables.spacing_hz)) > rate_hz:
             raise InputError(
                 f"{self.name}: a rate of {rate_hz / 1e6:g} Msps does not cover the allocation, which needs "
-                f"{needed_hz / 1e6:g}. Check --rate and --offset."
+                f"{needed_hz / 1e6:g}. Check `rate_hz` and `offset_hz`, or the link's scs_khz and prbs."
             )
         size = _fft_size(tables, rate_hz)
         if size is None or size > 4 * tables.default_fft_size:
@@ -161,7 +167,7 @@ def _frame(tables: NrLink | PaperLink, rate_hz: float | None) -> Frame:
         else ": a frame with no guard band is never resampled"
     )
     raise InputError(
-        f"a rate of {rate_hz:.10g} Hz does not suit this link. Use --rate {usual_hz:.10g}{others}"
+        f"a rate of {rate_hz:.10g} Hz does not suit this link. Use `rate_hz={usual_hz:.10g}`{others}"
     )
 
 

@@ -1,1 +1,1 @@
-"""The 3GPP parts of a PDSCH: coding, sequences, mapping, pilots and timing."""
+"""The 3GPP parts of the downlink: codes, sequences, mapping, pilots, tables and timing."""

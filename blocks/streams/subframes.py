@@ -1,17 +1,22 @@
 """The "subframes" stream: samples cut at the edges of slots, with the grants that they carry."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NotRequired, Self, TypedDict
 
 import numpy as np
 
-from ..link import Carrier, Grant, Link, nr_carrier
+from ..link import Carrier, Frame, Grant, Link, allocate, nr_carrier
+from ..link.nr_link import LARGEST_FFT
+from ..nr.ofdm import FFT_STEP
 from ..runtime import Buffer
 from .cell import Ssb, is_ssb
 from .content import tag
 from .rules import is_count, is_flag, is_number, list_of, map_of, need, optional
 from .samples import Samples
+
+_MOST_GRANTS = 256
 
 
 class CarrierTag(TypedDict):
@@ -56,6 +61,10 @@ class Subframe(Samples):
         if (given := self.carrier) is None:
             raise ValueError("its subframes name no carrier, and there is no link to say it")
         fft_size = round(self.rate_hz / (1e3 * given["scs_khz"]))
+        need(
+            given["scs_khz"] in (15, 30, 60, 120) and 0 < fft_size <= LARGEST_FFT and not fft_size % FFT_STEP,
+            "its rate does not suit its carrier",
+        )
         return nr_carrier(given["scs_khz"], fft_size, given["frequency_hz"], given.get("extended", False))
 
     def slots(self, carrier: Carrier) -> Iterator[tuple[int, slice]]:
@@ -76,17 +85,55 @@ class Subframe(Samples):
         return tags
 
 
-def check_subframes(link: Link, buffer: Buffer, whole: bool = False) -> None:
-    """For the Receiver, or with `whole` for the Channel. Raises ValueError."""
+def check_subframes(link: Link | None, buffer: Buffer, whole: bool = False) -> None:
+    """For the Receiver, or with `whole` for the Channel. With no link, a cell's. Raises ValueError."""
     need(buffer.stream in ("samples", "subframes"), "its stream holds no samples")
-    subframe = Subframe.of(buffer)
+    try:
+        _check_subframe(link, Subframe.of(buffer), buffer.stream, whole)
+    except (TypeError, KeyError, IndexError, ArithmeticError):
+        raise ValueError("its carrier or its grants are not as the wire format says") from None
+
+
+def _check_subframe(link: Link | None, subframe: Subframe, stream: str, whole: bool) -> None:
     subframe.check()
-    frame, count = link.frame(buffer.rate_hz), subframe.count
-    need(buffer.stream == "subframes" and count <= frame.subframe_samples, "it is not one subframe")
-    need(not whole or count == frame.subframe_samples, "it is not a whole subframe")
-    slots = round(count * frame.slots_per_subframe / frame.subframe_samples)
+    if link is None and not subframe.count:
+        return
+    carrier = link.frame(subframe.rate_hz) if link else subframe.cell_carrier()
+    need(stream == "subframes" and subframe.count <= carrier.subframe_samples, "it is not one subframe")
+    need(not whole or subframe.count == carrier.subframe_samples, "it is not a whole subframe")
+    slots = round(subframe.count * carrier.slots_per_subframe / carrier.subframe_samples)
     need(subframe.slot_samples is None or len(subframe.slot_samples) == slots, "bad slot_samples")
-    if "truth.response" in buffer.arrays:
-        expected = {"response": (slots, 3, *frame.kinds.shape), "phase": (count,), "noise_variance": (1,)}
-        for name, shape in expected.items():
-            need(np.shape(buffer.arrays.get(f"truth.{name}", ())) == shape, f"bad truth.{name}")
+    need(len(subframe.grants or ()) <= _MOST_GRANTS, f"it has more than {_MOST_GRANTS} grants")
+    for grant in subframe.grants or ():
+        need(_is_plain(grant) and grant.layers <= subframe.antennas, "a grant is not one for these antennas")
+        allocate(grant, carrier)
+    if link and "truth.response" in subframe.arrays:
+        _check_truth(subframe, link.frame(subframe.rate_hz), slots)
+
+
+def _is_plain(grant: Grant) -> bool:
+    """Kernels are compiled for whole numbers, and trust them."""
+    dmrs, power_db = grant.dmrs, grant.dmrs.power_db or 0
+    numbers = [
+        *grant._replace(prbs=0, dmrs=0, ptrs=0, reserved=0, code_rate=0, harq=grant.harq or 0),  # type: ignore[arg-type]
+        *dmrs._replace(symbols=0, ports=0, power_db=0),  # type: ignore[arg-type]
+        *itertools.chain(grant.prbs, dmrs.symbols, dmrs.ports, grant.ptrs or (), *grant.reserved),
+    ]
+    return (
+        all(isinstance(number, int) and abs(number) < 2**27 for number in numbers)
+        and 0 < grant.code_rate < 1
+        and abs(power_db) <= 20
+        and grant.bundle_prbs in (0, 2, 4)
+        and (grant.ptrs is None or min(grant.ptrs[:2]) > 0 <= grant.ptrs.re_offset)
+    )
+
+
+def _check_truth(subframe: Subframe, frame: Frame, slots: int) -> None:
+    pairs = (subframe.antennas, frame.layers)
+    shapes = {
+        "response": [(slots, *(() if pairs == (1, 1) else pairs), 3, *frame.kinds.shape)],
+        "phase": [(subframe.count,), (subframe.antennas, subframe.count)],
+        "noise_variance": [(1,)],
+    }
+    for name, allowed in shapes.items():
+        need(np.shape(subframe.arrays.get(f"truth.{name}", ())) in allowed, f"bad truth.{name}")

@@ -33,7 +33,9 @@ class Variations:
         """These move the subcarriers. Each PRB too many makes the signal seem six of them higher."""
         if "carrier" in self._tables:
             prbs, likeliest = self._tables["carrier"]["prbs"], -round(subcarriers_off / 6)
-            yield from self._each("carrier.prbs", [prbs + step for step in ([likeliest] if likeliest else [1, -1, 2, -2])])
+            yield from self._each(
+                "carrier.prbs", [prbs + step for step in ([likeliest] if likeliest else [1, -1, 2, -2])]
+            )
 
     def of_dmrs(self, pcis: Sequence[int]) -> Iterator[Variation]:
         """With any of these wrong, DM-RS may not correlate at all."""
@@ -60,12 +62,17 @@ class Variations:
             yield from self._each("ptrs.time_density", range(1, 5))
 
     def _of_the_code(self) -> Iterator[Variation]:
-        buffers = (transport_block_size(156 * n * layers, bits, 948 / 1024) for n, layers, bits in product(_LBRM_PRBS, (1, 2, 4), (6, 8)))
+        buffers = (
+            transport_block_size(156 * n * layers, bits, 948 / 1024)
+            for n, layers, bits in product(_LBRM_PRBS, (1, 2, 4), (6, 8))
+        )
         block_bits = self._link.frame().transport.size_bits
         yield from self._each("pdsch.rv", [[0], [0, 2, 3, 1]])
         yield from self._each("pdsch.mcs_table", [1, 2, 3])
         yield from self._each("pdsch.overhead", [0, 6, 12, 18])
-        yield from self._each("pdsch.tbs_lbrm", [0, *sorted(bits for bits in buffers if bits < 4 * block_bits)])
+        yield from self._each(
+            "pdsch.tbs_lbrm", [0, *sorted(bits for bits in buffers if bits < 4 * block_bits)]
+        )
         yield from self._each("pdsch.mcs", _nearest_first(range(29), self._tables["pdsch"]["mcs"]))
 
     def _of_the_pilots(self) -> Iterator[Variation]:
@@ -93,7 +100,9 @@ class Variations:
         yield from self._each("pdsch.interleaver_bundle", [0, 2, 4])
         yield from self._each("pdsch.prb_start", [0, *_nearest_first(range(prbs), pdsch["prb_start"])[:12]])
         count = len(self._link.frame().bins) // 12
-        yield from self._each("pdsch.prb_count", [prbs - pdsch["prb_start"], *_nearest_first(range(1, prbs), count)[:12]])
+        yield from self._each(
+            "pdsch.prb_count", [prbs - pdsch["prb_start"], *_nearest_first(range(1, prbs), count)[:12]]
+        )
 
     def _each(self, name: str, values: Iterable[Any]) -> Iterator[Variation]:
         table, key = name.split(".")

@@ -82,7 +82,9 @@ def test_a_cell_is_decoded_by_a_program_for_each_block(start):
         for name, (before, after) in zip(names, itertools.pairwise(addresses), strict=True)
     ]
     sink = start("block", "sink", "--input", addresses[-1], "--json")
-    radio.connect(Source(CELL, 42), Channel(CELL, snr_db=30), Untagged(), NetworkSink(addresses[0], linger_s=0))
+    radio.connect(
+        Source(CELL, 42), Channel(CELL, snr_db=30), Untagged(), NetworkSink(addresses[0], linger_s=0)
+    )
     threading.Thread(target=radio.run, args=(True,), daemon=True).start()
     until(lambda: sink.poll() is not None or any(run.poll() for run in runs))
     assert [run.stderr.read() for run in runs if run.poll()] == []
