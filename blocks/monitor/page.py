@@ -64,7 +64,7 @@ class Page:
         board = self._board
         document.hold("combine")
         try:
-            is_cell = board.summary.cell is not None
+            is_cell = bool(board.summary.cell or board.summary.users)
             self._tabs.tabs = self._all_tabs if is_cell else self._all_tabs[:-1]
             self._spectrum.plot.visible, self._grants.plot.visible = not is_cell, is_cell
             for index, tab in enumerate(self._tabs.tabs):

@@ -97,7 +97,7 @@ def _errors(s: "Summary", live: bool) -> dict[str, str]:
     if s.first_bler is not None:
         rates = f"first BLER {rate(s.first_bler)}, residual {rate(s.residual_bler)}"
         lines["HARQ"] = f"{rates}, {s.retransmissions:,} retransmissions"
-    if s.cell:
+    if s.cell or s.users:
         lines["Users"] = f"{s.user_count:,}" if s.user_count else "none yet" if live else "none"
         lines["Users"] += f", and {s.broadcast_blocks:,} broadcast blocks" * bool(s.broadcast_blocks)
     passes = f", {s.mean_passes:.2f} passes a block" if s.mean_passes else ""
@@ -152,7 +152,7 @@ def _run(s: "Summary") -> dict[str, str]:
     if s.throughput_mbps is not None:
         lines["Throughput"] = f"{s.throughput_mbps:.2f} Mbit/s over {s.signal_s:.4g} s of signal"
     if s.real_time_factor and s.elapsed_s > 0.2:
-        lines["Speed"] = f"{s.real_time_factor:.2f} × real time"
+        lines["Speed"] = f"{s.real_time_factor:.{2 if s.real_time_factor >= 0.1 else 3}f} × real time"
     if s.sync:
         lines["Lock"] = _lock(s.sync)
     lines["Counted"] = ", ".join(f"{count:,} {what}" for what, count in s.counts.items() if count)
