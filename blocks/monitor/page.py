@@ -18,6 +18,7 @@ _HIDDEN_EVERY = 12
 _SIDE_WIDTH = 360
 _SIDE_USERS, _SIDE_COLUMNS, _OVERVIEW_SLOTS = 6, ("RNTI", "BLER", "Residual", "Mbit/s", "SNR dB"), 40
 _MOST_USERS = 100
+_SCROLLING = {"max-height": "calc(100vh - 36px)", "overflow-y": "auto", "overflow-x": "hidden"}
 _TEMPLATE = """
 {% block postamble %}<style>body { font-family: system-ui, sans-serif; margin: 0; }</style>{% endblock %}
 """
@@ -46,7 +47,7 @@ class Page:
         self._spectrum.source.name = "latest_spectrum"
 
     def show_in(self, document: Document) -> None:
-        side = column(self._controls.layout, self._text, width=_SIDE_WIDTH + 10)
+        side = column(self._controls.layout, self._text, width=_SIDE_WIDTH + 16, styles=_SCROLLING)
         body = row(side, self._tabs, sizing_mode="stretch_width")
         document.title, document.template = "bemrx", _TEMPLATE
         self._redraw(document)

@@ -1,13 +1,15 @@
 """Charts of the measurements, averaged over the latest snapshots."""
 
 import numpy as np
-from bokeh.models import CustomJSTickFormatter, DataRange1d, LogTicker
+from bokeh.models import DataRange1d, PrintfTickFormatter
 
 from ...measurement.evm import Evm, evm_percent, is_lower_bound
 from ...measurement.phase_noise import PhaseNoise
 from ..board import Board
 from ..wording import describe_phase_noise
 from .chart import BLUE, GREY, RED, Chart
+
+_TICKS_KHZ = [step * 10**decade for decade in range(5) for step in (1, 2, 5)]
 
 
 class Spectrum(Chart):
@@ -23,10 +25,8 @@ class Spectrum(Chart):
             x_axis_type="log",
             y_range=DataRange1d(min_interval=20),
         )
-        self.plot.xaxis.update(
-            ticker=LogTicker(mantissas=[1, 3]),
-            formatter=CustomJSTickFormatter(code="return `${+tick.toPrecision(3)}`"),
-        )
+        self.plot.xaxis.update(ticker=_TICKS_KHZ, formatter=PrintfTickFormatter(format="%d"))
+        self.plot.xgrid.ticker = _TICKS_KHZ
         self.plot.line("offset", "floor", source=self.source, color=GREY, legend_label="floor")
         self.plot.line("offset", "level", source=self.source, color=RED, width=2, legend_label="oscillator")
         self.plot.scatter("offset", "level", source=self.source, color=RED, size=4)
