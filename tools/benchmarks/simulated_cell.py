@@ -28,7 +28,7 @@ from bemrx.monitor import Summary
 from .measure import Row
 
 _CELL = "cell-120khz-32prb"
-_SNRS_DB, _SOAK_SNR_DB = (19, 21, 23), 21
+_SNRS_DB, _SOAK_SNR_DB = (13.5, 15.5), 15
 """Around a BLER of 0.1."""
 _NOISES = ((23.04e6, 1842.5e6), (23.04e6, None), (61.44e6, 28e9), (122.88e6, 3.5e9), (122.88e6, None))
 

@@ -60,7 +60,7 @@ class Follower:
         return (position - 2 * self.site.carrier.fft_size) / self._ratio
 
     @property
-    def ssb_offset_hz(self) -> float:
+    def _ssb_offset_hz(self) -> float:
         """Against the capture's centre, once the spectrum is the right way round."""
         return self._tuner.shift_hz + self.site.ssb_hz
 
@@ -68,7 +68,7 @@ class Follower:
         """Without the raster, the carrier offset is known only against the nearest subcarrier."""
         cfo_hz = self._tuner.shift_hz
         if self._centre_hz and self._raster_hz and self._ssb_frequency_hz == self._raster_hz:
-            cfo_hz = self._centre_hz + self.ssb_offset_hz - self._raster_hz
+            cfo_hz = self._centre_hz + self._ssb_offset_hz - self._raster_hz
         return {"cfo_hz": cfo_hz, "clock_ppm": 1e6 * self._route.clock.stretch, "swapped": self.site.swapped}
 
     def begin(self, history: History) -> None:
@@ -165,10 +165,10 @@ class Follower:
                 frequency_hz=self._ssb_frequency_hz,
                 heard_at=2 * pbch.sfn + pbch.half_frame,
             )
-            subframe.cell = self.description()
+            subframe.cell = self._description()
             yield subframe
 
-    def description(self) -> dict[str, Any]:
+    def _description(self) -> dict[str, Any]:
         return {
             "pci": self.site.pci,
             "ssb_frequency_hz": self._ssb_frequency_hz,
@@ -178,7 +178,7 @@ class Follower:
     def _settle_frequency(self) -> list[str]:
         if not self._centre_hz or self._watch.compensation.is_as_told:
             return []
-        self._ssb_frequency_hz = round(self._centre_hz + self.ssb_offset_hz, -3)
+        self._ssb_frequency_hz = round(self._centre_hz + self._ssb_offset_hz, -3)
         fault = "its phase compensation is for another" if self._raster_hz else "that is not on the raster"
         return [
             f"By the capture's centre the SSB is at {self._ssb_frequency_hz / 1e6:.3f} MHz, but {fault}: "

@@ -46,18 +46,6 @@ class CellLock:
         self._follower: Follower | None = None
         self._is_locked, self._losses, self._reported_subframes = False, Losses(), 0
 
-    @property
-    def ssb_band_hz(self) -> tuple[float, float] | None:
-        """The edges of the chosen SSB in the capture, against its centre."""
-        if not (follower := self._follower):
-            return None
-        centre_hz = -follower.ssb_offset_hz if follower.site.swapped else follower.ssb_offset_hz
-        return centre_hz - follower.site.ssb_width_hz / 2, centre_hz + follower.site.ssb_width_hz / 2
-
-    @property
-    def is_searching(self) -> bool:
-        return not self._is_locked
-
     def begin(self, history: History) -> None:
         """First, and after each marked break."""
         self._is_locked &= history.start >= self._history.end

@@ -15,7 +15,8 @@ from .ssb_tap import Grid, SsbTap
 _LEAST_SSS = 10.0
 """Noise gives 1 on average, so one false peak in sixty goes on to the PBCH's CRC."""
 _MOST_CELLS_A_PEAK = 3
-_LEAST_PATH = 6.0
+_LEAST_PATH = 11.0
+"""Far below what a PBCH needs, and seldom reached by data, which would cost a dozen attempts to decode."""
 _WIDTHS = (31, 81, 13)
 """Subcarriers to smooth the channel over: as a rule, for a weak signal, and for long echoes."""
 _HARMLESS_DELAY, _HARMLESS_CFO = 0.02, 0.05

@@ -1,5 +1,7 @@
 import math
 from functools import cache
+from itertools import count
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -110,8 +112,9 @@ def test_bursts_are_all_received_and_the_silence_is_no_loss(silence_ms):
     assert (status["lost_slots"], status["lost_samples"]) == (0, 0)
 
 
-def test_a_live_search_skips_ahead_and_still_locks():
-    samples = noisy(np.r_[np.zeros(50 * SLOT), np.resize(busy()[: 20 * SLOT], 600 * SLOT)])
+def test_a_live_search_skips_the_time_that_it_took_and_still_locks(monkeypatch):
+    monkeypatch.setattr("bemrx.sync.cell.hunt.time", SimpleNamespace(monotonic=count(0, 0.05).__next__))
+    samples = noisy(np.r_[np.zeros(50 * SLOT), np.resize(busy()[: 20 * SLOT], 60 * SLOT)])
     lock, subframes = follow(samples, RATE_HZ, CENTRE_HZ, live=True)
-    assert not lock.is_searching
-    assert subframes[0].first_sample < 550 * SLOT
+    assert lock.status()["locked"]
+    assert 69 * SLOT <= subframes[0].first_sample <= 71 * SLOT

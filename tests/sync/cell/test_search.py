@@ -92,12 +92,11 @@ def test_a_weak_cell_is_found_and_a_second_antenna_helps():
 
 def test_a_rate_that_no_fft_fits_is_resampled_and_a_wrong_centre_is_named():
     cell = Cell()
-    lock, subframes = follow(noisy(resample_poly(cell.samples(10), 125, 96)), 10e6, 70e6)
+    _, subframes = follow(noisy(resample_poly(cell.samples(10), 125, 96)), 10e6, 70e6)
     assert subframes[0].rate_hz == 11.52e6
     assert abs(np.array(slots_of(subframes)) - [(n, 10_000 * n) for n in range(10)]).max() <= 1
     assert worst_turn(subframes) < 0.1
     assert "71.800 MHz" in subframes[0].notes[0]
-    assert lock.ssb_band_hz == pytest.approx((0, 3.6e6), abs=200)
 
 
 @pytest.mark.parametrize(
