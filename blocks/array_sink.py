@@ -42,6 +42,8 @@ class ArraySink(Sink):
     def process(self, buffer: Buffer) -> Iterable[Buffer]:
         results = Results.of(buffer)
         for index, row in enumerate(results.blocks if self._bytes < self._most_bytes else ()):
+            if "passes" not in row:  # a grant that no Receiver saw
+                continue
             if not (arrays := results.kept(index)):
                 raise InputError("An ArraySink has nothing to keep. Give its Receiver `arrays=True`.")
             self._rows.append(row)

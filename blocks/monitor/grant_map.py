@@ -28,7 +28,7 @@ _FRAMES = 1024
 class GrantMap:
     def __init__(self) -> None:
         self._runs: deque[tuple[float, ...]] = deque(maxlen=_MOST_RUNS)
-        self._slots_per_frame, self._newest = 10, 0
+        self._slots_per_frame, self._newest, self._newest_sample = 10, 0, -1
 
     def add(self, results: Results) -> None:
         if results.cell and isinstance(scs_khz := results.cell.get("scs_khz"), int | float):
@@ -37,10 +37,10 @@ class GrantMap:
             if "prbs" not in row or "sfn" not in row:
                 continue
             index = row["sfn"] * self._slots_per_frame + row["slot"]
-            if results.samples != 0:  # or these came again, with the earlier grants of a new user
-                if self._age(index) < SHOWN_SLOTS and index != self._newest:  # the frame number jumped back
+            if row["sample"] > self._newest_sample:  # or it is late, as the earlier grants of a new user are
+                if self._age(index) < SHOWN_SLOTS:  # the frame number jumped back
                     self._runs.clear()
-                self._newest = index
+                self._newest, self._newest_sample = index, row["sample"]
             rest = row.get("rnti", 0), row["ok"], row.get("broadcast") or 0, row["sfn"], row["slot"]
             self._runs.extend((index, *row.get("symbols", (0, 14)), *run, *rest) for run in row["prbs"])
             while self._runs and self._age(self._runs[0][0]) >= SHOWN_SLOTS:

@@ -23,7 +23,8 @@ from .wording import describe, explain, rate
 _REFRESH_S, _LINE_S = 0.25, 2.0
 _BARS = "▁▂▃▄▅▆▇█"
 _TREND_POINTS, _TREND_DECADES = 36, 3
-_WIDTH, _FEWEST_USERS, _BAR_CELLS = 80, 3, 20
+_WIDTH, _FEWEST_USERS, _BAR_CELLS = 80, 8, 20
+_LESSER = ("Learned", "Estimator", "Trend", "Blocks", "EVM", "HARQ", "Throughput")
 
 
 @contextmanager
@@ -98,40 +99,43 @@ class _Panel:
     def draw(self, summary: Summary) -> RenderableType:
         if not summary.estimator:  # blocks that are starting may have something to say
             return Text()
-        table = Table.grid(padding=(0, 2))
-        table.add_column(style="cyan", no_wrap=True)
-        table.add_column()
+        lines, terms = self._lines(summary), [Text(" ".join(explain(summary)), "dim")]
+        notes = [Text(printable(note), "yellow") for note in summary.notes[-3:]]
+        # Where the terminal is short, the terms and then the lesser lines give way to the users.
+        wanted = len(users_text(summary, _FEWEST_USERS))
+        terms *= self._spare(_table(lines), *terms, *notes) >= wanted
+        for label in _LESSER[: max(wanted - self._spare(_table(lines), *notes), 0)]:
+            lines.pop(label, None)
+        spare = self._spare(table := _table(lines), *terms, *notes)
+        listed = users_text(summary, max(spare - 1 - (summary.user_count >= spare), 1))
+        users = [Text(line, "" if index else "cyan", no_wrap=True) for index, line in enumerate(listed)]
+        body = Group(table, *users, *terms, *notes)
+        return Panel(body, title=self._title, subtitle=self._footer, title_align="left", width=_WIDTH)
+
+    def _lines(self, summary: Summary) -> dict[str, RenderableType]:
+        lines: dict[str, RenderableType] = {}
         for label, text in describe(summary, live=True).items():
             is_alarm = label == "Losses" and text != "none"
-            table.add_row(
-                Text(label), Text(text, "bold" if "BLER" in label else "yellow" if is_alarm else "")
-            )
-            if label == "Total BLER" and summary.recent_bler is not None:
+            lines[label] = Text(text, "bold" if "BLER" in label else "yellow" if is_alarm else "")
+            if label == "Recent BLER" and summary.recent_bler is not None:
                 height = 1 + math.log10(max(summary.recent_bler, 10**-_TREND_DECADES)) / _TREND_DECADES
                 self._trend.append(_BARS[round(height * (len(_BARS) - 1))])
-                table.add_row(
-                    "Trend", Text.assemble(("".join(self._trend), "magenta"), ("  0.001 to 1", "dim"))
-                )
+                lines["Trend"] = Text.assemble(("".join(self._trend), "magenta"), ("  0.001 to 1", "dim"))
         if summary.progress is not None:
-            bar = Table.grid(padding=(0, 1))
+            lines["Progress"] = bar = Table.grid(padding=(0, 1))
             bar.add_row(ProgressBar(1, summary.progress, _TREND_POINTS), f"{summary.progress:.0%}")
-            table.add_row("Progress", bar)
-        notes = [Text(printable(note), "yellow") for note in summary.notes[-3:]]
-        terms = [Text(" ".join(explain(summary)), "dim")]
-        # The terms give way first, and then the users, where the terminal is short.
-        spare = self._console.height - 2 - self._height(table, *notes)
-        needed = min(summary.user_count, _FEWEST_USERS) + 2 * bool(summary.users)
-        terms *= spare - self._height(*terms) >= needed
-        lines = users_text(summary, max(spare - self._height(*terms) - 2, 1))
-        users = [Text(line, "" if index else "cyan", no_wrap=True) for index, line in enumerate(lines)]
-        return Panel(
-            Group(table, *users, *terms, *notes),
-            title=self._title,
-            subtitle=self._footer,
-            title_align="left",
-            width=_WIDTH,
-        )
+        return lines
 
-    def _height(self, *parts: RenderableType) -> int:
+    def _spare(self, *parts: RenderableType) -> int:
+        """The terminal's lines that a panel of these would leave."""
         inside = self._console.options.update_width(min(self._console.width, _WIDTH) - 4)
-        return len(self._console.render_lines(Group(*parts), inside))
+        return self._console.height - 2 - len(self._console.render_lines(Group(*parts), inside))
+
+
+def _table(lines: dict[str, RenderableType]) -> Table:
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="cyan", no_wrap=True)
+    table.add_column()
+    for label, shown in lines.items():
+        table.add_row(Text(label), shown)
+    return table

@@ -62,8 +62,8 @@ def explain(summary: "Summary") -> list[str]:
     """The terms that `describe` and `users_table` use for this summary."""
     s = summary
     terms = {
-        "BLER is the share of blocks that fail at this antenna, which is not the user's.": s.users,
-        "First counts first transmissions; residual, blocks that no transmission delivered.": s.first_bler
+        "BLER is the share of blocks that fail at this antenna, not at the user's.": s.users,
+        "First is of first transmissions; residual, of blocks after all of theirs.": s.first_bler
         is not None,
         "Resent is the share that the cell sent again: the user's own BLER.": s.users,
         "A pass is one round of estimating and decoding.": s.mean_passes,
@@ -78,7 +78,7 @@ def _cell(summary: "Summary") -> str:
     parts = {"pci": "PCI {}", "plmn": "PLMN {}", "tac": "TAC {}", "prbs": "{} PRBs", "scs_khz": "{} kHz"}
     told = [form.format(cell[key]) for key, form in parts.items() if cell.get(key) is not None]
     if isinstance(ssb_hz := cell.get("ssb_frequency_hz"), int | float):
-        told.append(f"SSB at {ssb_hz / 1e6:.2f} MHz")
+        told.append(f"SSB {ssb_hz / 1e6:.2f} MHz")
     return ", ".join(told)
 
 

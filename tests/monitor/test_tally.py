@@ -120,14 +120,14 @@ def test_sums_that_are_not_sound_are_passed_over(junk):
 def test_the_map_follows_the_wrap_of_the_frame_number_and_takes_earlier_grants():
     grants = GrantMap()
     for sfn, slot in ((1010, 0), (1023, 19), (0, 1)):
-        grants.add(subframe([row(sfn=sfn, slot=slot)]))
+        grants.add(subframe([row(sfn=sfn, slot=slot, sample=(sfn + 20) % 1024 * 20 + slot)]))
     grants.add(subframe([row(7, False, sfn=1023, slot=10, prbs=[[2, 4], [6, 8]])], samples=0))
     shown = dict(zip(COLUMNS, grants.picture().T.tolist(), strict=True))
     assert (shown["slot"], shown["first_prb"], shown["ok"]) == ([-2, 0, -11, -11], [0, 0, 2, 6], [1, 1, 0, 0])
-    grants.add(subframe([row(sfn=1023, slot=0)]))  # a recording that loops
+    grants.add(subframe([row(sfn=1023, slot=0, sample=500)]))  # a recording that loops
     assert len(grants.picture()) == 1
     for slot in range(1000):
-        grants.add(subframe([row(sfn=slot // 20, slot=slot % 20)]))
+        grants.add(subframe([row(sfn=slot // 20, slot=slot % 20, sample=501 + slot)]))
     assert len(grants.picture()) == SHOWN_SLOTS
 
 

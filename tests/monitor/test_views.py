@@ -38,18 +38,21 @@ def get(url, path, **headers):
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on PATH")
-def test_a_browser_sees_the_curves_move_and_the_bler_follow_the_snr(start):
+def test_a_browser_sees_the_curves_move_and_the_bler_follow_the_snr(start, monkeypatch):
     from playwright.sync_api import sync_playwright
 
+    monkeypatch.setenv("BOKEH_RESOURCES", "cdn")
     Path(NAME).write_text(PAPER.to_toml())
-    url = page_of(start("simulate", "--link", NAME, "--snr", 30, "--subframes", 0, "--web", 0))
+    url = page_of(start("simulate", "--link", NAME, "--snr", 30, "--subframes", 0, "--web", 0, "--pace", 0.2))
     with sync_playwright() as playwright:
         page, requested = (
             playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE).new_page(),
             [],
         )
         page.set_default_timeout(1000 * PATIENCE_S)
+        page.set_viewport_size({"width": 1366, "height": 650})  # what a browser leaves of 768
         page.on("request", lambda request: requested.append(request.url))
+        page.route(lambda address: not address.startswith(url), lambda route: route.abort())
         page.goto(url)
 
         def wait_for(chart, condition):
@@ -61,18 +64,22 @@ def test_a_browser_sees_the_curves_move_and_the_bler_follow_the_snr(start):
         wait_for("bler", "d.recent.length > 3 && d.recent.at(-1) < 0.02")
         first = wait_for("phase", "d.estimated.length && d.true[0]")
         wait_for("phase", f"d.true[0] != {first}")
-        wait_for("load", "d.block.length == 4")
+        wait_for("latest_spectrum", "d.level.some(Number.isFinite)")
+        boxes = [each.bounding_box() for each in page.locator(".bk-Figure:visible, .bk-Slider, select").all()]
+        assert len(boxes) == 9 and all(b["x"] + b["width"] <= 1366 and b["y"] + b["height"] <= 650 for b in boxes)
         page.get_by_label("Compare with").select_option("genie")
         wait_for("bler", "d.compared.at(-1) < 0.02")
         page.get_by_role("slider").first.press("Home")
         wait_for("bler", "d.recent.at(-1) > 0.9")
-        assert page.get_by_role("heading").inner_text() == NAME
+        page.get_by_text("Channel and load").click()
+        wait_for("load", "d.block.length == 4")
+        assert page.get_by_role("heading").inner_text().startswith(NAME)
     assert all(each.startswith(url) or each.startswith("data:") for each in requested)
 
 
 def test_metrics_and_who_is_refused_on_loopback(start):
     Path(NAME).write_text(PAPER.to_toml())
-    url = page_of(start("simulate", "--link", NAME, "--snr", 12, "--subframes", 0, "--web", 0))
+    url = page_of(start("simulate", "--link", NAME, "--snr", 12, "--subframes", 0, "--web", 0, "--pace", 0.02))
     text = until(
         lambda: (body := get(url, "/metrics")[1]) and re.search(r"errors_total [1-9]", body) and body
     )
@@ -111,7 +118,7 @@ def test_monitor_attaches_and_a_stopped_one_holds_nothing_up(start):
     assert monitor.stderr.readline().startswith("BLER")
     monitor.send_signal(signal.SIGSTOP)
     size = Path("b").stat().st_size
-    until(lambda: Path("b").stat().st_size > size + 2e6)
+    until(lambda: Path("b").stat().st_size > size + 1e6)
     monitor.send_signal(signal.SIGCONT)
     run.send_signal(signal.SIGINT)
     assert json.loads(monitor.communicate(timeout=PATIENCE_S)[0])["blocks"] > 0
