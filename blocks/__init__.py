@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .sink import Sink
     from .source import Source
     from .studies.bler_sweep import sweep_bler
+    from .studies.inspection import inspect_capture
     from .support.errors import InputError, NoSignalError
     from .sweep.results import SweepTable
     from .synchronizer import Synchronizer
@@ -63,6 +64,7 @@ __all__ = [
     "Summary",
     "SweepTable",
     "Synchronizer",
+    "inspect_capture",
     "make_estimator",
     "sweep_bler",
 ]
@@ -92,6 +94,7 @@ _NAMES_BY_MODULE = {
     "sink": ("Sink",),
     "source": ("Source",),
     "studies.bler_sweep": ("sweep_bler",),
+    "studies.inspection": ("inspect_capture",),
     "support.errors": ("InputError", "NoSignalError"),
     "sweep.results": ("SweepTable",),
     "synchronizer": ("Synchronizer",),

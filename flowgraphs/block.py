@@ -90,10 +90,10 @@ def block(
             lambda: bemrx.Synchronizer(sought, frequency_hz=frequency, **sync),
             partial(streams.check_samples, fixed),
         ),
-        "control-decoder": (lambda: bemrx.ControlDecoder(), _check_cell_subframes),
+        "control-decoder": (lambda: bemrx.ControlDecoder(), partial(streams.check_subframes, None)),
         "receiver": (
             lambda: bemrx.Receiver(sought, make_estimator(estimator, tuning)),
-            partial(streams.check_subframes, fixed) if fixed else _check_cell_subframes,
+            partial(streams.check_subframes, fixed),
         ),
         "harq-combiner": (lambda: bemrx.HarqCombiner(), streams.check_results),
         "sink": (
@@ -110,15 +110,6 @@ def block(
     else:
         graph.connect(NetworkSink(downstream, access, linger))
         graph.run(inline=True)
-
-
-def _check_cell_subframes(buffer: Buffer) -> None:
-    if buffer.stream != "subframes":
-        raise ValueError("its stream holds no subframes")
-    subframe = streams.Subframe.of(buffer)
-    subframe.check()
-    if subframe.count:
-        subframe.cell_carrier()
 
 
 if __name__ == "__main__":

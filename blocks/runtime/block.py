@@ -112,6 +112,11 @@ class Block:
             self.viewers.offer(Buffer(topic, 0, arrays=arrays or {}, tags=tags))
 
 
+def is_ours(block: Block) -> bool:
+    """As against one of a user's own class."""
+    return type(block).__module__.startswith("bemrx.")
+
+
 def _refuse_new_attributes(kind: Any) -> None:
     """Once one of our own blocks is made, a setting that it does not have would be set to no effect."""
     construct = kind.__init__

@@ -4,6 +4,7 @@ import secrets
 from dataclasses import dataclass, field
 
 from .block import Block
+from .reuse import unused
 from .topology import Node
 
 _MEBIBYTE = 2**20
@@ -32,7 +33,7 @@ def plan_jobs(source: Node) -> list[Job]:
         names = [f"{node.name}.{n + 1}" for n in range(node.workers)] if node.workers > 1 else [node.name]
         ends = tuple(each.name for each in node.downstream() if not each.readers)
         jobs[node] = [
-            Job(name, node.block, node.workers > 1, ends, node.feeder is source, node.winds_up)
+            Job(name, unused(node.block), node.workers > 1, ends, node.feeder is source, node.winds_up)
             for name in names
         ]
         for sender in jobs[node.feeder] if node.feeder else ():

@@ -40,7 +40,7 @@ def pack(name: str, content: Any) -> bytes:
     file = io.BytesIO()
     try:
         _Pickler(file, pickle.HIGHEST_PROTOCOL).dump(content)
-    except (TypeError, ValueError, RuntimeError, NotImplementedError, pickle.PicklingError) as error:
+    except (TypeError, ValueError, AttributeError, RuntimeError, pickle.PicklingError) as error:
         raise InputError(
             f"{name} cannot be sent to another process: {error}. "
             "Open files and devices in start(), or run with `inline=True`."

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..support.errors import InputError, NoSignalError, check_range
 from ..support.notices import say
-from .block import Block, Buffer
+from .block import Block, Buffer, is_ours
 from .system import usable_cores as usable_cores  # released scripts import it from here
 from .telemetry import Viewers
 
@@ -90,7 +90,7 @@ class Stage:
         self._busy_s, self._reported, self._listened = 0.0, time.monotonic(), 0.0
         self._streams = block.takes and {kind.split()[0] for kind in block.takes}
         # Counted for a user's block, but for one of several workers, which sees only a share.
-        self._samples_given = None if is_copy or type(block).__module__.startswith("bemrx.") else 0
+        self._samples_given = None if is_copy or is_ours(block) else 0
         block.viewers = viewers
 
     def start(self) -> None:

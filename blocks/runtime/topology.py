@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from ..support.errors import InputError
-from .block import ALTERED, NOTHING, SAME, Block
+from .block import ALTERED, NOTHING, SAME, Block, is_ours
 from .stage import Parallel
 
 
@@ -121,7 +121,7 @@ def _check_streams(node: Node, kind: str | None, giver: str) -> None:
 
 def _check_place(node: Node) -> None:
     # A user's subclass may well keep what its parent class only yields.
-    gives = node.block.gives if type(node.block).__module__.startswith("bemrx.") else _own_claim(node.block)
+    gives = node.block.gives if is_ours(node.block) or "gives" in vars(type(node.block)) else None
     if not node.readers and gives not in (None, SAME, NOTHING) and not node.has("result"):
         raise InputError(
             f"{node.name} is a loose end: nothing reads what it gives. Connect a block after it."
@@ -129,7 +129,3 @@ def _check_place(node: Node) -> None:
     is_inside = node.feeder and node.readers and all(n.workers == 1 for n in (node.feeder, *node.readers))
     if node.workers > 1 and not is_inside:
         raise InputError(f"{node.name} is Parallel, so it needs a single block before it and one after it.")
-
-
-def _own_claim(block: Block) -> str | None:
-    return block.gives if "gives" in vars(type(block)) else None
