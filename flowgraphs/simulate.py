@@ -39,6 +39,9 @@ def simulate(
     workers: options.Workers = 1,
     inline: options.Inline = False,
     blocks: options.BlocksFile = None,
+    phase_noise: Annotated[
+        Path | None, Option(metavar="OUT.csv", help="Write the measured phase noise.")
+    ] = None,
     as_json: options.AsJson = False,
     overwrite: options.Overwrite = False,
     web: options.Web = None,
@@ -55,9 +58,9 @@ def simulate(
         raise InputError("--told-grants leaves out the search that would find --cfo. Leave one of them out.")
     source = Source(link, subframes or None, seed=seed, rate_hz=rate, pace=pace)
     channel = Channel(link, seed=seed, truth=knows_all, **impairments)
-    receiver = Receiver(link, make_estimator(estimator, tuning))
+    receiver = Receiver(link, make_estimator(estimator, tuning), phase_noise=phase_noise is not None)
     recorder = record and IqSink(record, link, rate_hz=rate, aligned=not cfo_hz, overwrite=overwrite)
-    outputs = [*(recorder.files if recorder else ()), blocks]
+    outputs = [*(recorder.files if recorder else ()), blocks, phase_noise]
     protect(outputs, overwrite, [link_name, impairments["oscillator"]])
     title = heading(link, channel.settings, LIVE_SETTINGS if web else ())
 
@@ -74,7 +77,7 @@ def simulate(
         graph.connect(HarqCombiner())
     if link.cell:
         graph.connect(bemrx.CellAudit(link, seed))
-    graph.connect(Sink(blocks, overwrite=overwrite, title=title, footer=footer))
+    graph.connect(Sink(blocks, phase_noise=phase_noise, overwrite=overwrite, title=title, footer=footer))
     run_and_report(graph, title, inline, as_json)
 
 
