@@ -14,6 +14,14 @@ class ReceivedSlot:
     """One slot's samples, scaled to a power near one, with the frame that says what was sent.
 
     With several antennas, `samples` and what the methods return have a first axis for them.
+
+    >>> import numpy as np
+    >>> from bemrx import Link, ReceivedSlot, Source
+    >>> link = Link.load("nr-60khz-12prb")
+    >>> frame = link.frame()
+    >>> received = ReceivedSlot(frame, frame.slot(0), Source(link).subframe(0).arrays["samples"])
+    >>> received.grid().shape, np.allclose(received.grid()[2], received.slot.pilots[2], atol=1e-4)
+    ((14, 144), True)
     """
 
     frame: Frame
@@ -51,6 +59,11 @@ class Estimate:
 
     With several antennas or layers, `response` has two first axes for them and `error_variance` may
     have one for the antennas. So has `phase`, where each has an oscillator of its own.
+
+    >>> import numpy as np
+    >>> from bemrx import Estimate
+    >>> Estimate(np.ones((1, 14, 144), np.complex64), noise_variance=0.01).snr_db
+    20.0
     """
 
     response: NDArray[np.complex64]
@@ -78,6 +91,9 @@ class Estimate:
     @property
     def snr_db(self) -> float:
         """The channel's mean power against the noise."""
-        mean = self.response[..., 0, :, :]
-        power = float(np.vdot(mean, mean).real) / mean.size * (mean.shape[1] if mean.ndim == 4 else 1)
-        return 10 * math.log10(max(power, 1e-20) / max(self.noise_variance, 1e-10 * power, 1e-20))
+        mean, noise = self.response[..., 0, :, :], self.noise_variance
+        power = float(np.vdot(mean, mean).real) / mean.size
+        if mean.ndim == 4:  # all the layers together, and each antenna against its own noise
+            noises = noise + np.broadcast_to(self.error_variance, mean[:, 0].shape).min(axis=(1, 2))
+            power, noise = float(np.mean(np.sum(abs(mean) ** 2, 1).mean((1, 2)) / (noises + 1e-20))), 1.0
+        return 10 * math.log10(max(power, 1e-20) / max(noise, 1e-10 * power, 1e-20))
