@@ -72,7 +72,7 @@ def receive(
     synchronizer = synchronizer_for(given, recording, sync)
     reread = partial(subframes_again, recording, given, sync) if recording.repeatable else None
     control = [] if link else [ControlDecoder(reread)]
-    receiver = Parallel(Receiver(link, make_estimator(estimator, tuning)), workers)
+    receiver = Receiver(link, make_estimator(estimator, tuning), phase_noise=phase_noise is not None)
     combiner = [HarqCombiner()] if link is None or link.has_harq else []
 
     source = IqSource(recording)
@@ -90,7 +90,7 @@ def receive(
         title=title,
         footer=footer,
     )
-    graph.connect(source, synchronizer, *control, receiver, *combiner, sink)
+    graph.connect(source, synchronizer, *control, Parallel(receiver, workers), *combiner, sink)
     summary = run_and_report(graph, title, inline, as_json)
     if summary.block_errors == summary.blocks:
         same = "input and link" if link else "input"

@@ -53,7 +53,7 @@ class Acquisition:
     def take(self, slot: Slot) -> CellSettings | None:
         if not self._guesses:
             return None
-        slot.transform(next(iter(self._guesses.values())))
+        slot.set_in(next(iter(self._guesses.values())))
         heard = [each for each in self._monitor.listen(slot) if each.pdcch.rnti == SI_RNTI]
         dcis, self._previous = [*self._previous, *heard], heard
         for each in dcis:

@@ -4,6 +4,7 @@ from collections import deque
 
 from ..nr.coreset0 import Coreset0, occasions
 from ..nr.dci import format_1_0
+from ..nr.pdcch import Coreset
 from .blind.coresets import CoresetFinder
 from .broadcasts import Broadcasts
 from .outbox import Outbox
@@ -40,10 +41,15 @@ class Follower:
     def take(self, slot: Slot) -> None:
         if self._recent and self._recent[-1].next is None:
             self._users.forget_processes()
-        slot.transform(self._cell)
-        self._recent.append(slot)
+        slot.set_in(self._cell)
         dcis = self._monitor.listen(slot)
+        watched = len(dcis)
         self._finder.search(slot, dcis)
+        if len(dcis) > watched:
+            self._look_back({heard.pdcch.coreset for heard in dcis[watched:]})
+        self._recent.append(slot)
+        if len(dcis) > 1:  # a word may also come out of a candidate that holds only part of it
+            dcis = list({heard.pdcch[4:]: heard for heard in dcis}.values())
         for heard in dcis:
             if not self._broadcasts.hear(heard, self._monitor.known[heard.pdcch.rnti]):
                 self._users.hear(heard)
@@ -56,8 +62,17 @@ class Follower:
         if self._recent:
             self._users.serve(self._recent[-1], is_last=True)
 
+    def _look_back(self, coresets: set[Coreset]) -> None:
+        """With what has just been learned of them. The grants of a known user have left, and must stay in order."""
+        monitor = self._monitor
+        watches = [watch for coreset, watch in monitor.watches.items() if coreset in coresets]
+        for slot in self._recent:
+            for heard in monitor.listen_in(slot, watches):
+                if not (monitor.known[heard.pdcch.rnti] or self._broadcasts.hear(heard, False)):
+                    self._users.hear(heard)
+
     def _tidy(self, now: Slot) -> None:
-        slot_bytes = now.samples.nbytes + now.grid.nbytes
+        slot_bytes = 2 * now.samples.nbytes  # with its grid
         since = now.time - max(min(_RECENT_MS * self._per_ms, _RECENT_BYTES // slot_bytes), 8)
         while self._recent[0].time < since:
             self._recent.popleft()

@@ -41,15 +41,20 @@ class Outbox:
     def send(self, parcel: Parcel | None = None) -> Iterator[Subframe]:
         """Earlier subframes again, oldest first, and then this one with the news. With none, the news alone."""
         for late in sorted(self._late, key=lambda each: each.subframe.first_sample):
-            yield self._numbered(late.send())
+            yield late.send()
         self._late.clear()
         if parcel:
             subframe = parcel.send()
+            self._sequence = subframe.sequence
             self._last = subframe.first_sample, subframe.rate_hz, subframe.cell or self._last[2]
         elif self._notes or self.counts.total():
             nothing = {"samples": np.empty(0, np.complex64)}
             subframe = Subframe(
-                sequence=0, first_sample=self._last[0], rate_hz=self._last[1], arrays=nothing, grants=[]
+                sequence=self._sequence,
+                first_sample=self._last[0],
+                rate_hz=self._last[1],
+                arrays=nothing,
+                grants=[],
             )
         else:
             return
@@ -58,8 +63,4 @@ class Outbox:
             subframe.notes = [*subframe.notes, *self._notes]
             subframe.counts = dict(self.counts + Counter(subframe.counts)) or None
             self._notes, self.counts = [], Counter()
-        yield self._numbered(subframe)
-
-    def _numbered(self, subframe: Subframe) -> Subframe:
-        subframe.sequence, self._sequence = self._sequence, self._sequence + 1
-        return subframe
+        yield subframe

@@ -218,7 +218,7 @@ class Prover:
         bits = 0.0
         for grant, _, slot, _ in chain:
             assert slot
-            snr = inspector.look(slot, grant.prbs).snr * len(slot.grid) * snr_factor + 0.3 * (snr_factor > 1)
+            snr = inspector.look(slot, grant.prbs).snr * slot.antennas * snr_factor + 0.3 * (snr_factor > 1)
             elements = 12 * len(grant.prbs) * grant.symbol_count * grant.layers
             bits += elements * min(math.log2(1 + snr / grant.layers), grant.bits_per_symbol)
         has_start = any(each.grant.rv in (0, 3) or each.grant.code_rate < 0.3 for each in chain)

@@ -27,13 +27,15 @@ class Parcel:
     was_sent: bool = False
 
     def send(self) -> Subframe:
-        """With its news the first time, and as a repeat after that."""
+        """With its news the first time, and as a repeat after that. No later block needs the SSB's tag."""
         old = self.subframe
-        new = old
         if self.was_sent:
-            place = {"first_sample": old.first_sample, "rate_hz": old.rate_hz, "arrays": old.arrays}
-            timing = {"slot": old.slot, "slot_samples": old.slot_samples, "sfn": old.sfn}
-            new = Subframe(sequence=0, carrier=old.carrier, repeat=True, **place, **timing)  # type: ignore[arg-type]
+            new = Subframe(sequence=old.sequence, first_sample=old.first_sample, rate_hz=old.rate_hz, repeat=True)
+            new.arrays, new.carrier = old.arrays, old.carrier
+            new.sfn, new.slot, new.slot_samples = old.sfn, old.slot, old.slot_samples
+        else:
+            new = object.__new__(Subframe)  # a copy, in a fifth of the time of `copy.copy`
+            vars(new).update(vars(old), ssb=None)
         new.grants = self.grants
         self.grants, self.was_sent = [], True
         return new
@@ -52,8 +54,6 @@ class Slot:
     """Counts the slots that came, whatever their numbers."""
     next: "weakref.ref[Slot] | None" = None
     """The slot that follows it on the air. Weak, so that keeping one slot does not keep all since."""
-    grid: NDArray[np.complex64] = field(init=False)
-    """Shape (antennas, symbols, subcarriers from PRB 0 up), and 0 outside the captured band."""
     taken: NDArray[np.bool_] = field(init=False)
     """For each symbol and PRB, whether an SSB or a decoded PDCCH lies there."""
     ssb_places: tuple[Reserved, ...] = ()
@@ -62,6 +62,8 @@ class Slot:
     csi_rs: dict[Hashable, tuple[Reserved, ...]] = field(default_factory=dict)
     """What was found in it. Like `pilot_maps`, it is worked out once for all of the slot's users."""
     pilot_maps: dict[Hashable, Any] = field(default_factory=dict)
+    _grid: NDArray[np.complex64] | None = None
+    _first_bin: int = 0
 
     @property
     def count(self) -> int:
@@ -77,19 +79,36 @@ class Slot:
         following = self.next and self.next()
         return self if not slots else following and following.later(slots - 1)
 
-    def transform(self, cell: CellSettings) -> None:
-        carrier, samples = self.carrier, self.samples.reshape(-1, self.samples.shape[-1])
-        windows = np.empty((len(samples), carrier.symbols, carrier.fft_size), np.complex64)
-        for own, out in zip(samples, windows, strict=True):
-            frozen = np.ascontiguousarray(own).view()
-            frozen.flags.writeable = False  # as samples off a socket are, so that one kernel serves both
-            cut_windows(frozen, carrier.symbol_starts(self.number), carrier.window_advance, out)
-        spectra = scipy.fft.fft(windows, norm="ortho", overwrite_x=True)
-        self.grid = np.zeros((len(samples), carrier.symbols, 12 * cell.carrier.stop), np.complex64)
+    @property
+    def antennas(self) -> int:
+        return 1 if self.samples.ndim == 1 else len(self.samples)
+
+    @property
+    def grid(self) -> NDArray[np.complex64]:
+        """Shape (antennas, symbols, subcarriers from PRB 0 up), and 0 outside the captured band."""
+        return self.first_symbols(self.carrier.symbols)
+
+    def first_symbols(self, count: int) -> NDArray[np.complex64]:
+        """At least that much of `grid`. Most slots are never transformed beyond their CORESETs."""
+        if self._grid is None or self._grid.shape[1] < count:
+            carrier, (low, high) = self.carrier, self.ssb.band
+            windows = np.empty((self.antennas, count, carrier.fft_size), np.complex64)
+            starts = carrier.symbol_starts(self.number)[:count]
+            for own, out in zip(self.samples.reshape(self.antennas, -1), windows, strict=True):
+                frozen = np.ascontiguousarray(own).view()
+                frozen.flags.writeable = False  # as samples off a socket are, so that one kernel serves both
+                cut_windows(frozen, starts, carrier.window_advance, out)
+            # SciPy transforms four symbols at once, and NumPy is quicker to call.
+            spectra = scipy.fft.fft(windows, overwrite_x=True) if count > 3 else np.fft.fft(windows, out=windows)
+            self._grid = np.zeros((self.antennas, count, 12 * self.taken.shape[1]), np.complex64)
+            rotation = carrier.rotation(self.number)
+            arrange(spectra, rotation, self._first_bin, low, high, float(self.ssb.dc_bin), self._grid)
+        return self._grid
+
+    def set_in(self, cell: CellSettings) -> None:
+        """Says where its PRBs and SSBs lie. This comes before any use of the grid."""
+        carrier, self._first_bin = self.carrier, cell.first_bin
         self.taken = np.zeros((carrier.symbols, cell.carrier.stop), np.bool_)
-        low, high = self.ssb.band
-        rotation = carrier.rotation(self.number)
-        arrange(spectra, rotation, cell.first_bin, low, high, float(self.ssb.dc_bin), self.grid)
         self.ssb_places = _ssb_places(self.ssb, cell.beams, cell.first_bin, self.number)
         half_frame = 2 * self.count // carrier.slots_per_period
         self.has_ssb = (half_frame - self.ssb.heard_at) % (cell.ssb_period_ms // 5) == 0

@@ -23,7 +23,7 @@ def obstacle(slot: Slot, grant: Grant) -> str | None:
         <= high
     ):
         return "grants outside the captured band"
-    return "grants with more layers than antennas" if grant.layers > len(slot.grid) else None
+    return "grants with more layers than antennas" if grant.layers > slot.antennas else None
 
 
 class Trials:

@@ -23,8 +23,8 @@ _DOUBTFUL = 0.5
 """A DCI this near to noise is believed only with its PDSCH: by the CRC, or by the DM-RS."""
 _WAIT_MS, _LONE_WAIT_MS = 100, 2000
 """For a CRC to prove a reading; and for an RNTI to recur."""
-_TOLD_PROBATION_MS, _BLIND_PROBATION_MS, _CHECK_EVERY_MS = 5, 40, 40
-"""Every block is tried at first, which meets each CSI-RS; and then one now and then, as settings change unseen."""
+_TOLD_PROBATION_MS, _BLIND_PROBATION_MS, _LONGEST_UNCHECKED_MS = 5, 40, 160
+"""Every block is tried at first, which meets each CSI-RS; then ever fewer, as settings may change unseen."""
 _SETUP_WITHIN_MS, _ENOUGH_CHECKS = 1000, 3
 
 
@@ -49,6 +49,8 @@ class Users:
         pdcch = heard.pdcch
         if not (user := self._user(pdcch.rnti, heard.slot)):
             return
+        if heard.slot.time < user.time and len(user.sightings) > 0:
+            return  # found on looking back, after later ones
         user.time = heard.slot.time
         if len(user.sightings) < _RECURRING:
             user.sightings.add(pdcch.bits)
@@ -156,7 +158,8 @@ class Users:
             if proof:
                 self._accept(user, heard, track, proof)
             placed = proof.placed if proof else self._place(user, heard, track)
-            track.next_check = heard.slot.time + _CHECK_EVERY_MS * self._per_ms
+            steady = max(heard.slot.time - track.probation_until, 0)
+            track.next_check = heard.slot.time + min(steady // 4 + 1, _LONGEST_UNCHECKED_MS * self._per_ms)
             if placed:
                 track.checks.update(dict.fromkeys(_features(track, placed), _ENOUGH_CHECKS if proof else 1))
         if (

@@ -30,7 +30,7 @@ def warm_up() -> None:
     ssb = Ssb(0, Mib(30, 0, 2, 0, 0), PATTERNS[2], -144, (0,), (-256, 256))
     parcel = Parcel(Subframe(sequence=0, first_sample=0, rate_hz=carrier.sample_rate_hz))
     slot = Slot(parcel, carrier, ssb, np.zeros(carrier.slot_length(0), np.complex64), 0, 0)
-    slot.transform(cell)
+    slot.set_in(cell)
     watch = monitor.watch(SearchSpace(cell.coreset0), [37], PLAIN, 0, 0)
     monitor.listen(slot)
     CoresetFinder(monitor, cell).search(slot, [])

@@ -21,7 +21,7 @@ from .scrambling import solve_rnti
 
 _SIZES = range(28, 81)
 """Formats 0_1 and 1_1 lie within, but for carrier aggregation with every option."""
-_MOST_GEOMETRIES = 24
+_MOST_GEOMETRIES, _FAINT_PATHS = 24, 2
 _THOROUGH_SLOTS, _THOROUGH_EVERY = 200, 47
 """A CORESET that is faint or starts after symbol 0 is sought in the first slots, and then now and then."""
 
@@ -46,18 +46,26 @@ class CoresetFinder:
                 heard += more
         self._decoded.extend([each.pdcch for each in heard if not each.doubt])
 
-    def _in_any_way(self, slot: Slot, watch: Watch, start: int, effort: Effort) -> list[Heard]:
-        heard, clear = self._monitor.attempt(slot, watch, start, _SIZES, [PLAIN])
-        effort.spend(0.1 + clear.sum())
+    def _in_any_way(
+        self, slot: Slot, watch: Watch, start: int, effort: Effort, paths: int = 1
+    ) -> list[Heard]:
+        heard, clear = self._monitor.attempt(slot, watch, start, _SIZES, [PLAIN], paths)
+        effort.spend(0.1 * paths + clear.sum())
         rntis = {solve_rnti(soft, watch.coreset.dmrs_id) for soft in soft_bits(slot, watch, start, clear)}
         if solved := [rnti for rnti in rntis if rnti is not None]:
-            heard += self._monitor.attempt(slot, watch, start, _SIZES, solved)[0]
+            heard += self._monitor.attempt(slot, watch, start, _SIZES, solved, paths)[0]
         return heard
 
     def _elsewhere(self, slot: Slot, start: int, is_thorough: bool) -> list[Heard]:
         """The DCIs of one more CORESET, where there is power that nothing explains."""
-        least, stray, most = stray_power(slot.grid, start, slot.taken, self._powers)
+        least, stray, most = stray_power(slot.first_symbols(5 if is_thorough else 1), start, slot.taken, self._powers)
         self._floor = min(self._floor * 1.05, least)
+        if is_thorough and start == 0:  # the usual shape, which is found even where no single PRB stands out
+            carrier = self._cell.carrier
+            prbs = tuple(range(-(-carrier.start // 6) * 6, carrier.stop // 6 * 6))
+            usual = (Coreset(prbs, symbols, self._cell.pci) for symbols in (2, 1, 3))
+            if heard := self._in_first_of(slot, 0, usual, _FAINT_PATHS):
+                return heard
         # Noise differs that much between PRBs, and a strong neighbour leaks that much.
         if stray > max(8 * self._floor, most / 50):
             active = self._powers > max(2.5 * self._floor, stray / 10)
@@ -66,12 +74,6 @@ class CoresetFinder:
                 seen, symbols = footprint(slot, n_id, start, active)
                 if symbols and (heard := self._in_first_of(slot, start, self._shapes(seen, symbols, n_id))):
                     return heard
-        if is_thorough and start == 0:  # too faint for its PRBs to be told one by one, but of the usual shape
-            carrier = self._cell.carrier
-            prbs = tuple(range(-(-carrier.start // 6) * 6, carrier.stop // 6 * 6))
-            return self._in_first_of(
-                slot, 0, (Coreset(prbs, symbols, self._cell.pci) for symbols in (3, 2, 1))
-            )
         return []
 
     def _ids(self, slot: Slot, active: Flags | None) -> Iterator[int]:
@@ -97,13 +99,15 @@ class CoresetFinder:
         self._for_unknown.spend(5 + len(rows))
         return likely_coresets(np.array([*rows, seen]), symbols, n_id, self._cell.carrier, self._cell.pci)
 
-    def _in_first_of(self, slot: Slot, start: int, coresets: Iterable[Coreset]) -> list[Heard]:
+    def _in_first_of(
+        self, slot: Slot, start: int, coresets: Iterable[Coreset], paths: int = 1
+    ) -> list[Heard]:
         unwatched = (
             coreset for coreset in coresets if coreset.cces and not self._monitor.is_watched(coreset, start)
         )
         for coreset in islice(unwatched, _MOST_GEOMETRIES):
             if heard := self._in_any_way(
-                slot, Watch(coreset, self._cell.pci, slot.time), start, self._for_unknown
+                slot, Watch(coreset, self._cell.pci, slot.time), start, self._for_unknown, paths
             ):
                 return heard
         return []
@@ -114,10 +118,11 @@ def soft_bits(slot: Slot, watch: Watch, start: int, clear: Flags) -> Iterator[ND
     if not clear.any():
         return
     coreset = watch.coreset
-    measured = np.zeros((len(slot.grid), coreset.symbols, 3 * coreset.prbs[-1] + 3), np.complex64)
-    measure(slot.grid, slot.number, start, coreset.dmrs_id, coreset.reference_prb, measured)
+    measured = np.zeros((slot.antennas, coreset.symbols, 3 * coreset.prbs[-1] + 3), np.complex64)
+    grid = slot.first_symbols(start + coreset.symbols)
+    measure(grid, slot.number, start, coreset.dmrs_id, coreset.reference_prb, measured)
     for level in LEVELS:
         for index in np.flatnonzero(clear[: len(clear) // level * level].reshape(-1, level).all(axis=1)):
             soft, prbs = np.empty(108 * level, np.float32), coreset.candidate_prbs(int(index) * level, level)
-            demodulate(slot.grid, start, measured, prbs, watch.plan.bundle_prbs, soft)
+            demodulate(grid, start, measured, prbs, watch.plan.bundle_prbs, soft)
             yield soft

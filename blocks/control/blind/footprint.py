@@ -18,7 +18,7 @@ _STEADY = 0.3
 
 def steady_prbs(slot: Slot, active: Flags) -> Flags:
     """Those of symbol 0 that look like QPSK on one layer, as do their neighbours on one side."""
-    powers = (abs(slot.grid[:, 0]) ** 2).sum(axis=0).reshape(-1, 12)
+    powers = (abs(slot.first_symbols(1)[:, 0]) ** 2).sum(axis=0).reshape(-1, 12)
     spreads = np.where(active, powers.var(axis=1) / (powers.mean(axis=1) ** 2 + 1e-30), 1)
     pairs = spreads[1:] + spreads[:-1] < 2 * _STEADY
     return np.asarray(np.r_[pairs, False] | np.r_[False, pairs])
@@ -30,13 +30,13 @@ def ids_in(slot: Slot, flags: Flags) -> Iterator[list[int]]:
     for chosen in dict.fromkeys(map(tuple, (prbs[:12], prbs[:3], prbs[-6:]) if len(prbs) > 1 else ())):
         places = (3 * np.array(chosen)[:, None] + [0, 1, 2]).ravel()
         pairs = np.stack([places[:-1], places[1:]], axis=1)[np.diff(places) == 1]
-        yield likeliest_ids(slot.grid[:, 0, 4 * pairs + 1], pairs, 14 * slot.number)
+        yield likeliest_ids(slot.first_symbols(1)[:, 0, 4 * pairs + 1], pairs, 14 * slot.number)
 
 
 def footprint(slot: Slot, n_id: int, start: int, active: Flags) -> tuple[Flags, int]:
     """The active PRBs that hold the DM-RS of that id, and for how many symbols; 0 if it is not there."""
-    measured = np.zeros((len(slot.grid), 3, 3 * len(active)), np.complex64)
-    measure(slot.grid, slot.number, start, n_id, 0, measured)
+    measured = np.zeros((slot.antennas, 3, 3 * len(active)), np.complex64)
+    measure(slot.first_symbols(start + 3), slot.number, start, n_id, 0, measured)
     pilots = measured.reshape(len(measured), 3, -1, 3)
     found = np.zeros_like(active), 0
     for symbols in (1, 2, 3):

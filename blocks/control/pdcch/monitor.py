@@ -15,7 +15,9 @@ from ..slots import Slot
 from .scanner import MOST_FOUND, PLAIN, WORD_BITS, Codes, Plan, Workspace, scan
 
 MOST_CORESETS, MOST_SIZES, MOST_DCI_BITS = 64, 12, 100
-_LIST_PATHS, _SURE_DOUBT = 8, 0.25
+_LIST_PATHS = 8
+_DOUBT_IF_NEW, _DOUBT_AT_ANY_SIZE = 0.5, 0.25
+"""For an unknown RNTI. Among so many more sizes, noise would too often give a word."""
 _REVIEW_SLOTS = 64
 """How often the order of trying follows what was found."""
 
@@ -50,7 +52,9 @@ class Watch:
         geometry = cce_prbs(coreset), coreset.symbols, coreset.bundle_regs // coreset.symbols
         orders = (np.array(list(each), np.int64) for each in (starts, levels, sizes, rntis))
         clear = np.zeros((len(starts), coreset.cces), np.bool_)
-        return Plan._make((*geometry, coreset.dmrs_id, coreset.reference_prb, self._pci, *orders, clear))
+        return Plan._make(
+            (*geometry, coreset.dmrs_id, coreset.reference_prb, self._pci, _DOUBT_IF_NEW, *orders, clear)
+        )
 
     def review(self) -> None:
         self.sizes = {size: self.sizes[size] for size in _latest_first(self.sizes)[:MOST_SIZES]}
@@ -67,6 +71,7 @@ class Monitor:
         found = np.zeros((MOST_FOUND, 9), np.int64)
         self._work = Workspace(np.zeros(1 << 16, np.bool_), found, Codes(*codes, table(512, 2)), polar_list())
         self._prepared: set[int] = set()
+        self._symbols = 1
         self.known = self._work.known
         """By RNTI: whether a DCI that gives it is believed at once."""
         self.known[[SI_RNTI, PAGING_RNTI]] = True
@@ -86,6 +91,7 @@ class Monitor:
         if space.own_scrambling:
             watch.rntis[rnti] = time
         watch.time = time
+        self._symbols = min(max([self._symbols, *(start + space.coreset.symbols for start in watch.starts)]), 14)
         watch.review()
         return watch
 
@@ -114,40 +120,44 @@ class Monitor:
         return sizes
 
     def listen(self, slot: Slot) -> list[Heard]:
-        """First what is plainly there, in all CORESETs and without a list, and then what is left."""
         if slot.time % _REVIEW_SLOTS == 0:
             self.watches = dict(sorted(self.watches.items(), key=lambda item: -item[1].time))
             for watch in self.watches.values():
                 watch.hits = {level: hits / 2 for level, hits in watch.hits.items()}
                 watch.review()
+        slot.first_symbols(self._symbols)
+        return self.listen_in(slot, list(self.watches.values()))
+
+    def listen_in(self, slot: Slot, watches: list[Watch]) -> list[Heard]:
+        """First what is plainly there, in all of them and without a list, and then what is left."""
         heard: list[Heard] = []
-        watches = list(self.watches.values())
         for paths in (1, _LIST_PATHS):
             watches = [each for each in watches if self._scan(slot, each, each.plan, paths, heard)]
         self.left_over = watches
         return heard
 
     def attempt(
-        self, slot: Slot, watch: Watch, start: int, sizes: Sequence[int], rntis: Iterable[int]
+        self, slot: Slot, watch: Watch, start: int, sizes: Sequence[int], rntis: Iterable[int], paths: int
     ) -> tuple[list[Heard], NDArray[np.bool_]]:
         """What other sizes and scramblings give, and the CCEs left. What succeeds is watched from then on."""
         heard: list[Heard] = []
-        plan = watch.plan_for([start], self.prepared(sizes), rntis)
-        self._scan(slot, watch, plan, 1, heard)
-        # Among so many sizes, noise too gives a word now and then.
-        for each in (each for each in heard if each.doubt < _SURE_DOUBT):
+        plan = watch.plan_for([start], self.prepared(sizes), rntis)._replace(most_doubt=_DOUBT_AT_ANY_SIZE)
+        self._scan(slot, watch, plan, paths, heard)
+        for each in heard:
             space = SearchSpace(watch.coreset, (start,), each.own_scrambling)
             self.watch(space, [each.pdcch.size], each.pdcch.rnti, slot.ssb.pci, slot.time)
         return heard, plan.clear[0]
 
     def _scan(self, slot: Slot, watch: Watch, plan: Plan, paths: int, heard: list[Heard]) -> bool:
-        count, left = scan(slot.grid, slot.number, plan, paths, slot.taken, self._work)
+        grid = slot.first_symbols(max(plan.starts.tolist(), default=0) + plan.symbols)
+        count, left = scan(grid, slot.number, plan, paths, slot.taken, self._work)
         for start, cce, level, size, rnti, high, low, scrambled, doubt in self._work.found[:count].tolist():
             pdcch = Pdcch(watch.coreset, start, cce, level, rnti, size, high << WORD_BITS | low)
             heard.append(Heard(pdcch, slot, doubt / 100, bool(scrambled)))
             watch.hits[level] += 1
             if self.known[rnti]:
-                watch.time = watch.sizes[size] = watch.rntis[rnti if scrambled else PLAIN] = slot.time
+                watch.time = max(watch.time, slot.time)
+                watch.sizes[size] = watch.rntis[rnti if scrambled else PLAIN] = watch.time
         return left > 0
 
 

@@ -21,8 +21,12 @@ _CLEAR_SHARE = 0.5
 """The mean product of pilots from which a CCE is plainly in use: an SNR of 0 dB."""
 _LEAST_SIGMAS = 4.0
 """A fainter candidate is decoded from here: about one in a hundred of those that hold only noise."""
-_DOUBT_IF_KNOWN, _DOUBT_IF_NOT = 0.8, 0.5
-"""A known RNTI has 24 bits of CRC behind it, and any other has 8."""
+_DOUBT_IF_KNOWN = 0.8
+"""A known RNTI has 24 bits of CRC behind it."""
+_LEAST_PARITY = 22
+"""Any other has 8, so its word must also be borne out by this many further bits."""
+_CLEAN_SHARE, _CLEAN_DOUBT = 0.85, 30
+"""With so clean a DM-RS, more doubt means that the word was decoded from only some of its elements."""
 
 
 class Plan(NamedTuple):
@@ -34,6 +38,8 @@ class Plan(NamedTuple):
     dmrs_id: int
     reference_prb: int
     pci: int
+    most_doubt: float
+    """For an RNTI that is not known."""
     starts: NDArray[np.int64]
     levels: NDArray[np.int64]
     sizes: NDArray[np.int64]
@@ -87,7 +93,8 @@ def scan(
                 for cce in range(0, len(cces) - level + 1, level):
                     if not _all(clear if paths == 1 and not is_counting else free, cce, level):
                         continue
-                    if coherent_sum(sums, cce, level) < least:
+                    coherence = coherent_sum(sums, cce, level)
+                    if coherence < least:
                         continue
                     if is_counting:
                         left += 1
@@ -97,7 +104,8 @@ def scan(
                     before, count = count, _decode(soft[: 108 * level], plan, paths, work, count)
                     for row in range(before, count):
                         work.found[row, START], work.found[row, CCE] = start, cce
-                    if count > before:
+                    is_clean = coherence > _CLEAN_SHARE * products * level * antennas
+                    if count > before and not (is_clean and work.found[before, DOUBT] > _CLEAN_DOUBT):
                         for each in range(cce, cce + level):
                             free[each] = clear[each] = False
                         for symbol in range(start, start + plan.symbols):
@@ -145,7 +153,10 @@ def _decode(soft: NDArray[np.float32], plan: Plan, paths: int, work: Workspace, 
                 if heard >> 16 or heard == 0 or (rnti != PLAIN and (heard ^ rnti) & 0x7FFF):
                     continue
                 is_sure = (rnti != PLAIN or work.known[heard]) and doubt < _DOUBT_IF_KNOWN
-                if (is_sure or (doubt < _DOUBT_IF_NOT and path == 0)) and count < MOST_FOUND:
+                may_be = (
+                    doubt < plan.most_doubt and path == 0 and size + CRC_BITS + _LEAST_PARITY <= len(soft)
+                )
+                if (is_sure or may_be) and count < MOST_FOUND:
                     count = first if is_sure else count
                     row = work.found[count]
                     row[LEVEL], row[SIZE], row[RNTI], row[HIGH], row[LOW] = level, size, heard, 0, 0
