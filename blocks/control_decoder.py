@@ -14,8 +14,8 @@ from .streams import Subframe, kinds
 class ControlDecoder(Block):
     """Reads a cell's PDCCH, SIB1 and RRCSetup, and finds in the signal the settings that were not heard.
 
-    It goes between a `Synchronizer()` and a `Receiver()` that have no link. Each subframe leaves at once. Where
-    grants are confirmed later, it leaves again with those, marked as a `repeat`.
+    It goes between a `Synchronizer()` and a `Receiver()` that have no link. Each subframe leaves at once.
+    Where grants are confirmed later, it leaves again with those, marked as a `repeat`.
 
     Up to 330 ms are kept while SIB1 is awaited. For a recording, `reread` may give the Synchronizer's buffers
     afresh from the start; it is called only if that backlog has overflowed.
@@ -23,7 +23,8 @@ class ControlDecoder(Block):
     >>> from bemrx import ControlDecoder, Flowgraph, HarqCombiner, IqSource, Receiver, Sink, Synchronizer
     >>> def decode_cell(path):
     ...     graph = Flowgraph()
-    ...     graph.connect(IqSource(path), Synchronizer(), ControlDecoder(), Receiver(), HarqCombiner(), Sink())
+    ...     graph.connect(IqSource(path), Synchronizer(), ControlDecoder())
+    ...     graph.connect(Receiver(), HarqCombiner(), Sink())
     ...     return graph.run().users
     """
 

@@ -71,24 +71,22 @@ class Acquisition:
 
     def shortfall(self, heard_ms: float) -> str:
         """How far it got, and what to check."""
-        ssb = self._ssb
+        ssb, found = self._ssb, f"Cell {self._ssb.pci} was found, but"
         if not ssb.mib.has_sib1:
-            return f"The SSB of cell {ssb.pci} says that it has no SIB1, {_NO_SIB1}"
+            return f"{found} its SSB says that it has no SIB1, {_NO_SIB1}"
         if not (early := next(iter(self._guesses.values()), None)):
-            return f"The MIB of cell {ssb.pci} names a CORESET 0 that bemrx lacks (index {ssb.mib.coreset0}), so no SIB1 is read."
-        first = early.first_bin + 12 * early.coreset0.prbs[0]
-        if missing := max(ssb.band[0] - first, 0) + max(
-            first + 12 * len(early.coreset0.prbs) - ssb.band[1], 0
-        ):
+            return f"{found} no SIB1: its MIB names a CORESET 0 that bemrx lacks (index {ssb.mib.coreset0})."
+        first, (low, high) = early.first_bin + 12 * early.coreset0.prbs[0], ssb.band
+        if missing := max(low - first, 0) + max(first + 12 * len(early.coreset0.prbs) - high, 0):
             return (
-                f"Cell {ssb.pci} was found, but no SIB1: the capture is narrower than the cell, and lacks "
-                f"{missing * ssb.mib.scs_khz / 1e3:.2f} MHz of its CORESET 0. Record at a higher rate, or retune."
+                f"{found} no SIB1: the capture is narrower than the cell, and lacks "
+                f"{missing * ssb.mib.scs_khz / 1e3:.2f} MHz of CORESET 0. Record at a higher rate, or retune."
             )
         if self._trouble:
-            return f"Cell {ssb.pci} was found, but its SIB1 {self._trouble}"
+            return f"{found} its SIB1 {self._trouble}"
         if heard_ms < 160:
-            return f"Cell {ssb.pci} was found, but no SIB1 in {heard_ms:.0f} ms. The capture may be too short: record 160 ms or more."
-        return f"Cell {ssb.pci} was found, but no SIB1 so far. The signal may be too weak, or the cell may send none, {_NO_SIB1}"
+            return f"{found} no SIB1 in {heard_ms:.0f} ms. The capture may be too short: take 160 ms."
+        return f"{found} no SIB1 so far. The signal may be too weak, or the cell may send none, {_NO_SIB1}"
 
     def _read(self, slot: Slot, grant: Grant, early: CellSettings) -> CellSettings | None:
         """It is sent again and again, so those that failed are combined."""

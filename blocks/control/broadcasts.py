@@ -2,7 +2,8 @@
 
 from ..nr.dci import PAGING_RNTI, RA_RNTIS, SI_RNTI, format_1_0
 from .blind.inspector import Inspector
-from .grants import Form, Reading
+from .examiner import DOUBTFUL
+from .grants import LARGEST_K0, Form, Reading
 from .outbox import Outbox
 from .pdcch.monitor import Heard
 from .placing import Placer
@@ -14,7 +15,6 @@ from .users import Users
 
 _ZEROS = (1 << 14) - 1
 """The last bits of a DCI for system information or for random access are reserved, and sent as zeros."""
-_LARGEST_K0 = 32
 
 
 class Broadcasts:
@@ -48,13 +48,14 @@ class Broadcasts:
             if not (placed := self._placer.place(heard, reading)):
                 continue
             grant, _, slot, _ = placed
-            if not slot and now.time - heard.slot.time < _LARGEST_K0:
+            if not slot and now.time - heard.slot.time < LARGEST_K0:
                 self._waiting.append((heard, reading))
                 continue
             if slot and reading.form is Form.RA and (response := self._trials.decode([(slot, grant)])):
                 for rnti in temporary_rntis(response):
                     self._users.admit(rnti, now)
-            elif slot and (reading.form is Form.RA or heard.doubt > 0.5):
-                if not Inspector(self._placer.cell, [], None).look(slot, grant.prbs).is_there:
+            elif slot and (reading.form is Form.RA or heard.doubt > DOUBTFUL):
+                look = Inspector(self._placer.cell, [], None).look(slot, grant.prbs)
+                if not look.is_there:
                     continue
             self._outbox.release(slot, grant)

@@ -11,6 +11,7 @@ from .outbox import Outbox
 from .pdcch.monitor import Monitor
 from .pdcch.scanner import PLAIN
 from .placing import Placer
+from .prover import Prover
 from .settings import CellSettings, SearchSpace
 from .slots import Slot
 from .trials import Trials
@@ -29,7 +30,7 @@ class Follower:
         self._cell, self._per_ms = cell, first.carrier.slots_per_subframe
         placer, self._monitor = Placer(cell), Monitor()
         self._finder = CoresetFinder(self._monitor, cell)
-        self._users = Users(placer, self._monitor, trials, outbox, self._per_ms)
+        self._users = Users(Prover(placer, trials), self._monitor, outbox, self._per_ms)
         self._broadcasts = Broadcasts(placer, trials, self._users, outbox)
         self._recent: deque[Slot] = deque()
         zero, ssb = Coreset0(cell.pattern, len(cell.coreset0.prbs), cell.coreset0.symbols, 0), first.ssb
@@ -63,7 +64,7 @@ class Follower:
             self._users.serve(self._recent[-1], is_last=True)
 
     def _look_back(self, coresets: set[Coreset]) -> None:
-        """With what has just been learned of them. The grants of a known user have left, and must stay in order."""
+        """With what was just learned of them. A known user's grants have left, and must stay in order."""
         monitor = self._monitor
         watches = [watch for coreset, watch in monitor.watches.items() if coreset in coresets]
         for slot in self._recent:

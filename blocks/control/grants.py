@@ -1,20 +1,19 @@
 """From a DCI and the settings behind it to a grant: TS 38.214 clause 5.1."""
 
-from bisect import bisect_right
 from enum import Enum
 from functools import lru_cache
 from typing import NamedTuple
 
-from ..link import Dmrs, Grant, Ptrs, Reserved
-from ..nr import pilots
+from ..link import Grant, Reserved
 from ..nr.allocations import Bwp, TimeAllocation, default_times, from_bitmap, from_riv, group_count
-from ..nr.dci import ANTENNA_PORTS, Dci, Layout, Ports, format_1_0, riv_bits, unpack
+from ..nr.dci import Dci, Layout, format_1_0, riv_bits, unpack
 from ..nr.mcs import MCS_TABLES, counted_elements, transport_block_size
 from ..nr.pdcch import Pdcch
 from ..nr.vrb import interleave
-from .settings import CellSettings, DmrsSettings, PtrsSettings, Times, UserSettings
+from .pilots import dmrs_for, ptrs_for
+from .settings import CellSettings, Times, UserSettings
 
-FRAMES = 1024
+FRAMES, LARGEST_K0 = 1024, 32
 _BUFFER_PRBS = (32, 66, 107, 135, 162, 217, 273)
 """TS 38.212 Table 5.4.2.1-1."""
 
@@ -48,6 +47,11 @@ class Reading(NamedTuple):
 
     def fields(self, pdcch: Pdcch, cell: CellSettings) -> Dci:
         return unpack(pdcch.bits, self.layout(cell))
+
+    def orders_access(self, pdcch: Pdcch, cell: CellSettings) -> bool:
+        """TS 38.212 clause 7.3.1.2.1: format 1_0 with ones for its PRBs schedules nothing."""
+        ones = (1 << self.layout(cell).frequency) - 1
+        return self.form is not Form.FULL and self.fields(pdcch, cell).frequency == ones
 
     def times(self, pdcch: Pdcch, dci: Dci, cell: CellSettings) -> Times:
         """Table 5.1.2.1.1-1."""
@@ -88,7 +92,7 @@ class Reading(NamedTuple):
         covered = _control_elements(pdcch, time, user.avoids_coreset)
         is_sib1, is_own = form is Form.SI and not dci.other_si, form in (Form.FULL, Form.OWN)
         late = pdcch.first_symbol + pdcch.coreset.symbols - time.start
-        dmrs = _dmrs(
+        dmrs = dmrs_for(
             time,
             user.dmrs_b if time.type_b else user.dmrs_a,
             dci.ports if form is Form.FULL else None,
@@ -135,15 +139,6 @@ def modulation(table: int, mcs: int) -> tuple[int, float]:
     return rows[mcs] if mcs < len(rows) else (2 * (mcs - len(rows) + 1), 0.0)
 
 
-def ptrs_for(settings: PtrsSettings, table: int, mcs: int, prbs: int) -> Ptrs | None:
-    """Clause 5.1.6.3, with its Tables -1 and -2."""
-    if not (settings.mcs_steps or settings.prb_steps):
-        return Ptrs(1, 2, settings.re_offset) if pilots.ptrs_is_due(mcs, table, prbs) else None
-    in_time = (0, 4, 2, 1)[bisect_right(settings.mcs_steps, mcs)] if settings.mcs_steps else 1
-    in_frequency = (0, 2, 4)[bisect_right(settings.prb_steps, prbs)] if settings.prb_steps else 2
-    return Ptrs(in_time, in_frequency, settings.re_offset) if in_time and in_frequency else None
-
-
 @lru_cache(maxsize=4096)
 def _run(riv: int, bwp: Bwp, bundle: int, bundles_from_start: bool) -> tuple[int, ...]:
     within = interleave(from_riv(riv, bwp.prbs), 0 if bundles_from_start else bwp.start, bwp.prbs, bundle)
@@ -153,36 +148,6 @@ def _run(riv: int, bwp: Bwp, bundle: int, bundles_from_start: bool) -> tuple[int
 @lru_cache(maxsize=1024)
 def _groups(bitmap: int, bwp: Bwp, configuration: int) -> tuple[int, ...]:
     return tuple(bwp.start + prb for prb in from_bitmap(bitmap, bwp, configuration))
-
-
-@lru_cache(maxsize=1024)
-def _dmrs(
-    time: TimeAllocation,
-    settings: DmrsSettings,
-    ports_field: int | None,
-    n_scid: int,
-    pci: int,
-    first: int,
-    reference_prb: int,
-) -> Dmrs | None:
-    """Clause 5.1.6.2. Format 1_0 has no `ports_field`, and of the settings heeds only the id."""
-    n_id, stop = settings.ids[n_scid], time.start + time.length
-    if ports_field is None:
-        settings, ports = DmrsSettings(), Ports(1 if time.length == 2 else 2, (0,))
-    elif ports_field < len(table := ANTENNA_PORTS[settings.type, settings.max_length]):
-        ports = table[ports_field]
-    else:
-        return None
-    additional = min(settings.additional_position, 3 if ports.length == 1 else 1)
-    if time.type_b:
-        unmoved = pilots.dmrs_symbols_b(range(time.start, stop), additional, ports.length)
-        symbols = tuple(moved for symbol in unmoved if (moved := symbol + first - time.start) < stop)
-    else:
-        symbols = pilots.dmrs_symbols(first, additional, ports.length, stop)
-    if not symbols or len(symbols) % ports.length or symbols[0] < time.start or symbols[-1] >= stop:
-        return None
-    n_id, groups = pci if n_id is None else n_id, ports.cdm_groups_without_data
-    return Dmrs(symbols, n_id, n_scid, ports.ports, settings.type, ports.length, groups, reference_prb)
 
 
 def _control_elements(pdcch: Pdcch, time: TimeAllocation, whole_coreset: bool) -> tuple[Reserved, ...]:

@@ -50,13 +50,17 @@ def arrange(
 def stray_power(
     grid: Complexes, symbol: int, taken: NDArray[np.bool_], powers: NDArray[np.float32]
 ) -> tuple[float, float, float]:
-    """Fills `powers` for the PRBs not taken. Returns the least of all, the most of those, and the most of all."""
+    """Fills `powers` for the free PRBs. Returns the least of all, the most of those, and the most of all."""
     least, stray, most = np.inf, 0.0, 0.0
     for prb in range(len(powers)):
-        total = np.float32(0)
+        total = 0.0
         for antenna in range(len(grid)):
             for value in grid[antenna, symbol, 12 * prb : 12 * prb + 12]:
                 total += value.real**2 + value.imag**2
         powers[prb] = 0 if taken[symbol, prb] else total
-        least, stray, most = min(least, total) if total else least, max(stray, powers[prb]), max(most, total)
+        least, stray, most = (
+            min(least, total) if total else least,
+            max(stray, float(powers[prb])),
+            max(most, total),
+        )
     return least, stray, most

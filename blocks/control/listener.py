@@ -79,8 +79,9 @@ class Listener:
         low, high = ((edge - cell.first_bin) / 12 for edge in slot.ssb.band)
         if (held := int(min(high, cell.carrier.stop) - max(low, cell.carrier.start))) < cell.carrier.prbs:
             self._outbox.say(
-                f"The capture is narrower than the cell: it holds {held} of its {cell.carrier.prbs} PRBs. Grants "
-                "outside it are counted apart, and DCIs outside it are missed. Record at a higher rate, or retune."
+                f"The capture is narrower than the cell: it holds {held} of its {cell.carrier.prbs} PRBs. "
+                "Grants outside it are counted apart, and DCIs outside it are missed. "
+                "Record at a higher rate, or retune."
             )
 
     def _slots(self, parcel: Parcel) -> Iterator[Slot]:

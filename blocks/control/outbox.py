@@ -39,7 +39,7 @@ class Outbox:
                 self._late[slot.parcel] = None
 
     def send(self, parcel: Parcel | None = None) -> Iterator[Subframe]:
-        """Earlier subframes again, oldest first, and then this one with the news. With none, the news alone."""
+        """Earlier subframes again, oldest first, and then the news: with this subframe, or alone."""
         for late in sorted(self._late, key=lambda each: each.subframe.first_sample):
             yield late.send()
         self._late.clear()

@@ -25,7 +25,7 @@ class Placer:
         self.cell, self.csi_rs = cell, CsiFinder(cell.pci)
 
     def place(self, heard: Heard, reading: Reading, first: Grant | None = None) -> Placed | None:
-        """None where a field stands for nothing. `first` gives the size that a retransmission may leave out."""
+        """None where a field stands for nothing. `first` has the size that a retransmission may lack."""
         pdcch, own, cell = heard.pdcch, heard.slot, self.cell
         dci, slots = reading.fields(pdcch, cell), own.carrier.slots_per_period
         grant = reading.grant(pdcch, dci, cell, own.sfn, own.number, slots)
@@ -38,7 +38,8 @@ class Placer:
         slot = own.later((grant.slot - own.number + slots * (grant.sfn - own.sfn)) % (FRAMES * slots))
         if not slot or (reading.form is Form.SI and not dci.other_si):
             return Placed(grant, dci, slot)
-        reserved, seen, count = slot.ssb_places if slot.has_ssb else (), (), slot.count
+        reserved, count = slot.ssb_places if slot.has_ssb else (), slot.count
+        seen: tuple[Reserved, ...] = ()
         if not grant.broadcast:
             user = reading.user
             told = tuple([each for period, offset, each in user.periodic if count % period == offset])

@@ -30,7 +30,9 @@ class Parcel:
         """With its news the first time, and as a repeat after that. No later block needs the SSB's tag."""
         old = self.subframe
         if self.was_sent:
-            new = Subframe(sequence=old.sequence, first_sample=old.first_sample, rate_hz=old.rate_hz, repeat=True)
+            new = Subframe(
+                sequence=old.sequence, first_sample=old.first_sample, rate_hz=old.rate_hz, repeat=True
+            )
             new.arrays, new.carrier = old.arrays, old.carrier
             new.sfn, new.slot, new.slot_samples = old.sfn, old.slot, old.slot_samples
         else:
@@ -59,8 +61,8 @@ class Slot:
     ssb_places: tuple[Reserved, ...] = ()
     """Where the SSBs lie, if its half frame has them."""
     has_ssb: bool = False
-    csi_rs: dict[Hashable, tuple[Reserved, ...]] = field(default_factory=dict)
-    """What was found in it. Like `pilot_maps`, it is worked out once for all of the slot's users."""
+    csi_rs: dict[Hashable, tuple[tuple[Reserved, ...], tuple[Reserved, ...]]] = field(default_factory=dict)
+    """The sequences and the silences in it. Like `pilot_maps`, they are worked out once for all users."""
     pilot_maps: dict[Hashable, Any] = field(default_factory=dict)
     _grid: NDArray[np.complex64] | None = None
     _first_bin: int = 0
@@ -76,7 +78,7 @@ class Slot:
             self.next = weakref.ref(slot)
 
     def later(self, slots: int) -> "Slot | None":
-        following = self.next and self.next()
+        following = self.next() if self.next else None
         return self if not slots else following and following.later(slots - 1)
 
     @property
@@ -98,8 +100,7 @@ class Slot:
                 frozen = np.ascontiguousarray(own).view()
                 frozen.flags.writeable = False  # as samples off a socket are, so that one kernel serves both
                 cut_windows(frozen, starts, carrier.window_advance, out)
-            # SciPy transforms four symbols at once, and NumPy is quicker to call.
-            spectra = scipy.fft.fft(windows, overwrite_x=True) if count > 3 else np.fft.fft(windows, out=windows)
+            spectra = scipy.fft.fft(windows, overwrite_x=True)
             self._grid = np.zeros((self.antennas, count, 12 * self.taken.shape[1]), np.complex64)
             rotation = carrier.rotation(self.number)
             arrange(spectra, rotation, self._first_bin, low, high, float(self.ssb.dc_bin), self._grid)

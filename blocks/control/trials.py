@@ -9,6 +9,7 @@ from ..link import Carrier, Grant, allocate
 from .effort import Effort
 from .slots import Slot
 
+OUTSIDE_THE_BAND = "grants outside the captured band"
 MOST_PASSES = 6
 """Most of what further passes can rescue, at a fifth of the Receiver's limit."""
 
@@ -22,7 +23,7 @@ def obstacle(slot: Slot, grant: Grant) -> str | None:
         < grant.first_bin + 12 * max(grant.prbs) + 12
         <= high
     ):
-        return "grants outside the captured band"
+        return OUTSIDE_THE_BAND
     return "grants with more layers than antennas" if grant.layers > slot.antennas else None
 
 

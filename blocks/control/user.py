@@ -9,12 +9,16 @@ from .grants import Reading
 from .pdcch.monitor import Heard
 from .settings import UserSettings
 
+_FREE_SEARCHES, _MOST_DOUBLINGS = 3, 9
+
 
 @dataclass(eq=False)
 class Track:
     """A user's DCIs of one size. Times count slots, as `Slot.time` does."""
 
     reading: Reading | None = None
+    hint: UserSettings | None = None
+    """What RRCSetup said, of which most may still hold where the size has changed."""
     is_told: bool = False
     """Whether the standard or RRCSetup gave the reading."""
     has_passed: bool = False
@@ -29,6 +33,12 @@ class Track:
     has_tried_ids: bool = False
     failed_searches: int = 0
     next_search: int = 0
+
+    def note_failed_search(self, time: int) -> None:
+        """After the first few, each rests twice as long as the last."""
+        self.failed_searches += 1
+        if (rests := self.failed_searches - _FREE_SEARCHES) >= 0:
+            self.next_search = time + (4 << min(rests, _MOST_DOUBLINGS))
 
 
 @dataclass(eq=False)
@@ -48,6 +58,11 @@ class User:
     """DCIs that waited too long for it to be confirmed."""
     processes: dict[int, tuple[int, Grant]] = field(default_factory=dict)
     """By HARQ process: the NDI, and the grant that began its block."""
+
+    def forget_before(self, time: int) -> None:
+        for track in self.tracks.values():
+            while track.recent and track.recent[0].slot.time < time:
+                track.recent.popleft()
 
     def begun(self, harq: int, ndi: int) -> Grant | None:
         last_ndi, grant = self.processes.get(harq, (None, None))

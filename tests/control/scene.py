@@ -26,10 +26,10 @@ PCI, PRBS, FIRST_BIN = 321, 51, -306
 CARRIER, WHOLE = nr_carrier(30, 768, 0), Bwp(0, PRBS)
 CELL = CellSettings(PCI, FIRST_BIN, WHOLE, WHOLE, Coreset.zero(3, 24, 2, PCI), beams=(7,), ssb_period_ms=160)
 SSB = Ssb(PCI, Mib(30, 0, 2, 0, 0), Pattern("C", 8), FIRST_BIN + 60, (7,), (-384, 384), heard_at=31)
-USUAL_CORESET = Coreset(tuple(range(48)), 2, PCI)
+USUAL_CORESET, USUAL_TIMES = Coreset(tuple(range(48)), 2, PCI), (TimeAllocation(2, 12),)
 
 
-def settings(bwp=WHOLE, times=(TimeAllocation(2, 12),), widths=None, **changes):
+def settings(bwp=WHOLE, times=USUAL_TIMES, widths=None, **changes):
     user = UserSettings(bwp, times=times, **changes)
     run, bitmap = riv_bits(bwp.prbs), group_count(bwp, user.group_configuration)
     frequency = {"run": run, "bitmap": bitmap, "either": max(run, bitmap) + 1}[user.allocation]

@@ -58,7 +58,9 @@ class CoresetFinder:
 
     def _elsewhere(self, slot: Slot, start: int, is_thorough: bool) -> list[Heard]:
         """The DCIs of one more CORESET, where there is power that nothing explains."""
-        least, stray, most = stray_power(slot.first_symbols(5 if is_thorough else 1), start, slot.taken, self._powers)
+        least, stray, most = stray_power(
+            slot.first_symbols(5 if is_thorough else 1), start, slot.taken, self._powers
+        )
         self._floor = min(self._floor * 1.05, least)
         if is_thorough and start == 0:  # the usual shape, which is found even where no single PRB stands out
             carrier = self._cell.carrier

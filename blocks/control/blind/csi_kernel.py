@@ -15,7 +15,7 @@ Masks = NDArray[np.int64]
 _SURE = 13.5
 """In nats: data would pass for one column once in a million times. Each further column adds `_PER_COLUMN`."""
 _PER_COLUMN, _SURE_IF_EXPECTED = 2.7, 5.0
-_QUIET = 0.45
+QUIET = 0.45
 """The most power of a silent column, against its PRB's: that of noise at an SNR of 1 dB."""
 
 
@@ -65,7 +65,7 @@ def find_sequences(
             for first in range(0, 4 if per_prb == 3 else 12, 2 if per_prb == 2 else 1):
                 columns, nats = (0b1, 0b11, 0x111)[per_prb - 1] << first, 0.0
                 for k in range(12):
-                    nats += (columns >> k & 1) * power(sums[k]) / (4 * max(count, 1))
+                    nats += (columns >> k & 1) * float(power(sums[k])) / (4 * max(count, 1))
                 if nats > _least_nats(columns, per_prb, expected[row, symbol]) + margin:
                     masks[row, symbol] |= columns
 
@@ -110,5 +110,5 @@ def find_silence(
                     columns, own = (1 << count) - 1 << first, shares[row, first : first + count]
                     share = max(own.max() / counts[row], 1e-4)
                     nats = count * counts[row] * (share - 1 - np.log(share))  # Chernoff's bound
-                    if share < _QUIET and nats > _least_nats(columns, 1, expected[row, symbol]):
+                    if share < QUIET and nats > _least_nats(columns, 1, expected[row, symbol]):
                         masks[row, symbol] |= columns

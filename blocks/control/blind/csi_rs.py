@@ -5,7 +5,7 @@ import numpy as np
 from ...link import Grant, Reserved
 from ...nr.allocations import Bwp
 from ..slots import Slot
-from .csi_kernel import Masks, find_sequences, find_silence, turns_between_prbs
+from .csi_kernel import QUIET, Masks, find_sequences, find_silence, turns_between_prbs
 
 _MOST_IDS, _MOST_PRBS = 8, 64
 _ALERT_FRAMES, _EVERY_FRAMES = 17, 7
@@ -33,14 +33,15 @@ class CsiFinder:
         if not (is_due or slot.number in self._expected):
             return ()
         key = bwp, grant.symbol_start, grant.symbol_count, grant.dmrs.symbols
-        if (found := slot.csi_rs.get(key)) is None:
-            symbols, masks = _data_symbols(grant), self._nothing.copy()
+        if key not in slot.csi_rs:
+            symbols, sent, silent = _data_symbols(grant), self._nothing.copy(), self._nothing.copy()
             expected, turns = self._expected.get(slot.number, self._nothing), _turns(slot, symbols, bwp)
             for n_id in self._ids:
-                find_sequences(turns, symbols, bwp.start, slot.number, n_id, 0.0, expected, masks)
-            find_silence(slot.grid, symbols, grant.prbs[len(grant.prbs) // 2], slot.taken, expected, masks)
-            found = slot.csi_rs[key] = _reserved(masks, bwp) if masks.any() else ()
-        return found
+                find_sequences(turns, symbols, bwp.start, slot.number, n_id, 0.0, expected, sent)
+            find_silence(slot.grid, symbols, grant.prbs[len(grant.prbs) // 2], slot.taken, expected, silent)
+            slot.csi_rs[key] = _reserved(sent, bwp), _reserved(silent & ~sent, bwp)
+        sequences, silences = slot.csi_rs[key]
+        return sequences + tuple(each for each in silences if _is_silent_within(slot, grant, each))
 
     def confirm(self, slot: Slot, reserved: tuple[Reserved, ...]) -> None:
         """A block passed its CRC with these left out, so less evidence will do at that slot number."""
@@ -63,6 +64,17 @@ class CsiFinder:
         return False
 
 
+def _is_silent_within(slot: Slot, grant: Grant, reserved: Reserved) -> bool:
+    """Other users' PRBs are also silent where their DM-RS lies in other symbols than this grant's."""
+    prbs = [prb for prb in grant.prbs if (prb - reserved.prb_start) % reserved.prb_step == 0]
+    symbol = slot.grid[:, reserved.symbol_mask.bit_length() - 1].reshape(slot.antennas, -1, 12)
+    powers, is_silent = (
+        (abs(symbol[:, prbs]) ** 2).sum(axis=(0, 1)),
+        reserved.subcarrier_mask >> np.arange(12) & 1 == 1,
+    )
+    return not is_silent.all() and bool(powers[is_silent].mean() < QUIET * powers[~is_silent].mean())
+
+
 def _data_symbols(grant: Grant) -> int:
     return ((1 << grant.symbol_count) - 1 << grant.symbol_start) - sum(1 << m for m in grant.dmrs.symbols)
 
@@ -74,6 +86,8 @@ def _turns(slot: Slot, symbols: int, bwp: Bwp) -> np.ndarray:
 
 
 def _reserved(masks: Masks, bwp: Bwp) -> tuple[Reserved, ...]:
+    if not masks.any():
+        return ()
     everywhere, even, odd = masks
     everywhere = everywhere | even & odd
     found = []

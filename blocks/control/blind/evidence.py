@@ -93,7 +93,7 @@ class Look:
 
     @cached_property
     def prb_cost(self) -> float:
-        """For PRBs that lack the DM-RS. Fades may hide it in up to half, where it is weak in the others too."""
+        """For PRBs that lack the DM-RS. Fades may hide it in half, where it is weak in the others too."""
         if not self.is_there:
             return ABSENT
         nats = np.sort(self._by_prb[self.prbs])

@@ -25,7 +25,7 @@ def steady_prbs(slot: Slot, active: Flags) -> Flags:
 
 
 def ids_in(slot: Slot, flags: Flags) -> Iterator[list[int]]:
-    """The likeliest for some of those PRBs of symbol 0. Few may all be of one user, and many bear more noise."""
+    """The likeliest for some of those PRBs of symbol 0. Few are likelier one user's, and many bear noise."""
     prbs = np.flatnonzero(flags)
     for chosen in dict.fromkeys(map(tuple, (prbs[:12], prbs[:3], prbs[-6:]) if len(prbs) > 1 else ())):
         places = (3 * np.array(chosen)[:, None] + [0, 1, 2]).ravel()

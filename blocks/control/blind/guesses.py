@@ -19,7 +19,8 @@ from .inspector import Inspector
 from .layouts import beginnings, endings, fields_cost, is_whole
 from .times import likely_times
 
-MOST_K0 = 4
+LOOK_AHEAD_SLOTS = 4
+"""The largest K0 that is found in the signal."""
 _PLACEMENTS, _ENDINGS, _SHAPES = 5, 8, 24
 """How many go on from each stage to the next."""
 
@@ -51,7 +52,7 @@ class _Placement(NamedTuple):
 
 
 class Guesser:
-    """For the last of `dcis`. The others are earlier ones of that user and size, which a reading must fit too."""
+    """For the last of `dcis`. The others are of that user and size too, and a reading must also fit them."""
 
     def __init__(self, placer: Placer, inspector: Inspector, dcis: list[Heard]) -> None:
         self._placer, self._cell, self._inspector, self._dcis = placer, placer.cell, inspector, dcis
@@ -77,7 +78,7 @@ class Guesser:
             # Some bandwidth part fits almost any DCI, so the fit says little.
             others = [bwp for bwp in inspector.likely_bwps(self._dcis) if bwp not in bwps]
             yield self._ranked([Guess(9 + cost, each) for cost, each in beginnings(size, others, base)], [0])
-            yield self._ranked(known + new, range(1, MOST_K0 + 1))
+            yield self._ranked(known + new, range(1, LOOK_AHEAD_SLOTS + 1))
 
     def _ranked(self, begun: list[Guess], k0s: Iterable[int]) -> list[Shape]:
         placements = sorted(self._placements(begun, k0s), key=lambda each: each.cost)[: 6 * _PLACEMENTS]
@@ -100,7 +101,7 @@ class Guesser:
         for (cost, reading), k0, interleaved in product(begun, k0s, (False, True)):
             dci = reading.fields(heard.pdcch, self._cell)
             if time := is_whole(reading) and reading.time(heard.pdcch, dci, self._cell):
-                k0 = k0 or time.k0  # noqa: PLW2901
+                k0 = k0 or time.k0
             if reading.layout(self._cell).interleaved and interleaved != dci.interleaved:
                 continue
             if (look := self._look(heard, reading, k0, interleaved)) and look.prb_cost < ABSENT:
@@ -149,8 +150,8 @@ class Guesser:
         table = ANTENNA_PORTS[user.dmrs_a.type, user.dmrs_a.max_length]
         length = table[dci.ports].length if dci.ports < len(table) else 1
         rows = [
-            (cost + 2 * bool(old), *row)
-            for cost, *row in likely_times(look, cell, length, user.dmrs_a.additional_position)
+            (cost + 2 * bool(old), time, position)
+            for cost, time, position in likely_times(look, cell, length, user.dmrs_a.additional_position)
         ]
         if old:
             rows += [(0, old, (user.dmrs_b if old.type_b else user.dmrs_a).additional_position)]

@@ -9,11 +9,14 @@ from ...nr.allocations import Bwp, from_riv
 from ...nr.dci import riv_bits
 from ...nr.pilots import cdm_groups
 from ..pdcch.monitor import Heard
+from ..placing import Placed
 from ..settings import CellSettings, UserSettings
 from ..slots import Slot
-from .evidence import Look, Sequence, pilot_map
+from .evidence import ABSENT, Look, Sequence, pilot_map
 from .scrambling import likeliest_ids
 
+MISFIT = 6.0
+"""In nats: a grant that costs this much is not borne out by the DM-RS."""
 _MOST_SEQUENCES = 8
 _NARROWEST_BWP = 12
 
@@ -36,6 +39,12 @@ class Inspector:
         if (slot, prbs) not in self._looks:
             self._looks[slot, prbs] = Look(slot, prbs, self._sequences)
         return self._looks[slot, prbs]
+
+    def misfit(self, placed: Placed | None) -> float:
+        if not (placed and placed.slot):
+            return ABSENT
+        look = self.look(placed.slot, placed.grant.prbs)
+        return look.prb_cost + look.cost_of(placed.grant)
 
     def find_sequence(self, slot: Slot) -> bool:
         """Whether a further DM-RS was found, on PRBs that have power and none that is known."""

@@ -58,7 +58,7 @@ def is_whole(reading: Reading) -> bool:
 
 
 def endings(begun: Reading, looks: list[tuple[Heard, Look]]) -> list[tuple[float, Reading]]:
-    """The layouts that go on from that beginning, by how well they read these DCIs. The last is the newest."""
+    """The layouts that go on from that beginning, by how well they read these DCIs, the newest last."""
     user, kind, found = begun.user, looks[-1][1].sequence.type, []
     for length, gap, second, (rarity, tci, padding) in product((1, 2), _GAPS, (0, 8), _TAILS):
         ports = index_bits(len(ANTENNA_PORTS[kind, length]))
@@ -87,7 +87,7 @@ def fields_cost(reading: Reading, looks: list[tuple[Heard, Look]]) -> float:
         if look.is_there:
             cost += min(5, look.ports_cost(table[dci.ports]) if dci.ports < len(table) else 5)
             cost += 3 * (dci.n_scid != look.sequence.n_scid)
-            own = tuple(look.dmrs_symbols)
+            own = tuple(look.dmrs_symbols.tolist())
             cost += symbols.setdefault(dci.time, own) != own
     return (
         cost

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...link import Grant, Ptrs
 from ...nr import pilots
-from ..grants import ptrs_for
+from ..pilots import ptrs_for
 from ..settings import PtrsSettings
 from ..slots import Slot
 
@@ -37,7 +37,8 @@ def settings_for(
     """The least change to the thresholds that gives `wanted` for that MCS and that many PRBs."""
     if not wanted and not (old and ptrs_for(old, table, mcs, prbs)):
         return old
-    new = (old or PtrsSettings())._replace(**({"re_offset": wanted.re_offset} if wanted else {}))
+    new = old or PtrsSettings()
+    new = new._replace(re_offset=wanted.re_offset) if wanted else new
     if ptrs_for(new, table, mcs, prbs) == wanted:
         return new
     usual = next(index for index in range(32) if pilots.ptrs_is_due(index, table, _NO_PRBS))

@@ -25,7 +25,7 @@ def _responses(length: int) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
 def likeliest_ids(
     pilots: NDArray[np.complex64], places: NDArray[np.int64], symbol_in_frame: int, n_scid: int = 0
 ) -> list[int]:
-    """The best few of all 65536, for `pilots` (antennas, pairs, 2) of neighbours at those `places` (pairs, 2).
+    """The best few of all 65536, for neighbouring `pilots` (antennas, pairs, 2) at `places` (pairs, 2).
 
     A pair's product needs no channel, and depends on four bits of the sequence.
     """
@@ -41,10 +41,12 @@ def likeliest_ids(
     nibbles = zero[bits] @ weights
     for first in range(0, _SEED_BITS, 8):
         table = np.zeros((1, len(bits)), np.uint8)
-        for row in added[first : first + 8]:
-            table = np.concatenate([table, table ^ row[bits] @ weights])
+        for row in added[first : first + 8, bits] @ weights:
+            table = np.concatenate([table, table ^ row])
         nibbles = nibbles ^ table.take(seeds >> first & 255, axis=0)
-    scores = sum(own.take(column) for own, column in zip(agreement, nibbles.T, strict=True))
+    scores = np.zeros(len(ids), np.float32)
+    for own, column in zip(agreement, nibbles.T, strict=True):
+        scores += own.take(column)
     best = np.argpartition(-scores, 3)[:3]
     return [int(n_id) for n_id in best[np.argsort(-scores[best])]]
 

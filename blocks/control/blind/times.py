@@ -58,10 +58,11 @@ def likely_times(
         _shapes(cell.first_dmrs, length),
         _rarity(cell.first_dmrs, length, cell.times, usual_position),
     )
-    given = set()
+    given = set[tuple[bytes, bytes]]()
     for index in np.argsort(look.symbol_costs(shapes.used, shapes.dmrs) + rarity, kind="stable")[:12]:
         if (key := (shapes.used[index].tobytes(), shapes.dmrs[index].tobytes())) not in given and len(
             given
         ) < 4:
             given.add(key)
-            yield float(rarity[index]), *shapes.rows[index]
+            time, position = shapes.rows[index]
+            yield float(rarity[index]), time, position

@@ -65,7 +65,7 @@ def _changes(user: UserSettings, placed: Placed) -> list[tuple[float, dict[str, 
         changes += [(1.5, "periodic", ()), (2.5, "avoids_coreset", not user.avoids_coreset)]
     if seen:
         changes += [
-            (1.5, "ignored", frozenset(each)) for each in ((), [*user.ignored][:_MOST_IGNORED] + [*seen])
+            (1.5, "ignored", frozenset(each)) for each in ((), [*seen, *user.ignored][:_MOST_IGNORED])
         ]
         changes += [(2.5, "ignored", frozenset([each])) for each in seen[:4]]
     return [

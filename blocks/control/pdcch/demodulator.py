@@ -3,6 +3,8 @@
 `measured` is the received DM-RS over the sent one, shape (antennas, the CORESET's symbols, 3 x PRBs).
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,6 +12,7 @@ from ...kernels import inline, kernel
 from ...nr.sequences import fill_gold
 
 Complexes = NDArray[np.complex64]
+Number = complex | np.complexfloating[Any, Any]
 NEIGHBOURS, NEXT_BUT_ONE, ACROSS_SYMBOLS = range(3)
 _TINY = np.float32(1e-30)
 _LEAST_DATA = 0.2
@@ -17,12 +20,12 @@ _LEAST_DATA = 0.2
 
 
 @inline
-def power(value: complex) -> np.float32:
+def power(value: Number) -> np.float32:
     return np.float32(value.real * value.real + value.imag * value.imag)
 
 
 @inline
-def unit(value: complex) -> np.complex64:
+def unit(value: Number) -> np.complex64:
     size = np.sqrt(power(value))
     return np.complex64(value * (np.float32(1) / size)) if size > 0 else np.complex64(1)
 

@@ -91,7 +91,9 @@ class Monitor:
         if space.own_scrambling:
             watch.rntis[rnti] = time
         watch.time = time
-        self._symbols = min(max([self._symbols, *(start + space.coreset.symbols for start in watch.starts)]), 14)
+        self._symbols = min(
+            max([self._symbols, *(start + space.coreset.symbols for start in watch.starts)]), 14
+        )
         watch.review()
         return watch
 

@@ -11,8 +11,8 @@ class Unreadable(ValueError):
 
 @cache
 def load() -> Any:
-    from pycrate_asn1dir import RRCNR  # noqa: PLC0415
-    from pycrate_asn1rt.asnobj import ASN1Obj  # noqa: PLC0415
+    from pycrate_asn1dir import RRCNR
+    from pycrate_asn1rt.asnobj import ASN1Obj
 
     ASN1Obj._SILENT = True  # it would print to standard output for each extension that it does not know
     logging.getLogger("pycrate").setLevel(logging.ERROR)

@@ -45,7 +45,9 @@ def read_setup(message: bytes, cell: CellSettings) -> Setup | None:
 
 def _setup(group: Any, cell: CellSettings) -> Setup:
     serving = group.get("spCellConfig", {}).get("spCellConfigDedicated", {})
-    parts = {0: (cell.initial_bwp, {}, serving.get("initialDownlinkBWP", {}))}
+    parts: dict[int, tuple[Bwp, Any, Any]] = {
+        0: (cell.initial_bwp, {}, serving.get("initialDownlinkBWP", {}))
+    }
     for part in serving.get("downlinkBWP-ToAddModList", ()):
         bwp = elements.bwp(part["bwp-Common"]["genericParameters"], cell.carrier)
         parts[part["bwp-Id"]] = bwp, part["bwp-Common"], part.get("bwp-Dedicated", {})
@@ -142,7 +144,7 @@ def _layout(user: UserSettings, pdsch: Any, pdcch: Any, group: Any, cell: CellSe
     serving = group["spCellConfig"]["spCellConfigDedicated"]
     uplink = serving.get("uplinkConfig", {})
     uplinks = [each.get("bwp-Dedicated", {}) for each in uplink.get("uplinkBWP-ToAddModList", ())]
-    pucch = next(
+    pucch: Any = next(
         filter(
             None, (setup(each, "pucch-Config") for each in (*uplinks, uplink.get("initialUplinkBWP", {})))
         ),
@@ -169,10 +171,8 @@ def _layout(user: UserSettings, pdsch: Any, pdcch: Any, group: Any, cell: CellSe
         ports=max(index_bits(len(ANTENNA_PORTS[d.type, d.max_length])) for d in (user.dmrs_a, user.dmrs_b)),
         tci=3 * any("tci-PresentInDCI" in each for each in pdcch.get("controlResourceSetToAddModList", ())),
         srs=2 + ("supplementaryUplink" in serving),
-        code_block_groups=groups
-        and blocks * number(groups["maxCodeBlockGroupsPerTransportBlock"])
-        + groups["codeBlockGroupFlushIndicator"]
-        or 0,
+        code_block_groups=blocks * number(groups.get("maxCodeBlockGroupsPerTransportBlock", "0"))
+        + groups.get("codeBlockGroupFlushIndicator", 0),
     )
 
 
