@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..sync.cell import FoundCell, find_cells
-from ..sync.front import FrontEnd
+from ..sync.front import FrontEnd, cell_spacings_hz
 from ..sync.history import History, Signal
 
 _WINDOW_S, _OVERLAP_S = 0.0205, 0.0005
@@ -18,7 +18,7 @@ _SAME_FREQUENCY_HZ = 100e3
 class CellScan:
     def __init__(self, rate_hz: float, antennas: int, centre_hz: float | None) -> None:
         self._rate_hz, self._centre_hz, self._history = rate_hz, centre_hz, History(0, antennas)
-        self._front_end = FrontEnd(rate_hz, antennas, 15e3)
+        self._front_end = FrontEnd(rate_hz, antennas, cell_spacings_hz(rate_hz))
         self._window, self._windows = min(round(_WINDOW_S * rate_hz) + 1, _LONGEST_WINDOW), 0
         self._overlap = min(round(_OVERLAP_S * rate_hz), self._window // 8)
         self.cells: list[FoundCell] = []

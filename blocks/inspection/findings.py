@@ -22,7 +22,7 @@ from .survey import Survey
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_RECEIVED = "Lock", "SNR", "EVM", "Learned", "Blocks", "Losses"
+_RECEIVED = "Lock", "SNR", "EVM", "Learned", "Phase noise", "Blocks", "Losses"
 _NOT_FOR_JSON = "recording", "survey", "snapshot"
 
 

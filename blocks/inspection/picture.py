@@ -1,4 +1,4 @@
-"""A capture's spectrum and spectrogram, and one slot's constellation and phase."""
+"""A capture's spectrum and spectrogram, and of a link its constellation, phase, phase noise and EVM."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,10 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..monitor import Summary
+from ..monitor.figures import draw_constellation, draw_phase_noise
+from ..monitor.wording import describe_evm
 from ..support.figures import COLOURS, literal, new_figure
 from .survey import Survey
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from .findings import Findings
@@ -32,8 +35,8 @@ def draw(
     snapshot: Snapshot,
     reception: Summary | None,
 ) -> "Figure":
-    with new_figure(path, 8, 6 if snapshot else 3.2) as figure:
-        plots = figure.subplots(2 if snapshot else 1, 2).ravel()
+    with new_figure(path, 8, 8.5 if snapshot else 3.2) as figure:
+        plots = figure.subplots(3 if snapshot else 1, 2).ravel()
         figure.suptitle(literal(name[-90:]))
         megahertz = survey.frequencies_hz / 1e6
         plots[0].plot(megahertz, _decibels(survey.spectrum), color=COLOURS[0], lw=0.8)
@@ -48,14 +51,22 @@ def draw(
         plots[1].set(title="Spectrogram", xlabel="Time (ms)", ylabel="Offset (MHz)")
         plots[1].grid(False)
         figure.colorbar(image, label="dBFS")
-        if not snapshot:
+        if not (snapshot and reception):
             return figure
-        points = snapshot["constellation"]
-        plots[2].plot(points.real, points.imag, ".", markersize=1.5, color=COLOURS[0])
-        plots[2].set(title="Constellation of one slot", xlim=(-1.7, 1.7), ylim=(-1.7, 1.7), aspect="equal")
+        draw_constellation(plots[2], snapshot["constellation"].ravel(), "Constellation of one slot")
         plots[3].plot(snapshot["phase_time_us"].T, snapshot["phase"].T, color=COLOURS[1])
         plots[3].set(title="Estimated phase of that slot", xlabel="Time (µs)", ylabel="Phase (rad)")
+        draw_phase_noise(plots[4], reception.phase_noise)
+        _draw_evm(plots[5], reception)
         return figure
+
+
+def _draw_evm(axes: "Axes", reception: Summary) -> None:
+    axes.set(title=f"EVM {describe_evm(reception) or 'was not measured'}", ylabel="EVM (% rms)")
+    axes.set_xlabel("Subcarrier, from the carrier (MHz)")
+    if evm := reception.evm:
+        axes.plot(evm.subcarriers_hz / 1e6, np.array(evm.by_subcarrier, float), color=COLOURS[0])
+        axes.set_ylim(bottom=0)
 
 
 def _decibels(power: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -31,7 +31,7 @@ class LinkCheck:
 
     def __init__(self, link: Link, synchronizer: Synchronizer, offset_hz: float) -> None:
         self._link, self._synchronizer, self._offset_hz = link, synchronizer, offset_hz
-        self._receiver, self._tally = Receiver(link), Tally()
+        self._receiver, self._tally = Receiver(link, phase_noise=True), Tally()
         self._kept: list[Subframe] = []
         self._kept_blocks = 0
         self._passed: Counter[int] = Counter()

@@ -5,17 +5,16 @@ from collections.abc import Iterator
 from ..streams import Subframe
 from .cell import CellLock
 from .follower import Tuning
+from .front import cell_spacings_hz
 from .history import History, Signal
 
-_WIDEST_NARROW_HZ = 62e6
-"""Up to this rate a cell may have the narrowest subcarriers."""
 
 
 class CellFollower:
     may_skip = False  # its lock skips by itself
 
     def __init__(self, pci: int | None, tuning: Tuning) -> None:
-        self._tuning, self.spacing_hz = tuning, 15e3 if tuning.rate_hz < _WIDEST_NARROW_HZ else 30e3
+        self._tuning, self.spacings_hz = tuning, cell_spacings_hz(tuning.rate_hz)
         self._lock = CellLock(
             tuning.rate_hz,
             tuning.antennas,

@@ -26,7 +26,8 @@ class Tuning:
 class Follower(Protocol):
     """Takes the front end's blocks. Its subframes have an antenna axis, and places in input samples."""
 
-    spacing_hz: float
+    spacings_hz: tuple[float, ...]
+    """For the front end."""
     rate_hz: float
     """Of its subframes, as far as that is known."""
     notes: list[str]

@@ -29,7 +29,8 @@ class LinkFollower:
     """Where the link may lie in several places, all are searched until it is found in one."""
 
     def __init__(self, link: Link, tuning: Tuning, damage: Damage, decoder: Decoder) -> None:
-        self._link, self._tuning, self.spacing_hz = link, tuning, link.frame().spacing_hz
+        self._link, self._tuning = link, tuning
+        self.spacings_hz: tuple[float, ...] = (link.frame().spacing_hz,)
         self._places = [_Place(link, tuning, hz, damage, decoder) for hz in places.offsets_hz(link, tuning)]
         self.rate_hz = link.working_rate(tuning.rate_hz, self._places[0].offset_hz)
         self.notes: list[str] = []

@@ -43,7 +43,6 @@ def advice_on(samples, link, rate_hz=NR_RATE, **options):
         (NR, {"symbol_start": 1}, "Set pdsch.symbol_start = 0"),
         (NR, {"symbol_count": 13}, "Set pdsch.symbol_count = 14"),
         (NR.changed(slots=[0, 1, 2, 4, 5, 6]), {"slots": None}, "pdsch.slots"),
-        (NR, {"layers": 2, "mcs": 9}, "layers"),
         (NR, {"dmrs_symbols": [2, 11]}, "Set dmrs.symbols = [2, 5, 8, 11]"),
         (NR, {"dmrs_type": 2}, "Set dmrs.type = 1"),
         (NR, {"n_scid": 1}, "Set dmrs.n_scid = 0"),

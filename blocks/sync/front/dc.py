@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from .envelope import FEWEST_PIECES, Values, fit_envelope, quiet_weights
+from .envelope import FEWEST_PIECES, Scale, Values, fit_envelope, quiet_weights
 from .pieces import PIECES_PER_SYMBOL, Pieces
 
 _REMEMBERED_BLOCKS = 8
@@ -16,7 +16,8 @@ _STANDS_OUT = 10.0
 
 
 class Dc:
-    def __init__(self) -> None:
+    def __init__(self, scale: Scale) -> None:
+        self._scale = scale
         self._recent: deque[tuple[complex, float]] = deque(maxlen=_REMEMBERED_BLOCKS)
         """The mean of each block, and one over its variance."""
 
@@ -29,7 +30,7 @@ class Dc:
         envelope, floor = np.zeros_like(means), float(weights @ abs(means - mean) ** 2) / total
         steady = self._steady(mean, floor, total)
         for run in _loud_runs(weights):
-            if (change := fit_envelope(means[run] - steady)[0]) is not None:
+            if (change := fit_envelope(means[run] - steady, self._scale)) is not None:
                 envelope[run] = change
                 if len(change) == len(means):  # it is not what it was
                     self._recent.clear()

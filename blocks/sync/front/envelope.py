@@ -5,6 +5,7 @@ order takes the spur, and with each of its terms 1/128 of one subcarrier.
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,33 +13,47 @@ from numpy.typing import NDArray
 from .pieces import PIECES_PER_SYMBOL
 
 FEWEST_PIECES = 32
-STRONG = 2.0
+_STRONG = 2.0
 """In subcarriers' powers. No pilot is a line that strong, even a PT-RS in a waveform that loops."""
 _PIECES_PER_TERM = 8
-_WORTH_A_TERM, _WORTH_A_FIT = 4.0, 8.0
-"""What a term, and then the whole fit, must take out, against what chance gives one term."""
+_WORTH_A_TERM, _WORTH_A_FIT, _WORTH_A_NEW_FIT = 4.0, 8.0, 18.0
+"""What a term, and then the whole fit, must take out, against what chance gives one. A new tone was picked from many."""
 _WEAK_TERMS, _SURROUNDING_TERMS = 3, 16
 
 Values = NDArray[np.complex128]
 
 
-def fit_envelope(means: Values) -> tuple[Values | None, float]:
-    """None where nothing stands out. Also the power that the signal puts into each mean."""
+class Scale(NamedTuple):
+    """What the front end takes a symbol and a subcarrier to be."""
+
+    piece: int
+    """In samples."""
+    subcarriers: tuple[float, ...]
+    """The spacings that the signal may have, in cycles a sample. The first sets `piece`."""
+
+    @property
+    def strong(self) -> float:
+        """A line this strong is no pilot, in powers of a subcarrier of the first spacing."""
+        return _STRONG * max(self.subcarriers) / self.subcarriers[0]
+
+
+def fit_envelope(means: Values, scale: Scale, is_new: bool = False) -> Values | None:
+    """None where nothing stands out."""
     count = len(means)
     basis = _polynomials(count)
     terms = basis @ np.ascontiguousarray(means).view(np.float64).reshape(-1, 2)
     powers = np.square(terms).sum(axis=1)
     fitted = float(powers.sum())
     floor = max(float(np.vdot(means, means).real) - fitted, 1e-12 * fitted) / (count - len(powers))
-    if fitted - floor * len(powers) < STRONG * count * floor / PIECES_PER_SYMBOL:
+    if fitted - floor * len(powers) < scale.strong * count * floor / PIECES_PER_SYMBOL:
         # A PT-RS keeps its value for a slot, so it fills the next terms too, which a line does not.
         floor = max(floor, float(powers[_WEAK_TERMS:][:_SURROUNDING_TERMS].mean()))
         powers = powers[:_WEAK_TERMS]
     gains = np.cumsum(powers - _WORTH_A_TERM * floor)
     order = int(gains.argmax()) + 1
-    if not gains[order - 1] > _WORTH_A_FIT * floor:
-        return None, floor
-    return (basis[:order].T @ terms[:order]).view(np.complex128)[:, 0], floor
+    if not gains[order - 1] > (_WORTH_A_NEW_FIT if is_new else _WORTH_A_FIT) * floor:
+        return None
+    return (basis[:order].T @ terms[:order]).view(np.complex128)[:, 0]
 
 
 def quiet_weights(powers: NDArray[np.float64], harmless: float = 0.0) -> NDArray[np.float64]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..history import Signal
 from .dc import Dc
-from .envelope import FEWEST_PIECES
+from .envelope import FEWEST_PIECES, Scale
 from .imbalance import Imbalance
 from .level import Level, blanked
 from .pieces import PIECES_PER_SYMBOL, Pieces, Row, measure, subtract, subtract_image
@@ -24,15 +24,21 @@ _ANTENNA_BLOCKS = 64
 _MOST_TONE_NOTES = 3
 
 
-class FrontEnd:
-    """It knows nothing of the signal but `spacing_hz`, and that only sets its scale of time."""
+def cell_spacings_hz(rate_hz: float) -> tuple[float, ...]:
+    """For a cell that is yet to be found: 30 kHz serves for 15 too, and 120 needs room for its SSB."""
+    return (30e3, 120e3) if rate_hz >= 240 * 120e3 else (30e3,)
 
-    def __init__(self, rate_hz: float, antennas: int, spacing_hz: float) -> None:
+
+class FrontEnd:
+    """It knows nothing of the signal but the spacings that it may have. The first sets its scale of time."""
+
+    def __init__(self, rate_hz: float, antennas: int, spacings_hz: tuple[float, ...]) -> None:
         self._rate_hz = rate_hz
-        self._piece = min(max(round(rate_hz / spacing_hz / PIECES_PER_SYMBOL), 1), _LONGEST_PIECE)
+        self._piece = min(max(round(rate_hz / spacings_hz[0] / PIECES_PER_SYMBOL), 1), _LONGEST_PIECE)
         self._block = np.zeros((antennas, _PIECES * self._piece), np.complex64)
         self._level = Level()
-        self._antennas = [_Antenna(self._piece, spacing_hz / rate_hz) for _ in range(antennas)]
+        scale = Scale(self._piece, tuple(each / rate_hz for each in spacings_hz))
+        self._antennas = [_Antenna(scale) for _ in range(antennas)]
         self._energies, self._blocks = np.zeros(antennas), 0
         self._said: set[object] = set()
         self.notes: list[str] = []
@@ -118,9 +124,9 @@ class FrontEnd:
 
 
 class _Antenna:
-    def __init__(self, piece: int, subcarrier: float) -> None:
-        self._piece, self._dc = piece, Dc()
-        self.tones, self.imbalance = Tones(piece, subcarrier), Imbalance()
+    def __init__(self, scale: Scale) -> None:
+        self._piece, self._dc = scale.piece, Dc(scale)
+        self.tones, self.imbalance = Tones(scale), Imbalance()
         self.power = 0.0
         """Of the last block, once it was clean."""
 

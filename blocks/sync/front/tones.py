@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .envelope import STRONG, fit_envelope, quiet_weights
+from .envelope import Scale, fit_envelope, quiet_weights
 from .pieces import PIECES_PER_SYMBOL, Pieces, Row, mix_down, subtract
 
 _MOST_TONES, _MOST_FAILURES, _MOST_MISSES = 12, 3, 2
@@ -33,10 +33,10 @@ class Tone:
 
 
 class Tones:
-    """Of one antenna. `subcarrier` is the spacing in cycles a sample."""
+    """Of one antenna."""
 
-    def __init__(self, piece: int, subcarrier: float) -> None:
-        self._piece, self._subcarrier = piece, subcarrier
+    def __init__(self, scale: Scale) -> None:
+        self._scale, self._piece = scale, scale.piece
         self.followed: list[Tone] = []
         self._looks, self._power = float(_SAVED_LOOKS), 0.0
 
@@ -78,12 +78,12 @@ class Tones:
         around = np.sort([np.roll(levels, shift) for shift in range(-4, 5)], axis=0)[4]
         around += np.float32(1e-9 * least_power)
         heights = peaks / around
-        apart = [round(spacing * self._subcarrier * cells) for spacing in _PTRS_SPACINGS]
+        apart = {round(count * each * cells) for count in _PTRS_SPACINGS for each in self._scale.subcarriers}
         sisters = [
             np.roll(heights, side * far + slack) for far in apart for side in (-1, 1) for slack in (-1, 0, 1)
         ]
         stands_out = heights > np.maximum(_ABOVE_SISTERS * np.max(sisters, axis=0), _LEAST_PEAK)
-        is_tone = (stands_out | (levels > (1 + STRONG) * around)) & (levels * bins > least_power)
+        is_tone = (stands_out | (levels > (1 + self._scale.strong) * around)) & (levels * bins > least_power)
         found = sorted(np.flatnonzero(is_tone).tolist(), key=lambda cell: -peaks[cell])
         return [math.remainder((cell + spectrum[cell].argmax() / bins) / cells, 1) for cell in found]
 
@@ -100,7 +100,7 @@ class Tones:
         droop = np.sinc((shift + sweep * times) / count)
         values = means * course.conj() / droop
         mean = weights @ values / weights.sum()
-        envelope, _ = fit_envelope(mean + weights * (values - mean))
+        envelope = fit_envelope(mean + weights * (values - mean), self._scale, is_new)
         if envelope is None:
             return None
         tone.frequency += shift / (count * self._piece)
