@@ -1,23 +1,18 @@
 """The Synchronizer block: raw samples in, subframes out."""
 
 from collections.abc import Iterator
-from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from .link import Link
 from .runtime import Block, Buffer
-from .streams import Results, Samples, Subframe, kinds
+from .streams import Samples, Subframe, kinds
 from .support.errors import InputError, NoSignalError, check_range
 from .sync.follower import Follower, Tuning
 from .sync.gaps import Damage
-from .sync.history import Signal
 from .sync.intake import Intake
 from .sync.link_follower import LinkFollower
 from .sync.start import Start
 from .sync.warm_up import warm_up
-
-if TYPE_CHECKING:
-    from .receiver import Receiver
 
 
 class Synchronizer(Block):
@@ -117,29 +112,10 @@ class Synchronizer(Block):
 
     def _follower(self, tuning: Tuning, damage: Damage) -> Follower:
         if self._link:
-            return LinkFollower(self._link, tuning, damage, _Judge(self._link))
+            return LinkFollower(self._link, tuning, damage)
         from .sync.cell_follower import CellFollower
 
         return CellFollower(self._pci, tuning)
-
-
-class _Judge:
-    """Decodes a few slots, in the rare case that only a CRC can tell for which carrier they were sent."""
-
-    def __init__(self, link: Link) -> None:
-        self._link = link
-
-    def __call__(self, rate_hz: float, samples: Signal, slot: int) -> int:
-        arrays = {"samples": samples[0] if len(samples) == 1 else samples}
-        subframe = Subframe(sequence=0, first_sample=0, rate_hz=rate_hz, arrays=arrays, slot=slot)
-        results = map(Results.of, self._receiver.process(subframe.pack()))
-        return sum(row["ok"] for each in results for row in each.blocks)
-
-    @cached_property
-    def _receiver(self) -> "Receiver":
-        from .receiver import Receiver
-
-        return Receiver(self._link)
 
 
 def _given_start(link: Link, sample: int | None, slot: int | None, track: bool) -> Start | None:

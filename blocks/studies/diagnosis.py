@@ -20,7 +20,7 @@ from ..synchronizer import Synchronizer
 from .remedies import Remedies
 
 _ENOUGH_BLOCKS = 400
-_KEPT_BLOCKS = 8
+_KEPT_BLOCKS = 4
 _MANY_ERRORS = 0.2
 _LEAST_GAP_DB, _AMPLE_MARGIN_DB = 1.0, 8.0
 """From Shannon's limit to where a code begins to work, and from there to where little but a mistake stops it."""

@@ -14,6 +14,7 @@ from ..receiver import Receiver
 from ..streams import Results, Samples, Subframe
 from ..support.errors import InputError, NoSignalError
 from ..sync.history import History, Signal
+from ..sync.judge import Judge
 from ..sync.probe import Probe
 from ..sync.timeline import SymbolTurn, Timeline
 from ..synchronizer import Synchronizer
@@ -27,14 +28,13 @@ _TRIED_SLOTS = 3
 class Remedies:
     def __init__(self, link: Link, findings: Findings, offset_hz: float) -> None:
         self._link, self._findings, self._offset_hz = link, findings, offset_hz
+        self._judge = Judge("map-bem")
         self._variations, self._deadline = Variations(link), time.process_time() + _TRIALS_S
 
     def another_reading(self) -> str | None:
         """For a signal in which the link is not found."""
         for reading in other_readings(self._findings.recording):
-            if self._is_in_time and (
-                outcome := _decoded(self._link, self._found(self._link, reading.samples[None]))
-            ):
+            if self._is_in_time and (outcome := self._decoded(self._link, self._found(self._link, reading.samples[None]))):
                 return f"{reading.advice}: {outcome}"
         return None
 
@@ -42,23 +42,19 @@ class Remedies:
         """A change with which blocks decode; or failing that, the first with which DM-RS correlates."""
         partial: list[str] = []
         for advice, link, offset_hz in self._other_places():
-            if self._is_in_time and (
-                subframes := self._found(link, self._findings.survey.excerpt, offset_hz)
-            ):
-                if outcome := _decoded(link, subframes):
+            if self._is_in_time and (subframes := self._found(link, self._findings.survey.excerpt, offset_hz)):
+                if outcome := self._decoded(link, subframes):
                     return [f"{advice}: {outcome}"]
-                partial = partial or [
-                    f"{advice}: then DM-RS correlates, though something else is still wrong."
-                ]
+                partial = partial or [f"{advice}: then DM-RS correlates, though something else is still wrong."]
         return partial
 
     def to_decode(self, subframes: list[Subframe], cfo_hz: float) -> str | None:
         """For a link that is found in these subframes."""
-        enough = _count(self._link, subframes)[0] * 3 // 2 + 1
+        before = sum(self._passed(self._link, subframes))
         for advice, link, changed in self._other_links(subframes, cfo_hz):
             if not self._is_in_time:
                 break
-            if outcome := _decoded(link, changed, enough):
+            if outcome := self._decoded(link, changed, before):
                 return f"{advice}: {outcome}"
         return None
 
@@ -74,17 +70,11 @@ class Remedies:
             if abs(offset_hz - self._offset_hz) > 2 * frame.spacing_hz:
                 advice = f"Pass `offset_hz={offset_hz:.0f}`"
                 is_near = abs(offset_hz - self._offset_hz) < 100 * frame.spacing_hz
-                yield (
-                    advice + ", or raise `max_cfo_hz` if the tuner is that far off" * is_near,
-                    self._link,
-                    offset_hz,
-                )
+                yield advice + ", or raise `max_cfo_hz` if the tuner is that far off" * is_near, self._link, offset_hz
         for advice, link in self._variations.of_dmrs([cell.pci for cell in self._findings.cells]):
             yield advice, link, None
 
-    def _other_links(
-        self, subframes: list[Subframe], cfo_hz: float
-    ) -> Iterator[tuple[str, Link, list[Subframe]]]:
+    def _other_links(self, subframes: list[Subframe], cfo_hz: float) -> Iterator[tuple[str, Link, list[Subframe]]]:
         if abs(subcarriers := cfo_hz / self._link.frame().spacing_hz) > 3:
             for advice, link in self._variations.of_the_carrier(subcarriers):
                 yield advice, link, self._found(link, self._findings.survey.excerpt)
@@ -96,18 +86,14 @@ class Remedies:
         """Those of a wrong carrier that DM-RS cannot show, so that the Synchronizer has not looked for them."""
         frame = self._link.frame(subframes[0].rate_hz)
         lag = Probe(frame).pair_lag_samples // (frame.fft_size + frame.prefix)
-        advice = (
-            "The symbols turn as for another carrier frequency. Set carrier.frequency_hz to the transmitter's"
-        )
+        advice = "The symbols turn as for another carrier frequency. Set carrier.frequency_hz to the transmitter's"
         for step in sorted({*(np.arange(1, lag) / lag).tolist(), 0.25, 0.5, 0.75}):
             turned = []
             for subframe in subframes:
                 history = History(0, subframe.antennas)
                 history.append(np.atleast_2d(subframe.samples))
                 timeline = Timeline(frame, subframe.slot, 0.0, symbol_turn=SymbolTurn(2 * np.pi * step))
-                samples = timeline.cut(history, len(subframe.slot_samples or ())).reshape(
-                    subframe.samples.shape
-                )
+                samples = timeline.cut(history, len(subframe.slot_samples or ())).reshape(subframe.samples.shape)
                 turned.append(replace(subframe, arrays={"samples": samples}))
             yield advice, self._link, turned
 
@@ -129,27 +115,14 @@ class Remedies:
             synchronizer.close()
         return [subframe for subframe in subframes if subframe.count]
 
+    def _decoded(self, link: Link, subframes: list[Subframe], before: int = 0) -> str | None:
+        """The end of a sentence of advice, if far more blocks decode than `before`."""
+        passed = self._passed(link, subframes)
+        return f"then {sum(passed)} of {len(passed)} blocks decode." if sum(passed) > 1.3 * before else None
 
-def _decoded(link: Link, subframes: list[Subframe], enough: int = 1) -> str | None:
-    """The end of a sentence of advice, if that many blocks decode. Most trials fail, and end after one subframe."""
-    if not subframes or not _count(link, subframes[: 1 + len(subframes) // 2])[0]:
-        return None
-    good, tried = _count(link, subframes)
-    return (
-        f"then {good} of {tried} blocks decode."
-        if good >= min(enough, tried) and good >= enough * 2 // 3 + 1
-        else None
-    )
-
-
-def _count(link: Link, subframes: Iterable[Subframe]) -> tuple[int, int]:
-    """Of the blocks that decode, and of all."""
-    receiver, rows = Receiver(link, "map-bem"), []
-    with suppress(InputError):
-        rows = [
-            row
-            for each in subframes
-            for buffer in receiver.process(each.pack())
-            for row in Results.of(buffer).blocks
-        ]
-    return sum(row["ok"] for row in rows), len(rows)
+    def _passed(self, link: Link, subframes: list[Subframe]) -> list[bool]:
+        passed: list[bool] = []
+        with suppress(InputError):
+            for each in subframes:
+                passed += self._judge.passed(link.frame(each.rate_hz), np.atleast_2d(each.samples), each.slot)
+        return passed

@@ -9,7 +9,6 @@ from .front import cell_spacings_hz
 from .history import History, Signal
 
 
-
 class CellFollower:
     may_skip = False  # its lock skips by itself
 

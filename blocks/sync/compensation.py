@@ -1,14 +1,15 @@
 """Learns for which carrier frequency a link's symbols were really turned (TS 38.211 clause 5.4)."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .history import History, Signal
+from .history import History
+from .judge import Judge
 from .probe import Probe
 from .symbol_phases import Angle, Lag, SymbolPhases
 from .timeline import SymbolTurn, Timeline
@@ -29,19 +30,15 @@ class Suspect(NamedTuple):
     note: str = ""
 
 
-Judge = Callable[[Signal, int], int]
-"""How many blocks decode, of the slots that these samples hold from that slot on."""
-
-
 class Compensation:
     """It begins with the first suspect, and keeps that unless the signal contradicts it.
 
     Without PT-RS, DM-RS cannot tell some turns from each other, or from two rays. Then the CRCs decide.
     """
 
-    def __init__(self, probe: Probe, suspects: Sequence[Suspect], stated: str, judge: Judge) -> None:
+    def __init__(self, probe: Probe, suspects: Sequence[Suspect], stated: str) -> None:
         self._frame, self._phases = probe.pilots.frame, SymbolPhases(probe)
-        self._suspects, self._stated, self._judge = suspects, stated, judge
+        self._suspects, self._stated, self._judge = suspects, stated, Judge()
         self.turn = self._expected = SymbolTurn.of(self._frame, suspects[0].higher_hz)
         self.note = ""
         self.is_sure, self._next_verdict = self._frame.whole_sample_delays, 1
@@ -75,10 +72,8 @@ class Compensation:
         options = [*reversed(named), *candidates]
         if len(candidates) > 1 or all(angle.lag != _DIRECT for angle in angles):
             options, slots = [*options, self._expected], min(slots, _TRIED_SLOTS)
-            number = timeline.index % self._frame.slots_per_period
-            scores = [
-                self._judge(replace(timeline, symbol_turn=t).cut(history, slots), number) for t in options
-            ]
+            cuts = (replace(timeline, symbol_turn=option).cut(history, slots) for option in options)
+            scores = [sum(self._judge.passed(self._frame, cut, timeline.index)) for cut in cuts]
             self.is_sure, options = any(scores), [options[scores.index(max(scores))]]
         self.turn = options[0]
         self.note = "" if self.turn == self._expected else named.get(self.turn, self._unexplained())

@@ -1,7 +1,6 @@
 """Follows a link: tunes to it, filters its neighbours away, and has a lock cut its slots."""
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
 
 import numpy as np
 
@@ -21,17 +20,14 @@ from .lock import Cut, Lock
 _DEAF_SHARE, _JUDGED_SUBFRAMES = 0.04, 128
 """An antenna is deaf if it hears DM-RS this much less than the best, over so many subframes or the whole run."""
 
-Decoder = Callable[[float, Signal, int], int]
-"""How many blocks decode, given the rate, the samples of some slots, and the first one's number."""
-
 
 class LinkFollower:
     """Where the link may lie in several places, all are searched until it is found in one."""
 
-    def __init__(self, link: Link, tuning: Tuning, damage: Damage, decoder: Decoder) -> None:
+    def __init__(self, link: Link, tuning: Tuning, damage: Damage) -> None:
         self._link, self._tuning = link, tuning
         self.spacings_hz: tuple[float, ...] = (link.frame().spacing_hz,)
-        self._places = [_Place(link, tuning, hz, damage, decoder) for hz in places.offsets_hz(link, tuning)]
+        self._places = [_Place(link, tuning, hz, damage) for hz in places.offsets_hz(link, tuning)]
         self.rate_hz = link.working_rate(tuning.rate_hz, self._places[0].offset_hz)
         self.notes: list[str] = []
         self._said: set[object] = set()
@@ -149,9 +145,7 @@ class LinkFollower:
 class _Place:
     """The link at one offset from the capture's centre."""
 
-    def __init__(
-        self, link: Link, tuning: Tuning, offset_hz: float, damage: Damage, decoder: Decoder
-    ) -> None:
+    def __init__(self, link: Link, tuning: Tuning, offset_hz: float, damage: Damage) -> None:
         self._frame = frame = link.frame(link.working_rate(tuning.rate_hz, offset_hz))
         self._tuning, self.offset_hz, self.ratio = tuning, offset_hz, frame.sample_rate_hz / tuning.rate_hz
         start, listener = (
@@ -165,7 +159,7 @@ class _Place:
         if start and not start.track:
             self._width_hz = None
         ratio, suspects = self.ratio, places.suspects(link, tuning)
-        self.compensation = Compensation(listener.probe, *suspects, partial(decoder, frame.sample_rate_hz))
+        self.compensation = Compensation(listener.probe, *suspects)
         self.lock = Lock(
             frame,
             listener,

@@ -2,20 +2,23 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels.fft import FftPlan, plan_fft
+from ..kernels.lanes import WIDTH, LaneArray, to_lanes
 from .history import History
+from .matched_filter import best_matches
 from .pilots import Pilots
 from .timeline import Timeline
 
 Hypothesis = tuple[int, bool]
 """The carrier offset in half subcarriers, and whether I and Q are swapped."""
 
-_WIDEST_BAND = 288
+_WIDEST_BAND = 300
 """Of a wider allocation, only the strongest part of this many subcarriers is searched."""
 _OVERSAMPLING = 1.25
 _ABOVE_SIDE_LOBES = 0.08
@@ -43,7 +46,11 @@ class Search:
         self._band = min(len(pilots.bins), _WIDEST_BAND)
         self._band_size = min(_smooth_above(_OVERSAMPLING * self._band + 2), size)
         self._band_bins = self._band_size * self._bins_per_subcarrier
-        self._templates = lru_cache(maxsize=4)(self._make_templates)
+        self._templates = lru_cache(maxsize=2)(self._make_templates)
+
+    @cached_property
+    def _plan(self) -> FftPlan:
+        return plan_fft(self._band_bins)
 
     def find(self, history: History, start: int, hypotheses: Sequence[Hypothesis]) -> list[Candidate]:
         """The likeliest slots that begin within `lags` of `start`, best first."""
@@ -88,17 +95,16 @@ class Search:
         shifted, looks = spectra.take(bins, axis=-1, mode="wrap"), len(spectra) * len(self._pilots.symbols)
         chance = (looks + 6 * looks**0.5 + 18) * _OVERSAMPLING / self._pilots.comb_share
         clear, candidates = max(chance, _ABOVE_SIDE_LOBES * looks * self._band_size), []
-        for slot, templates in zip(self._slots, self._templates(band), strict=True):
-            matched = np.fft.ifft(shifted * templates)[..., : precision.shape[-1]]
-            scores = np.einsum("adn,adn->n", matched.real**2 + matched.imag**2, precision)
-            lag = int(scores.argmax())
+        scores, lags = best_matches(shifted, self._templates(band), precision, self._plan)
+        for index in np.argsort(-scores[: len(self._slots)])[:3].tolist():
+            slot, score, lag = self._slots[index], float(scores[index]), int(lags[index])
             longer_prefix = slot.symbol_starts[0] - self._slots[0].symbol_starts[0]
             position = float(start + lag * self._length / self._band_bins - longer_prefix)
             timeline = Timeline(
                 self._frame, slot.number, position, halves * self._frame.spacing_hz / 2, swapped
             )
-            candidates.append(Candidate(float(scores[lag]), timeline, bool(scores[lag] > clear)))
-        return sorted(candidates, key=lambda candidate: -candidate.score)[:3]
+            candidates.append(Candidate(score, timeline, score > clear))
+        return candidates
 
     def _centre(self, band: int) -> int:
         return int(self._pilots.bins[band + self._band // 2])
@@ -124,16 +130,17 @@ class Search:
         local = (running[..., window:] - running[..., :-window])[..., : lags + 1] / window
         return np.asarray(1 / (local + 1e-3 * power.mean(axis=(1, 2), keepdims=True) + 1e-20), np.float32)
 
-    def _make_templates(self, band: int) -> NDArray[np.complex64]:
-        """Shape (slots, DM-RS symbols, bins): the first layer's conjugate spectra, each of unit energy."""
+    def _make_templates(self, band: int) -> LaneArray:
+        """Shape (groups of slots, DM-RS symbols, bins): the first layer's conjugate spectra, each of unit energy."""
         within = slice(band, band + self._band)
         sent = np.array([self._pilots.dmrs(slot.number)[0, :, within] for slot in self._slots])
         grid = np.zeros((*sent.shape[:2], self._band_size), np.complex64)
         grid[..., self._pilots.bins[within] - self._centre(band)] = sent
         made = np.fft.fftshift(np.fft.fft(np.fft.ifft(grid), self._band_bins), axes=-1)
-        return np.asarray(made.conj() / np.sqrt(np.mean(abs(made) ** 2, axis=2, keepdims=True) + 1e-20), "c8")
+        made = made.conj() / np.sqrt(np.mean(abs(made) ** 2, axis=2, keepdims=True) + 1e-20)
+        return to_lanes(made.reshape(len(made), -1)).reshape(-1, *made.shape[1:], 2, WIDTH)
 
 
 def _smooth_above(least: float) -> int:
     """The next size that an FFT is quick at."""
-    return min(base << max(math.ceil(math.log2(least / base)), 0) for base in (1, 3, 5, 9, 15, 25))
+    return min(base << max(math.ceil(math.log2(least / base)), 0) for base in (1, 3, 9, 27))

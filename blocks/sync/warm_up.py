@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from ..kernels.fft import plan_fft
+from ..kernels.lanes import complex_lanes
 from ..link import Link, nr_carrier
 from .front import pieces
 from .history import History
+from .matched_filter import best_matches
 from .prefixes import PrefixDetector
 from .probe import Probe
 from .timeline import Timeline
@@ -24,6 +27,12 @@ def warm_up(link: Link | None) -> None:
         return
     frame = link.frame()
     PrefixDetector(carrier).sees(history, 0, len(row))
+    best_matches(
+        np.zeros((1, 1, 4), np.complex64),
+        complex_lanes(1, 1, 4),
+        np.zeros((1, 1, 1), np.float32),
+        plan_fft(4),
+    )
     probe = Probe(frame)
     first = probe.pilots.dependable_slots[0]
     probe.read(Timeline(frame, first, 0.0).cut(history, 1), first, 1)
