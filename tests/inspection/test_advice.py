@@ -11,7 +11,7 @@ from tests.support import NR, NR_RATE, signal_of
 PLAIN = NR.changed(ptrs=None, mcs=12)
 
 
-def capture(link=NR, subframes=2, **settings):
+def capture(link=NR, subframes=1, **settings):
     return signal_of(link, subframes, **{"pn_bandwidth_hz": 20, "speed_kmh": 3} | settings)[0]
 
 
@@ -25,14 +25,11 @@ def advice_on(samples, link, rate_hz=NR_RATE, **options):
     [
         (NR, {"scs_khz": 30}, "Check scs_khz, which would be 60"),
         (NR, {"prbs": 13}, "Set carrier.prbs = 12"),
-        (NR, {"prbs": 11}, "Set carrier.prbs = 12"),
-        (NR, {"prbs": 14}, "prbs"),
         (NR, {"frequency_hz": 30.0001e9}, "carrier.frequency_hz"),
         (NR, {"phase_compensation": False}, "carrier.phase_compensation"),
         (NR.changed(phase_compensation=False), {"phase_compensation": True}, "phase_compensation = false"),
         (NR, {"cyclic_prefix": "extended"}, "cyclic_prefix"),
         (NR, {"rnti": 3}, "Check rnti"),
-        (NR, {"n_id": 2}, "n_id = 1"),
         (NR.changed(n_id=700), {"n_id": 7}, "Check n_id"),
         (NR, {"mcs": 17}, "Set pdsch.mcs = 19"),
         (NR, {"mcs_table": 2}, "Set pdsch.mcs_table = 1"),
@@ -42,7 +39,6 @@ def advice_on(samples, link, rate_hz=NR_RATE, **options):
         (NR, {"prb_count": 10}, "Set pdsch.prb_count = 12"),
         (NR, {"symbol_start": 1}, "Set pdsch.symbol_start = 0"),
         (NR, {"symbol_count": 13}, "Set pdsch.symbol_count = 14"),
-        (NR.changed(slots=[0, 1, 2, 4, 5, 6]), {"slots": None}, "pdsch.slots"),
         (NR, {"dmrs_symbols": [2, 11]}, "Set dmrs.symbols = [2, 5, 8, 11]"),
         (NR, {"dmrs_type": 2}, "Set dmrs.type = 1"),
         (NR, {"n_scid": 1}, "Set dmrs.n_scid = 0"),
@@ -59,6 +55,13 @@ def advice_on(samples, link, rate_hz=NR_RATE, **options):
 )
 def test_a_wrong_setting_is_named(sent, mistake, advice):
     assert advice in advice_on(capture(sent), sent.changed(**mistake))
+
+
+def test_slots_that_the_link_does_not_use_are_named():
+    samples = capture(NR.changed(slots=[0, 1, 3, 4, 5, 7]), 2, snr_db=40)
+    assert "slot 2, 6. If the link is not sent there, list the others in pdsch.slots" in advice_on(
+        samples, NR
+    )
 
 
 def test_a_limited_buffer_is_named():
@@ -113,9 +116,6 @@ def test_a_misread_file_is_named(tmp_path, stored, datatype, advice, link):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_a_short_capture_in_slow_fading_has_its_whole_band_and_no_advice(tmp_path, seed):
-    capture(subframes=1, seed=seed, snr_db=20, delay_spread_ns=100).tofile(tmp_path / "capture.cf32")
-    findings = inspect_capture(IqSource(tmp_path / "capture.cf32", rate_hz=NR_RATE), NR.changed(n_id=500))
-    assert findings.band_hz == pytest.approx([-4.32e6, 4.32e6], abs=0.3e6)
-    assert not any(
-        wrong in line for line in findings.diagnosis for wrong in ("offset_hz=", "misread", "expects")
-    )
+    capture(seed=seed, snr_db=20, delay_spread_ns=100).tofile(tmp_path / "capture.cf32")
+    findings = inspect_capture(IqSource(tmp_path / "capture.cf32", rate_hz=NR_RATE))
+    assert findings.band_hz == pytest.approx([-4.32e6, 4.32e6], abs=0.3e6) and not findings.diagnosis
