@@ -118,8 +118,12 @@ class Acquisition:
     ) -> Timeline | None:
         candidates = self._search.find(self._listener.history, start, hypotheses)
         options = [(self._with_what_is_known(each.timeline), each.is_clear) for each in candidates]
+        best, is_clear = options[0] if options else (None, False)
         if unmoved:
-            options.insert(int(bool(options) and options[0][1]), (unmoved, False))
+            options.insert(is_clear, (unmoved, False))
+        if best and is_clear:  # a generator may loop one slot, so that the lags hold it twice
+            before = replace(best, position=best.position - self._frame.slot_length(best.index))
+            options[:0] = [(before, True)] * (before.position >= start - self._listener.slack)
         return self._confirmed(options)
 
     def _confirmed(self, options: list[tuple[Timeline, bool]]) -> Timeline | None:

@@ -20,6 +20,8 @@ _STEPS, _JUMPS, _MOST_CANDIDATES = 1024, 64, 16
 _FIRST_SLOTS, _MOST_SLOTS, _TRIED_SLOTS = 32, 256, 4
 _PRECISE = 0.04
 """In radians a symbol. What is left then changes no figure."""
+_SLOW_CHANNEL = 0.85
+"""Of the prefixes' match. Only above it is DM-RS believed where nothing decodes."""
 _DIRECT = Lag(1, 0, 1)
 
 
@@ -40,7 +42,7 @@ class Compensation:
         self._frame, self._phases = probe.pilots.frame, SymbolPhases(probe)
         self._suspects, self._stated, self._judge = suspects, stated, Judge()
         self.turn = self._expected = SymbolTurn.of(self._frame, suspects[0].higher_hz)
-        self.note = ""
+        self.note, self._has_decoded = "", False
         self.is_sure, self._next_verdict = self._frame.whole_sample_delays, 1
 
     def learn(self, history: History, parts: Iterable[tuple[Timeline, int]]) -> None:
@@ -70,13 +72,20 @@ class Compensation:
             if _misfit(angles, *(turn := SymbolTurn.of(self._frame, suspect.higher_hz))) < least + _AGREES
         }
         options = [*reversed(named), *candidates]
-        if len(candidates) > 1 or all(angle.lag != _DIRECT for angle in angles):
+        if self._has_decoded:  # which of the turns it is, is known: more slots only make it more precise
+            options = [min([self._expected, *options], key=self._distance)]
+        elif len(candidates) > 1 or all(angle.lag != _DIRECT for angle in angles):
             options, slots = [*options, self._expected], min(slots, _TRIED_SLOTS)
             cuts = (replace(timeline, symbol_turn=option).cut(history, slots) for option in options)
             scores = [sum(self._judge.passed(self._frame, cut, timeline.index)) for cut in cuts]
-            self.is_sure, options = any(scores), [options[scores.index(max(scores))]]
+            self._has_decoded, is_slow = any(scores), self._phases.match > _SLOW_CHANNEL
+            options = [options[scores.index(max(scores))] if self._has_decoded or is_slow else self._expected]
         self.turn = options[0]
+        self.is_sure = self._has_decoded and self.turn in (self._expected, *named)
         self.note = "" if self.turn == self._expected else named.get(self.turn, self._unexplained())
+
+    def _distance(self, turn: SymbolTurn) -> float:
+        return sum(abs(math.remainder(a - b, math.tau)) for a, b in zip(turn, self.turn, strict=True))
 
     def _candidates(self, angles: list[Angle]) -> tuple[list[SymbolTurn], float]:
         """The turns that fit about as well as the best, which comes first; and its misfit."""

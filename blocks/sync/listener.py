@@ -71,14 +71,17 @@ class Listener:
         )
         return is_strong and not tracker.is_torn(reading, 0, at_start=True)
 
-    def first_heard(self, tracker: Tracker, earliest: int) -> int:
-        """The index from which on, up to the tracker's slot, there is more signal than not."""
-        timeline = tracker.timeline
-        echoes = list(self.echoes(timeline.at(earliest), timeline.index))[::-1]
-        first = _last_of_the_run(echoes, tracker.usual_sigmas, timeline.index)
+    def first_whole(self, tracker: Tracker, earliest: int) -> int:
+        """The index from which on, up to the tracker's slot, there is more signal than not, and no tear."""
+        found = tracker.timeline
+        echoes = list(self.echoes(found.at(earliest), found.index))[::-1]
+        first = max(_last_of_the_run(echoes, tracker.usual_sigmas, found.index), earliest)
         while first > earliest and self._is_undependable(first - 1):
             first -= 1
-        return first
+        is_at_the_start = found.position_of(first) < self.history.start + self._frame.fft_size
+        return first + (
+            not is_at_the_start and tracker.is_torn(self.read(found.at(first), 1), 0, at_start=True)
+        )
 
     def heard_until(self, timeline: Timeline) -> int:
         """Likewise forwards, since a burst may end or the timing slip: the index after the last slot."""
@@ -90,10 +93,14 @@ class Listener:
     def main_lobe(self, timeline: Timeline) -> Timeline:
         """DM-RS also matches in part half a symbol or half a subcarrier away. Climb from there to the top.
 
-        One layer's DM-RS looks like another's a quarter of a symbol, or one or two subcarriers, away.
+        Type 2 does so at each sixth of a symbol. One layer's DM-RS looks like another's a quarter of a symbol,
+        or one or two subcarriers, away.
         """
         has_layers, end = self.probe.pilots.layers > 1, self.heard_until(timeline)
-        delays = [share * self._frame.fft_size for share in (0.5, 0.25)[: 1 + has_layers]]
+        shares = (
+            (1 / 2, 1 / 3, 1 / 6) if self.probe.pilots.comb_share < 0.4 else (1 / 2, 1 / 4)[: 1 + has_layers]
+        )
+        delays = [share * self._frame.fft_size for share in shares]
         shifts_hz = [count * self._frame.spacing_hz for count in (0.5, 1, 2)[: 1 + 2 * has_layers]]
 
         @cache

@@ -1,5 +1,6 @@
 """Holds on to a link through fades and gaps, and hands out its slots."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -56,6 +57,7 @@ class Lock:
         self.is_searching, self.was_heard, self._has_break = not self._is_told, False, False
         self._believed_until, self._settle_from, self._patience = 0, 0, 1
         self._guesses: list[Timeline] = []
+        self._searched_from = -math.inf
 
     @property
     def is_locked(self) -> bool:
@@ -64,7 +66,7 @@ class Lock:
     def begin(self, history: History) -> None:
         """Go on with the samples after a break."""
         self._listener.history = self._history = history
-        self._has_break, self._guesses = self.tracker is not None, []
+        self._has_break, self._guesses, self._searched_from = self.tracker is not None, [], -math.inf
         if self.tracker and not self.was_heard:
             self._skip_to_the_samples(self.tracker)
         else:
@@ -134,7 +136,12 @@ class Lock:
         self.is_searching, self._guesses = True, [known.at(known.index + 1)]
         if jump := self.gaps.as_last_time(known):
             self._guesses.append(replace(known, index=jump[0], position=jump[1]))
-        self._acquisition.begin(self._floor(known.at(known.index + is_torn)), known)
+        self._search_from(known, known.index + is_torn)
+
+    def _search_from(self, known: Timeline, index: int) -> None:
+        """Each search begins later than the last, so that no two timings can take turns for ever."""
+        self._searched_from = max(self._floor(known.at(index)), self._searched_from + self._frame.prefix + 1)
+        self._acquisition.begin(self._searched_from, known)
 
     def _settle(self, told: Timeline) -> None:
         if found := self._acquisition.settle(told):
@@ -157,7 +164,9 @@ class Lock:
         guesses, self._guesses, old = self._guesses, [], self.tracker
         guessed = next((each for each in guesses if old and self._listener.is_plainly_there(old, each)), None)
         found = guessed or self._acquisition.attempt()
-        if found and old:
+        if found and old and self._is_the_torn_slot(old, found):
+            self._search_from(old.timeline, old.timeline.index + 1)
+        elif found and old:
             self._rejoin(old, found, is_guessed=guessed is not None)
         elif found:
             self._join(self._trained(found))
@@ -167,6 +176,15 @@ class Lock:
                 old.timeline.first_index_from(self._acquisition.cursor),
             )
 
+    def _is_the_torn_slot(self, old: Tracker, found: Timeline) -> bool:
+        """What a gap has left of the slot that was missed says nothing of the timing after it."""
+        known, listener = old.timeline, self._listener
+        is_same = (found.index - known.index) % self._frame.slots_per_period == 0
+        is_same &= abs(found.position - known.position) <= listener.probe.width
+        return (
+            is_same and self._has_more(known.at(known.index + 1)) and old.is_torn(listener.read(known, 1), 0)
+        )
+
     def _join(self, tracker: Tracker) -> None:
         found, self.tracker, self.is_searching = tracker.timeline, tracker, False
         if self.recorded and self.recorded.agrees_with(found):
@@ -175,7 +193,7 @@ class Lock:
             self._believed_until = tracker.timeline.first_index_from(found.position) + 1
             self._skip_to_the_samples(tracker)
         else:
-            self._resume(tracker, self._first_whole(tracker, self._earliest(found)))
+            self._resume(tracker, self._listener.first_whole(tracker, self._earliest(found)))
 
     def _rejoin(self, old: Tracker, found: Timeline, is_guessed: bool) -> None:
         known, tracker = old.timeline, old
@@ -197,7 +215,7 @@ class Lock:
         if is_unmoved:
             first = self._first_after_a_fade(tracker, known)
         else:
-            first = self._first_whole(tracker, found.first_index_from(self._floor(known)))
+            first = self._listener.first_whole(tracker, found.first_index_from(self._floor(known)))
             shift = self.gaps.count_jump(known, found.at(first), self._has_break) - first
             tracker.timeline, first = replace(found, index=found.index + shift), first + shift
         self._resume(tracker, first, believes_all=is_unmoved)
@@ -208,20 +226,12 @@ class Lock:
         if found.index - first > 1 and not (
             self._has_break or self._is_told or self._is_damaged(known.position, found.position)
         ):
-            resumed = self._first_whole(tracker, first)
+            resumed = self._listener.first_whole(tracker, first)
             if self.gaps.was_silence(known, found.at(resumed)):
                 self.gaps.losses.restarts += 1
                 return resumed
         self.gaps.count(first - known.index)
         return first
-
-    def _first_whole(self, tracker: Tracker, earliest: int) -> int:
-        found, listener = tracker.timeline, self._listener
-        first = found.at(max(listener.first_heard(tracker, min(earliest, found.index)), earliest))
-        is_at_the_start = first.position < self._history.start + self._frame.fft_size
-        return first.index + (
-            not is_at_the_start and tracker.is_torn(listener.read(first, 1), 0, at_start=True)
-        )
 
     def _resume(self, tracker: Tracker, first: int, believes_all: bool = False) -> None:
         """The slots before the one that was found are believed. That one too, unless a gap may have torn it."""

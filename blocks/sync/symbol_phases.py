@@ -70,7 +70,7 @@ class SymbolPhases:
     def __init__(self, probe: Probe) -> None:
         self._probe, self._frame = probe, (frame := probe.pilots.frame)
         self._lags: defaultdict[Lag, _Sums] = defaultdict(_Sums)
-        self._prefixes, self._prefix_energy, self.slots = _Sums(), 0.0, 0
+        self._prefixes, self.slots = _Sums(), 0
         # With several layers DM-RS holds their sum, and PT-RS only one of them.
         both = (
             [(Element.DMRS, Element.PTRS)] if probe.pilots.layers == 1 else [(Element.DMRS,), (Element.PTRS,)]
@@ -87,7 +87,6 @@ class SymbolPhases:
         self._prefixes.add(
             reading.prefixes.correlations.ravel() * len(numbers) / (reading.prefixes.energies.sum() or 1)
         )
-        self._prefix_energy += len(numbers)
         self.slots += len(numbers)
         starts = np.array([frame.slot_start(n) + frame.symbol_starts(n) for n in numbers]) - frame.slot_start(
             first_slot
@@ -108,6 +107,11 @@ class SymbolPhases:
             products *= np.exp(1j * lag.angle(*removed))
             self._lags[lag].add(products.sum(axis=1), float(np.vdot(products, products).real))
 
+    @property
+    def match(self) -> float:
+        """Of the prefixes: near 1 unless there is much noise, or the channel is fast."""
+        return abs(self._prefixes.total) / (self.slots or 1)
+
     def angles(self) -> list[Angle]:
         """Pilots in neighbouring symbols lie as far apart as a prefix and its copy, so no channel can fool
         them. Where there are such, nothing else is used.
@@ -115,10 +119,7 @@ class SymbolPhases:
         if not self._prefixes.variance < _COHERENT:
             return []
         scale = 1 + self._frame.prefix / self._frame.fft_size
-        offset, match = (
-            scale * cmath.phase(self._prefixes.total),
-            abs(self._prefixes.total) / self._prefix_energy,
-        )
+        offset, match = scale * cmath.phase(self._prefixes.total), self.match
         doubt = scale**2 * self._prefixes.variance + (_FLOOR + _FLOOR_IN_A_FAST_CHANNEL * (1 - match)) ** 2
         angles = [
             Angle(

@@ -34,7 +34,8 @@ class Level:
         elif (median := float(np.median(sizes))) >= high:
             self.gain, self._is_settled = 1 / min(median, 1e37), True
         elif len(small := np.sort(sizes[sizes <= low])):
-            self.gain = 1 / max(float(small[-min(_FEWEST_SAMPLES, len(small))]), 1e-37)
+            level = max(float(small[-min(_FEWEST_SAMPLES, len(small))]), 1e-37)
+            self.gain = 1 / level if self.gain == 1 or level * self.gain > 1e3 else self.gain
 
     def scaled(self, block: Signal) -> Signal:
         with np.errstate(all="ignore"):
