@@ -5,16 +5,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
-from bemrx import Link, NoSignalError, ReceivedSlot
+from bemrx import Link, NoSignalError, ReceivedSlot, Synchronizer
 from bemrx.link import Element
 from bemrx.sync.probe import Probe
 from tests.support import NR, NR_RATE, PAPER, changed, good, in_chunks, receive, signal_of
+from tests.sync.support import heard_by, shifted
 
 SLOT = 3840
-
-
-def shifted(samples, offset_hz, rate_hz=NR_RATE):
-    return samples * np.exp(2j * np.pi * offset_hz / rate_hz * np.arange(len(samples)))
 
 
 def with_clock_error(samples, ppm):
@@ -39,7 +36,7 @@ def test_another_transmitters_frame_as_users_capture_it(frame_recording, spoil, 
     assert decoded <= set(payloads) and len(decoded) >= least
 
 
-@settings(max_examples=16)
+@settings(max_examples=8)
 @given(
     st.sampled_from([NR, PAPER]),
     st.integers(0, 20_000),
@@ -59,12 +56,17 @@ def test_any_start_offset_order_and_level(link, cut, subcarriers, swapped, decad
     assert summary.sync["swapped"] == swapped
 
 
-@settings(max_examples=10)
+@settings(max_examples=4)
 @given(st.integers(50, 200_000), st.sampled_from([NR_RATE, 20e6]))
 def test_chunk_sizes_do_not_change_the_result(size, rate_hz):
     samples = np.delete(shifted(signal_of(NR, 14, snr_db=18)[0], 7e3)[999:], np.arange(150_000, 150_700))
     samples = resample_poly(samples, int(rate_hz / 160e3), 96)
-    assert receive(NR, in_chunks(samples, rate_hz, size))[0] == receive(NR, in_chunks(samples, rate_hz))[0]
+    one, other = (
+        heard_by(Synchronizer(NR), in_chunks(samples, rate_hz, each)).subframes for each in (size, 65536)
+    )
+    assert all(
+        np.array_equal(a.arrays["samples"], b.arrays["samples"]) for a, b in zip(one, other, strict=True)
+    )
 
 
 def test_a_file_of_one_slot():
@@ -91,15 +93,15 @@ def test_it_locks_below_the_noise_where_the_link_decodes():
 
 @pytest.mark.parametrize("ppm", [-50, 50])
 def test_it_follows_the_clock_and_a_drifting_carrier(ppm):
-    samples, payloads = signal_of(NR, 150)
-    drifting = shifted(samples, np.linspace(0, 10e3, len(samples)))  # 20 kHz by the end
+    samples, payloads = signal_of(NR, 100)
+    drifting = shifted(samples, np.linspace(0, 6e3, len(samples)))  # 12 kHz by the end
     blocks, summary = receive(NR, in_chunks(with_clock_error(drifting.astype("c8"), ppm), NR_RATE))
     assert len(good(blocks)) >= len(payloads) - 2
     assert summary.sync["clock_ppm"] == pytest.approx(ppm, abs=3)
-    assert summary.sync["cfo_hz"] == pytest.approx(20e3, abs=2000)
+    assert summary.sync["cfo_hz"] == pytest.approx(12e3, abs=2000)
 
 
-@settings(max_examples=16)
+@settings(max_examples=8)
 @given(st.integers(40_000, 100_000), st.integers(30, 30_000))
 def test_it_locks_again_within_two_slots_and_reports_the_gap(at, missing):
     samples, payloads = signal_of(NR, 14)

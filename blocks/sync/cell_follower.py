@@ -10,6 +10,7 @@ from .history import History, Signal
 
 
 class CellFollower:
+    own_dc = 0.0
     may_skip = False  # its lock skips by itself
 
     def __init__(self, pci: int | None, tuning: Tuning) -> None:

@@ -42,13 +42,16 @@ class Compensation:
         self._frame, self._phases = probe.pilots.frame, SymbolPhases(probe)
         self._suspects, self._stated, self._judge = suspects, stated, Judge()
         self.turn = self._expected = SymbolTurn.of(self._frame, suspects[0].higher_hz)
-        self.note, self._has_decoded = "", False
+        self.note, self._has_decoded, self._learned_until = "", False, -math.inf
         self.is_sure, self._next_verdict = self._frame.whole_sample_delays, 1
 
     def learn(self, history: History, parts: Iterable[tuple[Timeline, int]]) -> None:
         """From slots in which the link is heard: the start and the count of those of each subframe."""
         last = None
         for timeline, slots in parts:
+            if timeline.position < self._learned_until:
+                continue
+            self._learned_until = timeline.position_of(timeline.index + slots) - self._frame.fft_size
             self._phases.add(timeline.cut(history, slots), timeline.index, slots, timeline.symbol_turn)
             last = last if last and last[1] >= slots else (timeline, slots)
             if self._phases.slots >= max(_FIRST_SLOTS, self._next_verdict):

@@ -14,6 +14,8 @@ _QUIET = 0.3
 """Of the power of the slot that follows."""
 _NO_TRACE_SIGMAS, _SUDDEN_SIGMAS, _LONG_SILENCE_SLOTS = 3.0, 30.0, 8
 _EXAMINED_SLOTS = 32
+_TORN_SLOTS = 2.1
+"""The most that one gap leaves of the slots on its two sides."""
 
 
 @dataclass
@@ -88,7 +90,7 @@ class Gaps:
         goes_back = 2 * skipped >= numbers
         begins_again = number == 0 and (goes_back or distance < width or distance > 4 * self._slot)
         is_pause = is_quiet and (
-            skipped > 2 and (goes_back or distance > self._slot) if skipped else added > 0
+            skipped > 2 and (goes_back or distance > _TORN_SLOTS * self._slot) if skipped else added > 0
         )
         if is_pause or (numbers > 1 and not is_marked and (begins_again or (is_as_before and goes_back))):
             self.losses.restarts += 1

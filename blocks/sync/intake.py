@@ -30,7 +30,9 @@ class Intake:
         self._follower, self._stated_centre_hz = follow(tuning, self._damage), first.centre_hz
         is_plain = tuning.start is not None and not tuning.start.track
         self._front_end = (
-            None if is_plain else FrontEnd(tuning.rate_hz, tuning.antennas, self._follower.spacings_hz)
+            None
+            if is_plain
+            else FrontEnd(tuning.rate_hz, tuning.antennas, self._follower.spacings_hz, self._follower.own_dc)
         )
         self._latest, self._next_sample, self._said_at = first, first.first_sample, first.first_sample
         self._taken = self._sequence = 0

@@ -26,7 +26,10 @@ class LinkFollower:
 
     def __init__(self, link: Link, tuning: Tuning, damage: Damage) -> None:
         self._link, self._tuning = link, tuning
-        self.spacings_hz: tuple[float, ...] = (link.frame().spacing_hz,)
+        frame = link.frame()
+        self.spacings_hz: tuple[float, ...] = (frame.spacing_hz,)
+        is_repeated, pilots_at_dc = frame.slots_per_period == 1, frame.slot(0).pilots[:, frame.bins == 0]
+        self.own_dc = is_repeated * abs(complex(pilots_at_dc.sum()) / frame.symbols) ** 2
         self._places = [_Place(link, tuning, hz, damage) for hz in places.offsets_hz(link, tuning)]
         self.rate_hz = link.working_rate(tuning.rate_hz, self._places[0].offset_hz)
         self.notes: list[str] = []

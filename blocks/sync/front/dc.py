@@ -9,6 +9,8 @@ from .envelope import FEWEST_PIECES, Scale, Values, fit_envelope, quiet_weights
 from .pieces import PIECES_PER_SYMBOL, Pieces
 
 _REMEMBERED_BLOCKS = 8
+_FITTED_BLOCKS = 8
+"""While it is steady, one in so many is fitted, and the others only have their mean checked."""
 _HARMLESS = 0.03
 """Against the power of one subcarrier."""
 _STANDS_OUT = 10.0
@@ -17,13 +19,18 @@ _STANDS_OUT = 10.0
 
 class Dc:
     def __init__(self, scale: Scale) -> None:
-        self._scale = scale
+        self._scale, self._blocks = scale, 0
+        self._is_steady, self._last_steady = False, 0j
         self._recent: deque[tuple[complex, float]] = deque(maxlen=_REMEMBERED_BLOCKS)
         """The mean of each block, and one over its variance."""
 
     def envelope(self, pieces: Pieces) -> Values | None:
         """What to take from each piece, or None if there is nothing."""
-        means = pieces.means
+        means, self._blocks = pieces.means, self._blocks + 1
+        if self._is_steady and self._blocks > 2 * _REMEMBERED_BLOCKS and self._blocks % _FITTED_BLOCKS:
+            rest = means - self._last_steady
+            if abs(rest.sum()) ** 2 < _STANDS_OUT * np.vdot(rest, rest).real:
+                return np.full_like(means, self._last_steady) if self._last_steady else None
         weights = quiet_weights(pieces.powers - np.square(means.real) - np.square(means.imag))
         total = float(weights.sum())
         mean = complex(weights @ means) / total
@@ -34,7 +41,8 @@ class Dc:
                 envelope[run] = change
                 if len(change) == len(means):  # it is not what it was
                     self._recent.clear()
-        return envelope + steady if steady or envelope.any() else None
+        self._is_steady, self._last_steady = not envelope.any(), steady
+        return envelope + steady if steady or not self._is_steady else None
 
     def _steady(self, mean: complex, floor: float, count: float) -> complex:
         if not floor > 0:
@@ -42,7 +50,8 @@ class Dc:
         self._recent.append((mean, count / floor))
         precision = sum(each for _, each in self._recent)
         steady = sum(value * each for value, each in self._recent) / precision
-        least = max(_HARMLESS * floor / PIECES_PER_SYMBOL, _STANDS_OUT / precision)
+        harmless = max(_HARMLESS, 4 * self._scale.own_dc)
+        least = max(harmless * floor / PIECES_PER_SYMBOL, _STANDS_OUT / precision)
         return steady if abs(steady) ** 2 > least else 0j
 
 

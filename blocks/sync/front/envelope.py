@@ -30,6 +30,8 @@ class Scale(NamedTuple):
     """In samples."""
     subcarriers: tuple[float, ...]
     """The spacings that the signal may have, in cycles a sample. The first sets `piece`."""
+    own_dc: float = 0.0
+    """The power of the signal's own mean, against that of a subcarrier."""
 
     @property
     def strong(self) -> float:

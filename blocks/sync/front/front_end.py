@@ -32,12 +32,14 @@ def cell_spacings_hz(rate_hz: float) -> tuple[float, ...]:
 class FrontEnd:
     """It knows nothing of the signal but the spacings that it may have. The first sets its scale of time."""
 
-    def __init__(self, rate_hz: float, antennas: int, spacings_hz: tuple[float, ...]) -> None:
+    def __init__(
+        self, rate_hz: float, antennas: int, spacings_hz: tuple[float, ...], own_dc: float = 0.0
+    ) -> None:
         self._rate_hz = rate_hz
         self._piece = min(max(round(rate_hz / spacings_hz[0] / PIECES_PER_SYMBOL), 1), _LONGEST_PIECE)
         self._block = np.zeros((antennas, _PIECES * self._piece), np.complex64)
         self._level = Level()
-        scale = Scale(self._piece, tuple(each / rate_hz for each in spacings_hz))
+        scale = Scale(self._piece, tuple(each / rate_hz for each in spacings_hz), own_dc)
         self._antennas = [_Antenna(scale) for _ in range(antennas)]
         self._energies, self._blocks = np.zeros(antennas), 0
         self._said: set[object] = set()
@@ -126,7 +128,7 @@ class FrontEnd:
 class _Antenna:
     def __init__(self, scale: Scale) -> None:
         self._piece, self._dc = scale.piece, Dc(scale)
-        self.tones, self.imbalance = Tones(scale), Imbalance()
+        self.tones, self.imbalance = Tones(scale), Imbalance(scale.piece)
         self.power = 0.0
         """Of the last block, once it was clean."""
 
@@ -136,6 +138,6 @@ class _Antenna:
         if (dc := self._dc.envelope(pieces)) is not None:
             samples = subtract(samples, self._piece, 0.0, dc)
             pieces = measure(samples, self._piece)
-        self.imbalance.learn(pieces)
+        self.imbalance.learn(samples, pieces)
         self.power = float(pieces.powers.mean())
         return subtract_image(samples, self.imbalance.image) if self.imbalance.image else samples

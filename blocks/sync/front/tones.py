@@ -18,8 +18,8 @@ _PTRS_SPACINGS = (24, 48)
 _SWEEP_STEP, _PADDING = 3.0, 4
 _WORTH_A_SWEEP = 6.0
 """What another sweep must gain, against what chance gives one bin."""
-_LOOK_EVERY, _SAVED_LOOKS = 48, 6
-"""In blocks. Looks that were saved are spent on the start, and on changes of the power."""
+_SAVED_LOOKS = 6
+"""Looks that were saved are spent on the start, and on changes of the power."""
 
 
 @dataclass
@@ -49,7 +49,7 @@ class Tones:
         power = float(pieces.powers.mean())
         has_changed = any(tone.misses for tone in self.followed) or abs(power - self._power) > 0.02 * power
         self.followed = [tone for tone in self.followed if tone.misses < _MOST_MISSES]
-        self._looks += 1 / _LOOK_EVERY
+        self._looks += 1 / min(max(self._piece / 2, 32), 128)  # a longer block takes longer to look at
         if power > 0 and self._looks >= (1 if has_changed else _SAVED_LOOKS):
             self._looks, self._power = self._looks - 1, power
             while (

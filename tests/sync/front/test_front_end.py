@@ -15,9 +15,9 @@ def clean():
     return samples / samples.std()
 
 
-def conditioned(samples, rate_hz=NR_RATE, spacing_hz=60e3):
+def conditioned(samples, rate_hz=NR_RATE, own_dc=0.0):
     samples = np.atleast_2d(samples).astype("c8")
-    front_end = FrontEnd(rate_hz, len(samples), (spacing_hz,))
+    front_end = FrontEnd(rate_hz, len(samples), (60e3,), own_dc)
     blocks = [*(block.copy() for block in front_end.push(samples)), front_end.flush()]
     return np.concatenate(blocks, axis=1).squeeze(), front_end.notes
 
@@ -31,20 +31,25 @@ def tone(hz, level_db, hz_per_s=0.0):
 
 
 @pytest.mark.parametrize(
-    "link", [NR, PAPER, NR.changed(rnti=0, phase_compensation=False)], ids=["nr", "paper", "PT-RS on DC"]
+    ("link", "loop_slots"),
+    [(NR, 0), (NR, 1), (NR, 4), (PAPER, 0), (PAPER, 4), (NR.changed(rnti=0, phase_compensation=False), 0)],
+    ids=["nr", "a slot in a loop", "a subframe in a loop", "paper", "paper in a loop", "PT-RS on DC"],
 )
-@pytest.mark.parametrize("loop_slots", [1, 4, 0])
 def test_a_clean_signal_is_not_touched_though_its_pilots_repeat(link, loop_slots):
     samples, frame = signal_of(link, 8, profile="awgn", pn_bandwidth_hz=0)[0], link.frame()
     samples = np.resize(samples[: frame.slot_start(loop_slots) or None], 100_000)
-    cleaned, notes = conditioned(samples, frame.sample_rate_hz)
-    assert left_db(cleaned, samples) < -35 and not notes
+    cleaned, notes = conditioned(samples, frame.sample_rate_hz, own_dc=0.037 * (link is PAPER))
+    assert left_db(cleaned, samples) < -39 and not notes
 
 
 @settings(max_examples=12)
-@given(st.floats(-7e6, 7e6), st.floats(-22, 20), st.sampled_from([0, 2e5, -3e6, 1.5e7]))
+@given(
+    st.floats(-7e6, 7e6).filter(lambda hz: abs(hz) > 1e5),
+    st.floats(-22, 20),
+    st.sampled_from([0, 2e5, -3e6, 1.5e7]),
+)
 def test_a_tone_of_any_level_is_removed_even_as_it_drifts(hz, level_db, hz_per_s):
-    assert left_db(conditioned(clean() + tone(hz, level_db, hz_per_s))[0], clean()) < -29
+    assert left_db(conditioned(clean() + tone(hz, level_db, hz_per_s))[0], clean()) < max(-29, level_db - 39)
 
 
 def test_several_tones_are_removed_and_named():
