@@ -34,7 +34,7 @@ class Source(Block):
     >>> from bemrx import Link, Source
     >>> first, second = Source(Link.load("nr-60khz-12prb"), subframes=2).generate()
     >>> second.first_sample, second.rate_hz, second.arrays["truth.payloads"].shape
-    (15360, 15360000.0, (4, 528))
+    (15360, 15360000.0, (4, 544))
     """
 
     gives = kinds.SUBFRAMES

@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 from bemrx import InputError, Link, ReceivedSlot
-from bemrx.estimation.paper.bases import basis_functions
-from bemrx.estimation.paper.least_squares import SeparateBem, SingleBem
+from bemrx.estimation.paper.bases import basis_functions, window_basis
+from bemrx.estimation.paper.least_squares import SeparateBem, SingleBem, fit_phase_noise
 from bemrx.estimation.paper.pilot_fit import Pilots
+from bemrx.estimation.paper.symbols import Problem
 from bemrx.link import Element
-from tests.support import signal_of
+from tests.support import NR, signal_of
 
 LINK = Link.from_toml("""
 [frame]
@@ -39,14 +40,18 @@ def delayed_pilots():
     return np.stack([np.roll(SLOT.pilots @ FOURIER.conj(), delay, axis=1) for delay in delays], axis=1)
 
 
-def solve(signals, basis):
-    """Least squares over the pilots of y_m = F sum_p diag(signal_mp) A_m B alpha_p. Returns A_m B alpha_p."""
-    sensing = np.vstack(
+def sensing_matrix(signals, basis):
+    return np.vstack(
         [
             np.hstack([FOURIER @ np.diag(signal) @ basis[window] for signal in of_symbol])[is_pilot]
             for of_symbol, window, is_pilot in zip(signals, WINDOWS, IS_PILOT, strict=True)
         ]
     )
+
+
+def solve(signals, basis):
+    """Least squares over the pilots of y_m = F sum_p diag(signal_mp) A_m B alpha_p. Returns A_m B alpha_p."""
+    sensing = sensing_matrix(signals, basis)
     observed = (RECEIVED.samples[WINDOWS] @ FOURIER.T)[IS_PILOT]
     coefficients = (np.linalg.pinv(sensing) @ observed).reshape(signals.shape[1], -1)
     return (basis[WINDOWS] @ coefficients.T).swapaxes(1, 2)
@@ -73,6 +78,28 @@ def test_algorithm_1_from_the_papers_start(kind, iterations):
     fast = SeparateBem(kind, 2, 6, max_iterations=iterations, tolerance=0, start="ones")
     for fit, dense in zip(fast.alternate(Pilots(RECEIVED)), (channel, phase_noise), strict=True):
         np.testing.assert_allclose(fit.gains, dense, atol=3e-3)
+
+
+@pytest.mark.parametrize("link", [NR, NR.changed(prb_set=[0, 1, 2, 7, 8, 11])], ids=["whole", "with-gaps"])
+def test_on_nr_the_structured_fits_are_those_of_all_the_samples(link):
+    frame, rng = link.frame(), np.random.default_rng(0)
+    pilots = Pilots(ReceivedSlot(frame, frame.slot(0), signal_of(link, 1)[0][: frame.slot(0).length]))
+    bases = window_basis(frame, "dpss", 2), SeparateBem().phase_basis(frame)
+    problem, delayed = Problem(pilots, *bases), pilots.through(pilots.taps[None])
+    gain = bases[1].evaluate(bases[1].constant + 0.1 * rng.standard_normal((1, len(bases[1].constant))))
+    channel, plain = problem.fit_channel(gain[:, 0]), pilots.fit(gain * delayed, bases[0])
+    np.testing.assert_allclose(channel.gains, plain.gains, atol=1e-3)
+    plain = fit_phase_noise(pilots, np.sum(channel.gains * delayed, axis=1), bases[1])
+    np.testing.assert_allclose(problem.fit_phase_noise(channel).gains, plain.gains, atol=1e-3)
+
+
+def test_the_error_is_that_of_the_dense_inverse():
+    basis, signals = basis_functions("exponential", 2, SLOT.length), delayed_pilots()
+    channel = SeparateBem("exponential", 2, 0, max_iterations=1).alternate(pilots := Pilots(RECEIVED))[0]
+    sensing = sensing_matrix(signals, basis)  # a phase noise of order 0 is a constant of unit size
+    covariance = np.linalg.inv(sensing.conj().T @ sensing).reshape(2 * [len(pilots.taps), 3]).trace(0, 0, 2)
+    dense = np.einsum("mnp,pq,mnq->m", basis[WINDOWS], covariance, basis[WINDOWS].conj()).real / K
+    np.testing.assert_allclose(channel.error, dense * channel.noise_variance, rtol=1e-2)
 
 
 def test_epsilon_ends_the_iterations():

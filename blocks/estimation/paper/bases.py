@@ -1,7 +1,7 @@
 """The paper's basis functions of time, over the allocated part of a slot."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,20 +12,36 @@ BASES = ("dpss", "exponential")
 _NEGLIGIBLE_SHAPE = 1e-5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Basis:
     """Within one FFT window all the functions are sums of a few shapes, which keeps a fit cheap."""
 
-    shapes: NDArray[np.complex64]
+    shapes: NDArray[np.complex128]
     """Shape (shapes, fft_size), orthonormal."""
     weights: NDArray[np.complex128]
     """Shape (symbols, shapes, functions)."""
 
-    def evaluate(self, coefficients: NDArray[np.complex128]) -> NDArray[np.complex64]:
-        """From (signals, functions) to (symbols, signals, fft_size)."""
-        return (coefficients @ self.weights.mT).astype(np.complex64) @ self.shapes
+    @cached_property
+    def single_shapes(self) -> NDArray[np.complex64]:
+        return self.shapes.astype(np.complex64)
 
     @property
+    def weighted_shapes(self) -> NDArray[np.complex128]:
+        """Each as long as it matters, against the first."""
+        strengths = np.linalg.norm(self.weights, axis=(0, 2))
+        return np.asarray(self.shapes * (strengths / strengths[0])[:, None])
+
+    def in_shapes(self, coefficients: NDArray[np.complex128]) -> NDArray[np.complex64]:
+        """From (signals, functions) to (symbols, signals, shapes)."""
+        by_shape = self.weights.reshape(-1, coefficients.shape[1]) @ coefficients.T
+        return by_shape.reshape(len(self.weights), -1, len(coefficients)).mT.astype(np.complex64, order="C")
+
+    def evaluate(self, coefficients: NDArray[np.complex128]) -> NDArray[np.complex64]:
+        """From (signals, functions) to (symbols, signals, fft_size)."""
+        gains = self.in_shapes(coefficients).reshape(-1, len(self.shapes)) @ self.single_shapes
+        return gains.reshape(len(self.weights), len(coefficients), -1)
+
+    @cached_property
     def constant(self) -> NDArray[np.complex128]:
         """The coefficients nearest to a gain of one."""
         target = np.tile(self.shapes.conj().sum(axis=1), len(self.weights))
@@ -53,4 +69,4 @@ def window_basis(frame: Frame, kind: str, order: int) -> Basis:
     by_window = functions[np.clip(windows, 0, len(functions) - 1)]
     left, strengths, _ = np.linalg.svd(np.hstack(list(by_window[used])), full_matrices=False)
     shapes = left[:, strengths > _NEGLIGIBLE_SHAPE * strengths[0]].T
-    return Basis(shapes.astype(np.complex64), shapes.conj() @ by_window)
+    return Basis(shapes, shapes.conj() @ by_window)

@@ -1,6 +1,7 @@
 """The paper's two estimators: one BEM for channel and phase noise together, or one for each."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,9 @@ from ...link import Element, Frame
 from ...support.errors import InputError, check_range
 from ..interface import Estimator
 from .bases import BASES, Basis, window_basis
-from .pilot_fit import Complex, Fit, Pilots
+from .equations import Fit
+from .pilot_fit import Complex, Pilots
+from .symbols import Problem
 
 STARTS = ("chained", "ones")
 _CHANNEL_ORDER = 4
@@ -41,8 +44,11 @@ class SingleBem(_LeastSquares):
         pilots, dmrs_symbols = Pilots(received), _symbols_with(received.frame, Element.DMRS)
         order = dmrs_symbols - 1 if Element.PTRS not in received.frame.kinds else dmrs_symbols * 7 // 5
         basis = self._basis(received.frame, self.channel_order, min(order, _HIGHEST_CHANNEL_ORDER))
-        channel = pilots.fit(pilots.through(pilots.taps[None]), basis)
-        return Estimate(pilots.response(channel.gains), channel.noise_variance, None, _column(channel.error))
+        problem = Problem(pilots, basis, self._basis(received.frame, 0, 0))
+        channel = problem.fit_channel(
+            np.ones((received.frame.symbols, received.frame.fft_size), np.complex64)
+        )
+        return Estimate(pilots.response(channel), channel.noise_variance, None, _column(channel.error))
 
 
 @dataclass(frozen=True)
@@ -69,7 +75,7 @@ class SeparateBem(_LeastSquares):
         pilots = Pilots(received)
         channel, phase_noise = self.alternate(pilots)
         gain = phase_noise.gains[:, 0]
-        response = pilots.response(channel.gains)
+        response = pilots.response(channel)
         error = _column(channel.error) + _column(phase_noise.error) * abs(response[0]) ** 2
         return Estimate(response, channel.noise_variance, np.angle(gain), error)
 
@@ -77,11 +83,14 @@ class SeparateBem(_LeastSquares):
         """The channel and the phase noise."""
         dmrs_symbols = _symbols_with(pilots.frame, Element.DMRS)
         channel_basis = self._basis(pilots.frame, self.channel_order, min(_CHANNEL_ORDER, dmrs_symbols // 2))
-        phase_basis, delayed = self.phase_basis(pilots.frame), pilots.through(pilots.taps[None])
-        channel = self._first_channel(pilots, delayed, channel_basis)
+        problem = Problem(pilots, channel_basis, self.phase_basis(pilots.frame))
+        if self.start == "chained":
+            channel = problem.fit_channel(pilots.chained_gain())
+        else:
+            channel = Fit(channel_basis, np.tile(channel_basis.constant, (len(pilots.taps), 1)))
         for _ in range(self.max_iterations):
-            phase_noise = fit_phase_noise(pilots, np.sum(channel.gains * delayed, axis=1), phase_basis)
-            previous, channel = channel, pilots.fit(phase_noise.gains * delayed, channel_basis)
+            phase_noise = problem.fit_phase_noise(channel)
+            previous, channel = channel, problem.fit_channel(phase_noise.gains[:, 0])
             if np.sum(abs(channel.coefficients - previous.coefficients) ** 2) < self.tolerance:
                 break
         return channel, phase_noise
@@ -93,22 +102,13 @@ class SeparateBem(_LeastSquares):
         functions = dmrs_symbols + ptrs_symbols + min(full_symbols, ptrs_symbols // 2)
         return self._basis(frame, self.phase_order, min(functions - 1, _HIGHEST_PHASE_ORDER))
 
-    def _first_channel(self, pilots: Pilots, delayed: Complex, basis: Basis) -> Fit:
-        if self.start == "chained":
-            return pilots.fit(
-                np.exp(1j * pilots.chained_phase()).astype(np.complex64)[:, None] * delayed, basis
-            )
-        ones = np.tile(basis.constant, (delayed.shape[1], 1))
-        return Fit(ones, basis.evaluate(ones), 0.0, np.zeros(len(delayed)))
-
 
 def fit_phase_noise(pilots: Pilots, faded: Complex, basis: Basis) -> Fit:
-    """Given the pilots' windows after the channel. The scale, which the two could trade, is fixed at one."""
-    fit = pilots.fit(faded[:, None], basis)
-    power = max(float(np.mean(abs(fit.gains[pilots.sent.any(axis=1)]) ** 2)), 1e-12)
-    return Fit(fit.coefficients / power**0.5, fit.gains / power**0.5, fit.noise_variance, fit.error / power)
+    """Given the pilots' windows after any channel, such as the true one."""
+    return pilots.fit(faded[:, None], basis).with_unit_power(pilots.sent.any(axis=1))
 
 
+@lru_cache(maxsize=64)
 def _symbols_with(frame: Frame, kind: Element) -> int:
     return int((frame.kinds == kind).any(axis=1).sum())
 
