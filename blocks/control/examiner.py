@@ -15,7 +15,7 @@ from .rrc.setup import read_setup
 from .search import Search
 from .slots import Slot
 from .trials import OUTSIDE_THE_BAND, obstacle
-from .user import Track, User
+from .user import Track, User, shape_of
 
 DOUBTFUL = 0.5
 """A DCI this near to noise is believed only with its PDSCH: by the CRC, or by the DM-RS."""
@@ -46,6 +46,7 @@ class Examiner:
     def examine(self, user: User, heard: Heard, track: Track, now: Slot) -> Proof | None:
         proof = track.reading and self._prover.attempt(heard, track, track.reading)
         is_faint = heard.doubt > DOUBTFUL
+        track.failures_in_a_row += not proof
         if not (proof or is_faint) and self._prover.effort.is_left(now):
             proof = Search(self._prover, heard, track).run()
         if proof:
@@ -53,7 +54,10 @@ class Examiner:
         return proof
 
     def note_check(self, heard: Heard, track: Track, placed: Placed, has_passed: bool) -> None:
-        steady_slots = max(heard.slot.time - track.probation_until, 0)
+        # A first failure is followed up at once.
+        steady_slots = max(heard.slot.time - track.probation_until, 0) * (
+            track.failures_in_a_row not in (1, 2)
+        )
         track.next_check = heard.slot.time + min(steady_slots // 4 + 1, _LONGEST_UNCHECKED_MS * self._per_ms)
         track.checks.update(dict.fromkeys(_features(track, placed), _ENOUGH_CHECKS if has_passed else 1))
 
@@ -80,9 +84,12 @@ class Examiner:
             if old and (old.form, old.user.layout) != (new.form, new.user.layout):
                 track.is_told = False
                 track.checks.clear()
+                track.proved.clear()
             self._prover.remember(new)
             self.begin_probation(track, heard.slot)
         track.reading, track.has_passed, track.failed_searches, track.next_search = new, True, 0, 0
+        track.failures_in_a_row = 0
+        track.proved.add(shape_of(placed.dci))
         track.is_settled |= track.is_told or placed.grant.mcs > 0  # the usual tables share their first row
         if placed.slot:
             self._placer.csi_rs.confirm(placed.slot, placed.grant.reserved)
@@ -113,9 +120,9 @@ class Examiner:
 
 def _features(track: Track, placed: Placed) -> list[Hashable]:
     """What a grant may be the first to show of its user's settings."""
-    grant, dci = placed.grant, placed.dci
+    grant = placed.grant
     return [
-        (dci.time, dci.interleaved, dci.rate_matching, dci.ports, dci.tci, dci.n_scid),
+        shape_of(placed.dci),
         placed.seen,
         grant.bits_per_symbol if track.is_told else grant.mcs,
         ("prbs", grant.ptrs and len(grant.prbs)),

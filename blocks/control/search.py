@@ -16,15 +16,17 @@ from .placing import Placed
 from .prover import Proof, Prover
 from .settings import UserSettings
 from .trials import MOST_PASSES
-from .user import Track
+from .user import Track, shape_of
 
 _EVIDENCE_DCIS, _QUICK_TRIALS, _ROUND_TRIALS = 6, 8, 60
 _WORTH_TRYING, _CLEARLY_BETTER = 12.0, 4.0
 """In nats: above the best guess, and below a reading that has passed before."""
 _SNR_ERROR, _AMPLE_MARGIN = 2.0, 8.0
 """How far the DM-RS may understate the SNR; and above Shannon's limit, where any block should pass."""
-_CLEAR_SNR = 4.0
-"""From here the DM-RS shows symbols and ports reliably."""
+_CLEAR_SNR, _PORTS_SNR = 4.0, 30.0
+"""From here the DM-RS shows its symbols reliably; and its ports, even against a CRC that has passed."""
+_CHANCE_FAILURES = 3
+"""Fewer in a row are put down to the channel."""
 
 
 class Search:
@@ -55,9 +57,15 @@ class Search:
                 return proof
         if is_resting or not is_in_doubt:
             return None
-        # A later slot may well hold another block of the very same shape, so it is not tried lightly.
-        reach = Reach.NEW if track.has_passed and not (is_misfit or track.failed_searches) else Reach.ODD
-        proof = self._widely(reach, not track.is_told and (is_clear or not track.has_passed))
+        proof, is_proved = None, shape_of(placed.dci) in track.proved
+        has_other_ports = look.snr > _PORTS_SNR and look.ports_cost_of(placed.grant) > 0
+        if not is_proved or has_other_ports or track.failures_in_a_row >= _CHANCE_FAILURES:
+            # A later slot may well hold another block of the very same shape, so it is not tried lightly.
+            reach = Reach.NEW if track.has_passed and not (is_misfit or track.failed_searches) else Reach.ODD
+            may_guess = not track.is_told and (not track.has_passed or (is_clear and not is_proved))
+            proof = self._widely(
+                reach, may_guess, placed.grant if has_other_ports and not track.is_told else None
+            )
         if not proof and is_ample and not is_misfit:
             proof = self._with_other_ids(reading, placed)
         return proof or self._rest()
@@ -66,7 +74,8 @@ class Search:
         self._track.note_failed_search(self._heard.slot.time)
         return None
 
-    def _widely(self, reach: Reach, may_guess: bool) -> Proof | None:
+    def _widely(self, reach: Reach, may_guess: bool, but_for_ports: Grant | None = None) -> Proof | None:
+        """With no proof it takes the best guess: if it may, or if that keeps the place of `but_for_ports`."""
         track, own = self._track, self._track.reading
         dcis = [each for each in track.recent if each is not self._heard][1 - _EVIDENCE_DCIS :]
         guesser = Guesser(self._prover.placer, self._inspector, [*dcis, self._heard])
@@ -79,6 +88,8 @@ class Search:
                 proof := self._first_proof(variants(shapes, best.cost + _WORTH_TRYING), _ROUND_TRIALS)
             ):
                 return proof
+        if best and but_for_ports:
+            may_guess |= _place_of(best.placed.grant) == _place_of(but_for_ports)
         if best and may_guess and best.cost + _CLEARLY_BETTER * track.has_passed < own_cost:
             track.reading = _with_rows_of(own, next(variants([best], math.inf)))
         return None
@@ -124,6 +135,7 @@ class Search:
         if self._prover.placer.csi_rs.find_id(placed.slot, grant, reading.user.bwp):
             return self._attempt(reading)
         is_done = track.has_passed or track.is_told or track.has_tried_ids
+        is_done |= any(each.user.data_id is None for each in self._prover.known)  # the cell does without
         if is_done or grant.rv or len(grant.prbs) > 32 or track.failed_searches < 2:
             return None
         track.has_tried_ids = True
@@ -153,6 +165,10 @@ class Search:
             bits += elements * min(math.log2(1 + snr / grant.layers), grant.bits_per_symbol)
         has_start = any(each.grant.rv in (0, 3) or each.grant.code_rate < 0.3 for each in chain)
         return has_start and bits > chain[0].grant.size_bits
+
+
+def _place_of(grant: Grant) -> tuple[object, ...]:
+    return grant.slot, grant.prbs, grant.symbol_start, grant.symbol_count
 
 
 def _with_rows_of(old: Reading | None, new: Reading) -> Reading:

@@ -5,11 +5,17 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 
 from ..link import Grant
+from ..nr.dci import Dci
 from .grants import Reading
 from .pdcch.monitor import Heard
 from .settings import UserSettings
 
 _FREE_SEARCHES, _MOST_DOUBLINGS = 3, 9
+
+
+def shape_of(dci: Dci) -> Hashable:
+    """The fields that point into a user's tables of symbols and ports."""
+    return dci.time, dci.interleaved, dci.rate_matching, dci.ports, dci.tci, dci.n_scid
 
 
 @dataclass(eq=False)
@@ -28,6 +34,9 @@ class Track:
     unexamined: deque[Heard] = field(default_factory=deque)
     checks: Counter[Hashable] = field(default_factory=Counter)
     """How often each value of a field has been put to a CRC. One that passed counts as often enough."""
+    proved: set[Hashable] = field(default_factory=set)
+    """The shapes with which a block has passed."""
+    failures_in_a_row: int = 0
     probation_until: int = 0
     next_check: int = 0
     has_tried_ids: bool = False

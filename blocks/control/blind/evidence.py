@@ -150,7 +150,12 @@ class Look:
             return ABSENT
         used = (symbols >= grant.symbol_start) & (symbols < grant.symbol_start + grant.symbol_count)
         in_time = float(self.symbol_costs(used, sum(1 << m for m in dmrs.symbols) >> symbols & 1 == 1))
-        return in_time + self.ports_cost(Ports(dmrs.cdm_groups_without_data, dmrs.ports))
+        return in_time + self.ports_cost_of(grant)
+
+    def ports_cost_of(self, grant: Grant) -> float:
+        if grant.dmrs.type != self.sequence.type:
+            return ABSENT
+        return self.ports_cost(Ports(grant.dmrs.cdm_groups_without_data, grant.dmrs.ports))
 
     @cached_property
     def _ports(self) -> tuple[set[tuple[int, int]], list[bool]]:
