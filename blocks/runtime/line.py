@@ -63,9 +63,10 @@ class Line:
         while not self._closed.is_set():
             try:
                 far = sockets.create_connection(self._place, SILENCE_S / 2)
-                if far.getsockname() != far.getpeername():  # a port that nobody serves can answer itself
+                if _is_served(far):
                     return far
                 far.close()
+                self._closed.wait(_REDIAL_S)
             except (sockets.gaierror, UnicodeError):
                 self._report_silence("names an unknown host")
                 self._closed.wait(10 * _REDIAL_S)
@@ -106,6 +107,15 @@ class Line:
         if not (self._is_silent or self._closed.is_set()):
             say(f"{self._address} {how}; trying again")
         self._is_silent = True
+
+
+def _is_served(far: sockets.socket) -> bool:
+    """A tunnel with nobody behind it accepts and hangs up, and an unused port can answer itself."""
+    try:
+        far.settimeout(SILENCE_S / 8)
+        return bool(far.getsockname() != far.getpeername() and far.recv(1, sockets.MSG_PEEK))
+    except OSError as error:
+        return isinstance(error, TimeoutError)  # it may wait for us to speak first
 
 
 def _forward(near: sockets.socket, far: sockets.socket) -> None:

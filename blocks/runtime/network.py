@@ -109,7 +109,9 @@ class NetworkSink(Block):
 
     def process(self, buffer: Buffer) -> Iterable[Buffer]:
         if "due" in buffer.tags:
-            self._socket.sndhwm = _QUEUED_LIVE_MESSAGES
+            # Only once: libzmq crashes if this is set while a connection is ending.
+            if self._socket.sndhwm != _QUEUED_LIVE_MESSAGES:
+                self._socket.sndhwm = _QUEUED_LIVE_MESSAGES
             buffer.tags = buffer.tags | {"queued": time.monotonic()}
         frames = wire.encode([buffer])
         while True:

@@ -74,11 +74,11 @@ class Relay:
             target.shutdown(socket.SHUT_RDWR)
 
 
-def serving(sink, goes_on):
+def serving(sink, goes_on, **tags):
     def serve():
         with closing(sink):
             for sequence in itertools.takewhile(goes_on, range(10**5)):
-                sink.process(Buffer("numbers", sequence, arrays={"x": np.zeros(2**14)}))
+                sink.process(Buffer("numbers", sequence, arrays={"x": np.zeros(2**14)}, tags=tags))
             sink.finish()
 
     sink.start()
@@ -92,10 +92,11 @@ def reading(source):
             yield buffer.sequence
 
 
-def test_a_line_that_falls_silent_is_reported_at_both_ends_and_goes_on_when_it_returns(said):
+@pytest.mark.parametrize("tags", [{}, {"due": 0.0}])
+def test_a_line_that_falls_silent_is_reported_at_both_ends_and_goes_on_when_it_returns(said, tags):
     sink, received = NetworkSink(0, linger_s=0), []
     done = threading.Event()
-    sender = serving(sink, lambda _: not done.wait(0.005))
+    sender = serving(sink, lambda _: not done.wait(0.005), **tags)
     with closing(Relay(sink.address)) as relay:
         reader = in_thread(lambda: [received.append(n) for n in reading(NetworkSource(relay.port))])
         until(lambda: len(received) > 30)
@@ -113,6 +114,11 @@ def test_a_line_that_falls_silent_is_reported_at_both_ends_and_goes_on_when_it_r
         False,
     )
     assert received == sorted(set(received))
+
+
+def test_a_tunnel_with_nobody_behind_it_is_not_taken_for_other_keys(said):
+    with closing(Relay(*free_addresses(1))) as relay, closing(Connection(complete(relay.port))) as connection:
+        assert (connection.receive(1.0), said()) == (None, "")
 
 
 def test_a_reader_that_is_busy_or_a_sender_that_is_idle_loses_nothing(said):
