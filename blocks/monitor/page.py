@@ -9,6 +9,7 @@ from bokeh.models import Div, TabPanel, Tabs
 from . import charts
 from .board import Board
 from .controls import Controls
+from .receipts import Receipts
 from .tables import lines_html, plain, small_print, users_html
 from .wording import describe, explain
 
@@ -47,14 +48,15 @@ class Page:
         self._spectrum.source.name = "latest_spectrum"
 
     def show_in(self, document: Document) -> None:
-        side = column(self._controls.layout, self._text, width=_SIDE_WIDTH + 16, styles=_SCROLLING)
+        receipts = Receipts(document)
+        side = column(self._controls.layout, self._text, receipts.layout, width=_SIDE_WIDTH + 16, styles=_SCROLLING)
         body = row(side, self._tabs, sizing_mode="stretch_width")
         document.title, document.template = "bemrx", _TEMPLATE
         self._redraw(document)
         document.add_root(
             column(self._title, body, sizing_mode="stretch_width", styles={"padding": "2px 12px"})
         )
-        document.add_periodic_callback(lambda: self._redraw(document), _REDRAW_MS)
+        document.add_periodic_callback(lambda: self._redraw(document) if receipts.may_draw() else None, _REDRAW_MS)
 
     def _tab(self, title: str, *lines: list[charts.Chart]) -> Any:
         self._charts[title] = [chart for line in lines for chart in line]
