@@ -13,7 +13,7 @@ command = [*BEMRX, "simulate", "--snr", "17", "--subframes", "0", "--web", "0"]
 with sync_playwright() as playwright, subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
     try:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE)
-        page = browser.new_page(viewport={"width": 1360, "height": 890})
+        page = browser.new_page(viewport={"width": 1366, "height": 650})
         page.goto(run.stderr.readline().split()[-1])
         page.get_by_label("Compare with").select_option("cpe")
         for snr_db in (17, 19, 22):

@@ -4,7 +4,7 @@ from typing import Any
 
 from bokeh.document import Document
 from bokeh.layouts import column, row
-from bokeh.models import Div, TabPanel, Tabs
+from bokeh.models import CustomJS, Div, TabPanel, Tabs
 
 from . import charts
 from .board import Board
@@ -20,6 +20,7 @@ _SIDE_WIDTH = 360
 _SIDE_USERS, _SIDE_COLUMNS, _OVERVIEW_SLOTS = 6, ("RNTI", "BLER", "Residual", "Mbit/s", "SNR dB"), 40
 _MOST_USERS = 100
 _SCROLLING = {"max-height": "calc(100vh - 36px)", "overflow-y": "auto", "overflow-x": "hidden"}
+_SHOW_ACTIVE = "cb_obj.tabs.forEach((tab, index) => { tab.child.visible = index == cb_obj.active })"
 _TEMPLATE = """
 {% block postamble %}<style>body { font-family: system-ui, sans-serif; margin: 0; }</style>{% endblock %}
 """
@@ -45,6 +46,9 @@ class Page:
             self._tab("Channel and load", [charts.Response()], [charts.Snr(), charts.Load()]),
             self._users_tab,
         ]
+        # Or the browser would lay out the charts of every tab at each redraw.
+        self._tabs.js_on_change("active", CustomJS(code=_SHOW_ACTIVE))
+        self._all_tabs[0].child.visible = True
         self._spectrum.source.name = "latest_spectrum"
 
     def show_in(self, document: Document) -> None:
@@ -61,7 +65,7 @@ class Page:
     def _tab(self, title: str, *lines: list[charts.Chart]) -> Any:
         self._charts[title] = [chart for line in lines for chart in line]
         rows = (row(*(chart.plot for chart in line), sizing_mode="stretch_width") for line in lines)
-        return TabPanel(title=title, child=column(*rows, sizing_mode="stretch_width"))
+        return TabPanel(title=title, child=column(*rows, sizing_mode="stretch_width", visible=False))
 
     def _redraw(self, document: Document) -> None:
         board = self._board

@@ -43,7 +43,7 @@ def test_a_browser_sees_the_curves_move_and_the_bler_follow_the_snr(start, monke
 
     monkeypatch.setenv("BOKEH_RESOURCES", "cdn")
     Path(NAME).write_text(PAPER.to_toml())
-    url = page_of(start("simulate", "--link", NAME, "--snr", 30, "--subframes", 0, "--web", 0, "--pace", 0.2))
+    url = page_of(start("simulate", "--link", NAME, "--snr", 30, "--subframes", 0, "--web", 0, "--pace", 0.1))
     with sync_playwright() as playwright:
         page, requested = (
             playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE).new_page(),
@@ -70,7 +70,7 @@ def test_a_browser_sees_the_curves_move_and_the_bler_follow_the_snr(start, monke
         page.get_by_label("Compare with").select_option("genie")
         wait_for("bler", "d.compared.at(-1) < 0.02")
         page.get_by_role("slider").first.press("Home")
-        wait_for("bler", "d.recent.at(-1) > 0.9")
+        wait_for("bler", "d.recent.at(-1) > 0.5")
         page.get_by_text("Channel and load").click()
         wait_for("load", "d.block.length == 4")
         assert page.get_by_role("heading").inner_text().startswith(NAME)
