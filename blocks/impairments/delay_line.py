@@ -9,10 +9,9 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from ..kernels.fft import plan_fft
-from ..kernels.lanes import WIDTH, LaneArray, complex_lanes
+from ..kernels.lanes import WIDTH, LaneArray
 from ..runtime.memory import empty_to_send
-from .convolution import SHORTEST_HOP, convolve
+from .convolution import SHORTEST_HOP, Workspace, convolve, scrambled_bins
 
 _ERROR = 10 ** (-70 / 20)
 """Of each of the two interpolations of the fastest ray, so that together they stay below -65 dB."""
@@ -50,8 +49,7 @@ class DelayLine:
         self._interpolator, self.lookahead = interpolator, interpolator.reach
         self._length = math.ceil(longest_delay) + (2 * self.lookahead or 1)
         self._size = max(2 ** math.ceil(math.log2(2.5 * self._length)), 64)
-        self._plan = plan_fft(self._size)
-        self._spectra, self._sums = complex_lanes(layers, self._size), complex_lanes(self._size)
+        self._work, self._order = Workspace.of(self._size, layers), scrambled_bins(self._size)
         self._before = np.zeros((layers, self._length - 1 - self.lookahead), np.complex64)
         self._delays = np.zeros(0)
 
@@ -61,9 +59,11 @@ class DelayLine:
 
     def set_delays(self, delays: NDArray[np.float64]) -> None:
         """In samples."""
-        if not np.array_equal(delays, self._delays):
+        if delays.tobytes() != self._delays.tobytes():
             self._delays, self._taps = delays, self._interpolator.taps(delays, self._length)
-            self._responses = (np.fft.fft(self._taps, self._size) / self._size).astype(np.complex64)
+            self._responses = (
+                np.fft.fft(self._taps, self._size, norm="forward").take(self._order, 1).astype(np.complex64)
+            )
             self._at_bins: NDArray[np.complex64] | None = None
 
     def responses(self, bins: NDArray[np.int64], fft_size: int) -> NDArray[np.complex64]:
@@ -107,9 +107,7 @@ class DelayLine:
             responses.reshape(*cut.knots.shape, len(out), len(samples), self._size),
             cut.to_blocks,
             cut.to_samples,
-            self._plan,
-            self._spectra,
-            self._sums,
+            self._work,
             out.view(np.float32),
         )
         return np.ascontiguousarray(out[:, :count])

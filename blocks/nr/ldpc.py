@@ -39,13 +39,13 @@ class LdpcCode:
 
     def encode(self, bits: NDArray[np.uint8], rows: int | None = None) -> NDArray[np.uint8]:
         """The codeword with its punctured columns, as far as the parity of `rows` rows. Fillers are zeros."""
-        return self.encode_columns(bits, rows)[:, : self.lifting].ravel()
+        word = self.empty_word(rows or self.rows)
+        encode_word(bits, word, self.information_columns, self.row_starts, self.columns, self.shifts)
+        return word[:, : self.lifting].ravel()
 
-    def encode_columns(self, bits: NDArray[np.uint8], rows: int | None = None) -> NDArray[np.uint8]:
-        """The same, with each column of the base graph at the start of a row that has room to work in."""
-        word = np.zeros((self.information_columns + (rows or self.rows), 2 * self.lifting + WIDTH), np.uint8)
-        _encode(bits, word, self.information_columns, self.row_starts, self.columns, self.shifts)
-        return word
+    def empty_word(self, rows: int) -> NDArray[np.uint8]:
+        """For `encode_word`: each column of the base graph begins a row that has room to work in."""
+        return np.zeros((self.information_columns + rows, 2 * self.lifting + WIDTH), np.uint8)
 
 
 @cache
@@ -66,7 +66,7 @@ def _base_graph(number: int) -> NDArray[np.int64]:
 
 
 @kernel
-def _encode(
+def encode_word(
     bits: NDArray[np.uint8],
     word: NDArray[np.uint8],
     first_parity: int,
