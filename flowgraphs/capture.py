@@ -6,7 +6,7 @@ from bemrx import InputError, Link, Synchronizer
 from bemrx.flowgraphs.options import SyncOptions
 from bemrx.iq import Recording
 from bemrx.sync.follower import Tuning
-from bemrx.sync.places import carrier_width_hz, offsets_hz
+from bemrx.sync.places import offsets_hz
 from bemrx.sync.start import Start
 
 
@@ -23,7 +23,7 @@ def link_of(recording: Recording, name: str | None) -> Link | None:
     if (recording.frequency_hz or 0) >= 1e5:
         return link.with_frequency(recording.frequency_hz or 0)
     # Where nothing names the carrier, the Synchronizer has to learn all of the symbols' turn.
-    return link.changed(phase_compensation=False) if carrier_width_hz(link) else link
+    return link.changed(phase_compensation=False) if link.width_hz else link
 
 
 def need_link(link: Link | None, recording: Recording) -> Link:

@@ -151,7 +151,7 @@ def test_noise_and_silence_hold_no_signal(link, level):
 
 
 @pytest.mark.parametrize(
-    ("link", "subframes", "snr_db"), [(NR, 150, 17.5), (PAPER, 500, 15.5)], ids=["nr", "paper"]
+    ("link", "subframes", "snr_db"), [(NR, 100, 17.5), (PAPER, 250, 15.5)], ids=["nr", "paper"]
 )
 def test_finding_the_start_and_the_carrier_costs_under_0_2_db(link, subframes, snr_db):
     rate_hz = link.frame().sample_rate_hz

@@ -27,7 +27,7 @@ class Follower(Protocol):
     """Takes the front end's blocks. Its subframes have an antenna axis, and places in input samples."""
 
     spacings_hz: tuple[float, ...]
-    own_dc: float
+    pilots_repeat: bool
     """Those two are for the front end."""
     rate_hz: float
     """Of its subframes, as far as that is known."""

@@ -32,7 +32,9 @@ class Intake:
         self._front_end = (
             None
             if is_plain
-            else FrontEnd(tuning.rate_hz, tuning.antennas, self._follower.spacings_hz, self._follower.own_dc)
+            else FrontEnd(
+                tuning.rate_hz, tuning.antennas, self._follower.spacings_hz, self._follower.pilots_repeat
+            )
         )
         self._latest, self._next_sample, self._said_at = first, first.first_sample, first.first_sample
         self._taken = self._sequence = 0

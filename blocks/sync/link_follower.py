@@ -28,8 +28,7 @@ class LinkFollower:
         self._link, self._tuning = link, tuning
         frame = link.frame()
         self.spacings_hz: tuple[float, ...] = (frame.spacing_hz,)
-        is_repeated, pilots_at_dc = frame.slots_per_period == 1, frame.slot(0).pilots[:, frame.bins == 0]
-        self.own_dc = is_repeated * abs(complex(pilots_at_dc.sum()) / frame.symbols) ** 2
+        self.pilots_repeat = frame.slots_per_period == 1
         self._places = [_Place(link, tuning, hz, damage) for hz in places.offsets_hz(link, tuning)]
         self.rate_hz = link.working_rate(tuning.rate_hz, self._places[0].offset_hz)
         self.notes: list[str] = []
@@ -157,7 +156,7 @@ class _Place:
         )
         self._max_cfo_hz, self._width_hz = (
             places.max_cfo_hz(link, tuning.max_cfo_hz),
-            places.carrier_width_hz(link),
+            link.width_hz,
         )
         if start and not start.track:
             self._width_hz = None

@@ -3,7 +3,6 @@
 Of the carrier, the tuner's frequency and their difference, any two give the third.
 """
 
-import tomllib
 from contextlib import suppress
 
 import numpy as np
@@ -20,17 +19,11 @@ def max_cfo_hz(link: Link, given_hz: float | None) -> float:
     return _DEFAULT_CFO_SUBCARRIERS * link.frame().spacing_hz if given_hz is None else given_hz
 
 
-def carrier_width_hz(link: Link) -> float | None:
-    """None for a frame that fills its sample rate."""
-    carrier = tomllib.loads(link.to_toml()).get("carrier")
-    return 12e3 * carrier["scs_khz"] * carrier["prbs"] if carrier else None
-
-
 def offsets_hz(link: Link, tuning: Tuning) -> list[float]:
     """The likeliest first. A capture that is mirrored has its carrier on the other side."""
     reach_hz, stated_hz = max_cfo_hz(link, tuning.max_cfo_hz), tuning.offset_hz
     link.working_rate(tuning.rate_hz, stated_hz)
-    if carrier_width_hz(link) is None:
+    if link.width_hz is None:
         return [stated_hz]
     options = [stated_hz, -stated_hz]
     if not stated_hz and link.frequency_hz and tuning.centre_hz:
@@ -83,7 +76,7 @@ def disagreement(link: Link, tuning: Tuning, offset_hz: float, is_mirrored: bool
     if tuning.offset_hz:
         is_off = offset_hz != tuning.offset_hz and not is_mirrored
         return f"The signal lies at `offset_hz={offset_hz:.10g}`, on the other side." if is_off else None
-    if not (link.frequency_hz and tuning.centre_hz and carrier_width_hz(link)):
+    if not (link.frequency_hz and tuning.centre_hz and link.width_hz):
         return None
     if abs(link.frequency_hz - tuning.centre_hz - found_hz) <= reach_hz:
         return None

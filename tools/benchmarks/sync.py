@@ -1,7 +1,4 @@
-"""The Synchronizer alone, in CPU seconds for a second of signal: locked, and searching noise.
-
-python -m benchmarks.sync, with tools/ on the path.
-"""
+"""The Synchronizer alone, in CPU seconds for a second of signal: locked, and searching noise."""
 
 import time
 from collections.abc import Iterator
@@ -11,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bemrx import Buffer, Channel, Link, NoSignalError, Source, Synchronizer
+
+from .measure import Row
 
 _CHUNK = 65536
 
@@ -30,16 +29,14 @@ def cpu_s_per_s(link: Link, samples: NDArray[np.complex64], repeats: int, left_o
     return (time.process_time() - began) / ((repeats - left_out) * len(samples) / rate_hz)
 
 
-def figures() -> Iterator[tuple[str, float]]:
+def sync() -> Iterator[Row]:
     link = Link.load("nr-120khz-66prb")
     channel = Channel(link, snr_db=24, delay_spread_ns=30, cfo_hz=21e3)
     received = [each for buffer in Source(link, 10).generate() for each in channel.process(buffer)]
     frame = np.concatenate([buffer.arrays["samples"] for buffer in [*received, *channel.finish()]])
-    yield "locked, nr-120khz-66prb", cpu_s_per_s(link, frame, 55, left_out=5)
+    yield {"case": "locked, nr-120khz-66prb", "cpu_s_per_s": cpu_s_per_s(link, frame, 55, left_out=5)}
     noise = np.random.default_rng(0).standard_normal(2**23, np.float32).view(np.complex64)
-    yield "noise, nr-30khz-273prb", cpu_s_per_s(Link.load("nr-30khz-273prb"), noise, 6)
-
-
-if __name__ == "__main__":
-    for name, figure in figures():
-        print(f"{name}: {figure:.2f} CPU seconds a second")
+    yield {
+        "case": "noise, nr-30khz-273prb",
+        "cpu_s_per_s": cpu_s_per_s(Link.load("nr-30khz-273prb"), noise, 6),
+    }

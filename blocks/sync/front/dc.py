@@ -50,8 +50,7 @@ class Dc:
         self._recent.append((mean, count / floor))
         precision = sum(each for _, each in self._recent)
         steady = sum(value * each for value, each in self._recent) / precision
-        harmless = max(_HARMLESS, 4 * self._scale.own_dc)
-        least = max(harmless * floor / PIECES_PER_SYMBOL, _STANDS_OUT / precision)
+        least = max(self._scale.caution * _HARMLESS * floor / PIECES_PER_SYMBOL, _STANDS_OUT / precision)
         return steady if abs(steady) ** 2 > least else 0j
 
 

@@ -30,8 +30,8 @@ class Scale(NamedTuple):
     """In samples."""
     subcarriers: tuple[float, ...]
     """The spacings that the signal may have, in cycles a sample. The first sets `piece`."""
-    own_dc: float = 0.0
-    """The power of the signal's own mean, against that of a subcarrier."""
+    caution: float = 1.0
+    """Multiplies what counts as harmless: pilots that are the same in every frame have a DC and an image."""
 
     @property
     def strong(self) -> float:

@@ -22,6 +22,8 @@ _WEAK_ANTENNA_DB, _DEAD_ANTENNA_DB = 15, 60
 _ANTENNA_BLOCKS = 64
 """Antennas are compared over this many, so that a fade does not count."""
 _MOST_TONE_NOTES = 3
+_CAUTION = 5.0
+"""The pilots of the paper's frame look like an image 34 dB down. This leaves alone all below 30."""
 
 
 def cell_spacings_hz(rate_hz: float) -> tuple[float, ...]:
@@ -33,13 +35,15 @@ class FrontEnd:
     """It knows nothing of the signal but the spacings that it may have. The first sets its scale of time."""
 
     def __init__(
-        self, rate_hz: float, antennas: int, spacings_hz: tuple[float, ...], own_dc: float = 0.0
+        self, rate_hz: float, antennas: int, spacings_hz: tuple[float, ...], pilots_repeat: bool = False
     ) -> None:
         self._rate_hz = rate_hz
         self._piece = min(max(round(rate_hz / spacings_hz[0] / PIECES_PER_SYMBOL), 1), _LONGEST_PIECE)
         self._block = np.zeros((antennas, _PIECES * self._piece), np.complex64)
         self._level = Level()
-        scale = Scale(self._piece, tuple(each / rate_hz for each in spacings_hz), own_dc)
+        scale = Scale(
+            self._piece, tuple(each / rate_hz for each in spacings_hz), _CAUTION if pilots_repeat else 1.0
+        )
         self._antennas = [_Antenna(scale) for _ in range(antennas)]
         self._energies, self._blocks = np.zeros(antennas), 0
         self._said: set[object] = set()
@@ -128,7 +132,7 @@ class FrontEnd:
 class _Antenna:
     def __init__(self, scale: Scale) -> None:
         self._piece, self._dc = scale.piece, Dc(scale)
-        self.tones, self.imbalance = Tones(scale), Imbalance(scale.piece)
+        self.tones, self.imbalance = Tones(scale), Imbalance(scale)
         self.power = 0.0
         """Of the last block, once it was clean."""
 

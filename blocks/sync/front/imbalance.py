@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .envelope import Scale
 from .pieces import Pieces, Row
 
 _MEMORY = 7 / 8
@@ -16,7 +17,8 @@ _LAGS, _TRIED_BLOCKS, _RESTED_BLOCKS = 16, 6, 128
 
 
 class Imbalance:
-    def __init__(self, piece: int) -> None:
+    def __init__(self, scale: Scale) -> None:
+        piece, self._harmless = scale.piece, scale.caution * _HARMLESS
         self._lags = [0, *np.linspace(piece / 3 + 1, piece + _LAGS, _LAGS).astype(int).tolist()]
         self._square, self._power, self._scatter = 0j, 0.0, 0.0
         self._lagged, self._suspect_blocks = np.zeros(len(self._lags), complex), 0
@@ -32,7 +34,7 @@ class Imbalance:
         residuals = pieces.squares - ratio * pieces.powers
         self._scatter = _MEMORY**2 * self._scatter + float(np.vdot(residuals, residuals).real)
         least = math.sqrt((_STILL_THERE if self.image else _SURE) * self._scatter) / self._power
-        is_there = max(least, _HARMLESS) < abs(ratio) < _ONE_BRANCH and (
+        is_there = max(least, self._harmless) < abs(ratio) < _ONE_BRANCH and (
             self.image or self._is_no_pilot(samples)
         )
         self.image = ratio / (1 + math.sqrt(1 - abs(ratio) ** 2)) if is_there else 0j

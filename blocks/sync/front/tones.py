@@ -79,11 +79,16 @@ class Tones:
         around += np.float32(1e-9 * least_power)
         heights = peaks / around
         apart = {round(count * each * cells) for count in _PTRS_SPACINGS for each in self._scale.subcarriers}
-        sisters = [
-            np.roll(heights, side * far + slack) for far in apart for side in (-1, 1) for slack in (-1, 0, 1)
-        ]
-        stands_out = heights > np.maximum(_ABOVE_SISTERS * np.max(sisters, axis=0), _LEAST_PEAK)
-        is_tone = (stands_out | (levels > (1 + self._scale.strong) * around)) & (levels * bins > least_power)
+        shifts = [side * far + slack for far in apart for side in (-1, 1) for slack in (-1, 0, 1)]
+        excess = levels / around - 1  # a tone that drifts has no high peak, but fills its cell
+        sister_heights, sister_excess = (
+            np.max([np.roll(v, n) for n in shifts], axis=0) for v in (heights, excess)
+        )
+        is_tone = heights > np.maximum(_ABOVE_SISTERS * sister_heights, _LEAST_PEAK)
+        is_tone |= excess > np.clip(
+            _ABOVE_SISTERS * sister_excess, self._scale.strong / 4, self._scale.strong
+        )
+        is_tone &= levels * bins > least_power
         found = sorted(np.flatnonzero(is_tone).tolist(), key=lambda cell: -peaks[cell])
         return [math.remainder((cell + spectrum[cell].argmax() / bins) / cells, 1) for cell in found]
 

@@ -15,9 +15,9 @@ def clean():
     return samples / samples.std()
 
 
-def conditioned(samples, rate_hz=NR_RATE, own_dc=0.0):
+def conditioned(samples, rate_hz=NR_RATE, pilots_repeat=False):
     samples = np.atleast_2d(samples).astype("c8")
-    front_end = FrontEnd(rate_hz, len(samples), (60e3,), own_dc)
+    front_end = FrontEnd(rate_hz, len(samples), (60e3,), pilots_repeat)
     blocks = [*(block.copy() for block in front_end.push(samples)), front_end.flush()]
     return np.concatenate(blocks, axis=1).squeeze(), front_end.notes
 
@@ -38,7 +38,7 @@ def tone(hz, level_db, hz_per_s=0.0):
 def test_a_clean_signal_is_not_touched_though_its_pilots_repeat(link, loop_slots):
     samples, frame = signal_of(link, 8, profile="awgn", pn_bandwidth_hz=0)[0], link.frame()
     samples = np.resize(samples[: frame.slot_start(loop_slots) or None], 100_000)
-    cleaned, notes = conditioned(samples, frame.sample_rate_hz, own_dc=0.037 * (link is PAPER))
+    cleaned, notes = conditioned(samples, frame.sample_rate_hz, pilots_repeat=link is PAPER)
     assert left_db(cleaned, samples) < -39 and not notes
 
 
