@@ -21,7 +21,7 @@ _PIECES, _LONGEST_PIECE = 512, 4096
 _WEAK_ANTENNA_DB, _DEAD_ANTENNA_DB = 15, 60
 _ANTENNA_BLOCKS = 64
 """Antennas are compared over this many, so that a fade does not count."""
-_MOST_TONE_NOTES = 3
+_MOST_TONE_NOTES, _NOTABLE_TONE = 3, 1e-4
 _CAUTION = 5.0
 """The pilots of the paper's frame look like an image 34 dB down. This leaves alone all below 30."""
 
@@ -104,7 +104,10 @@ class FrontEnd:
                 self._say(
                     "image", f"I and Q are out of balance. Their image, {level_db:.0f} dB down, is removed."
                 )
-            for index, tone in enumerate(antenna.tones.followed[:_MOST_TONE_NOTES]):
+            worth_a_note = [
+                tone for tone in antenna.tones.followed if tone.power > _NOTABLE_TONE * antenna.power
+            ]
+            for index, tone in enumerate(worth_a_note[:_MOST_TONE_NOTES]):
                 level_db = 10 * math.log10(tone.power / (antenna.power or tone.power))
                 where = f"{tone.frequency * self._rate_hz / 1e6:+.3f} MHz"
                 self._say(index, f"A tone at {where}, {level_db:+.0f} dB against the rest, is removed.")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .envelope import Scale, fit_envelope, quiet_weights
+from .envelope import Scale, Values, fit_envelope, quiet_weights
 from .pieces import PIECES_PER_SYMBOL, Pieces, Row, mix_down, subtract
 
 _MOST_TONES, _MOST_FAILURES, _MOST_MISSES = 12, 3, 2
@@ -80,14 +80,9 @@ class Tones:
         heights = peaks / around
         apart = {round(count * each * cells) for count in _PTRS_SPACINGS for each in self._scale.subcarriers}
         shifts = [side * far + slack for far in apart for side in (-1, 1) for slack in (-1, 0, 1)]
-        excess = levels / around - 1  # a tone that drifts has no high peak, but fills its cell
-        sister_heights, sister_excess = (
-            np.max([np.roll(v, n) for n in shifts], axis=0) for v in (heights, excess)
-        )
-        is_tone = heights > np.maximum(_ABOVE_SISTERS * sister_heights, _LEAST_PEAK)
-        is_tone |= excess > np.clip(
-            _ABOVE_SISTERS * sister_excess, self._scale.strong / 4, self._scale.strong
-        )
+        sisters = np.max([np.roll(heights, shift) for shift in shifts], axis=0)
+        is_tone = heights > np.maximum(_ABOVE_SISTERS * sisters, _LEAST_PEAK)
+        is_tone |= levels > (1 + self._scale.strong) * around  # one that drifts has no high peak
         is_tone &= levels * bins > least_power
         found = sorted(np.flatnonzero(is_tone).tolist(), key=lambda cell: -peaks[cell])
         return [math.remainder((cell + spectrum[cell].argmax() / bins) / cells, 1) for cell in found]
@@ -106,11 +101,18 @@ class Tones:
         values = means * course.conj() / droop
         mean = weights @ values / weights.sum()
         envelope = fit_envelope(mean + weights * (values - mean), self._scale, is_new)
-        if envelope is None:
+        if envelope is None or (is_new and not self._is_steady(values, envelope)):
             return None
         tone.frequency += shift / (count * self._piece)
         tone.sweep, tone.power = sweep, float(np.mean(abs(envelope) ** 2))
         return subtract(samples, self._piece, step, envelope * course)
+
+    def _is_steady(self, values: Values, envelope: Values) -> bool:
+        """A tone is there all the time, and a lone pilot or an empty subcarrier's leakage is not."""
+        parts = np.array_split(np.arange(len(values)), 4)
+        powers, mean = abs(envelope) ** 2, float(np.mean(abs(envelope) ** 2))
+        is_there = all(np.vdot(envelope[part], values[part]).real > 0.3 * mean * len(part) for part in parts)
+        return is_there and bool(np.median(powers) > max(mean / 2, _FAINTEST * self._power))
 
 
 def _ridge(values: NDArray[np.complex128], expected_sweep: float, is_new: bool) -> tuple[float, float]:

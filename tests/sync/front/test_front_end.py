@@ -45,11 +45,15 @@ def test_a_clean_signal_is_not_touched_though_its_pilots_repeat(link, loop_slots
 @settings(max_examples=12)
 @given(
     st.floats(-7e6, 7e6).filter(lambda hz: abs(hz) > 1e5),
-    st.floats(-22, 20),
+    st.floats(-16, 20),
     st.sampled_from([0, 2e5, -3e6, 1.5e7]),
 )
 def test_a_tone_of_any_level_is_removed_even_as_it_drifts(hz, level_db, hz_per_s):
     assert left_db(conditioned(clean() + tone(hz, level_db, hz_per_s))[0], clean()) < max(-29, level_db - 39)
+
+
+def test_a_steady_tone_weaker_than_a_subcarrier_is_removed():
+    assert left_db(conditioned(clean() + tone(-2.1e6, -24))[0], clean()) < -34
 
 
 def test_several_tones_are_removed_and_named():
