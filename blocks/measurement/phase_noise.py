@@ -114,7 +114,7 @@ class PhaseNoise:
         # With no oscillator the logarithm of their ratio scatters by this much.
         is_chance = phase < floor * np.exp(_LEAST_DEVIATIONS * np.sqrt(2 / looks))
         is_rare = ((level * weight) ** 2 < _FEWEST_BLOCKS * squared_excess) & (level < _BEYOND_FADING * floor)
-        margin = np.where(floor > 2 * floor.min(), _ABOVE_FADING, _ABOVE_NOISE)
+        margin = np.where(floor > 2 * np.median(floor), _ABOVE_FADING, _ABOVE_NOISE)
         hidden = is_chance | is_rare | (level < margin * floor)
         offsets_hz = np.exp(log_offset.clip(0, 30))
         middles = np.sqrt(offsets_hz[1:] * offsets_hz[:-1])

@@ -1,10 +1,12 @@
+import json
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from bemrx import Channel, InputError, Receiver, Sink, Source
+from bemrx import Channel, InputError, Link, Receiver, Sink, Source
 from bemrx.array_sink import ArraySink
 from bemrx.estimation.catalog import EstimatorOptions, make_estimator
 from bemrx.impairments.spectra import find_spectrum
@@ -127,3 +129,24 @@ def test_an_array_sink_is_bounded_and_says_what_it_needs():
     with pytest.raises(InputError, match="arrays=True"):
         result_of(signal(15)[:1], sink=ArraySink(quiet=True))
     assert result_of([], sink=ArraySink(quiet=True)).plot_constellation().axes
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("gains", [(0, 0), (1, 0), (1, 1e-3)])
+def test_a_dead_antenna_shows_and_spoils_no_figure(gains):
+    (buffer,) = signal(1, antennas=2, pn_bandwidth_hz=450)
+    samples = buffer.arrays["samples"] * np.array(gains, np.float32)[:, None]
+    summary = result_of([replace(buffer, arrays={"samples": samples})], Receiver(NR, phase_noise=True))
+    json.dumps(summary.to_dict(), allow_nan=False)
+    if gains[0]:
+        assert summary.antennas[1].level_dbfs < summary.antennas[0].level_dbfs - 59
+        assert summary.evm_percent < 9 and 6 < summary.phase_noise.rms_phase_deg[-1] < 16
+
+
+@pytest.mark.parametrize("estimator", ["turbo-bem", "single-bem"])
+def test_each_grant_of_a_cell_is_measured_on_its_own_subcarriers(estimator):
+    buffers = signal(2, Link.load("cell-120khz-32prb"))
+    kept = result_of(buffers, Receiver(None, estimator, arrays=True), ArraySink(quiet=True))
+    assert all(row["ok"] for row in kept.blocks if row["new"]) and len(kept.symbols) == len(kept.blocks) > 20
+    assert [channel.shape[1] for channel in kept.channel] == [12 * np.diff(row["prbs"]).sum() for row in kept.blocks]
+    assert 3 < kept.summary.evm_percent < 6 and all(kept.summary.phase_noise.hidden)
