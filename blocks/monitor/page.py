@@ -53,14 +53,18 @@ class Page:
 
     def show_in(self, document: Document) -> None:
         receipts = Receipts(document)
-        side = column(self._controls.layout, self._text, receipts.layout, width=_SIDE_WIDTH + 16, styles=_SCROLLING)
+        side = column(
+            self._controls.layout, self._text, receipts.layout, width=_SIDE_WIDTH + 16, styles=_SCROLLING
+        )
         body = row(side, self._tabs, sizing_mode="stretch_width")
         document.title, document.template = "bemrx", _TEMPLATE
         self._redraw(document)
         document.add_root(
             column(self._title, body, sizing_mode="stretch_width", styles={"padding": "2px 12px"})
         )
-        document.add_periodic_callback(lambda: self._redraw(document) if receipts.may_draw() else None, _REDRAW_MS)
+        document.add_periodic_callback(
+            lambda: self._redraw(document) if receipts.may_draw() else None, _REDRAW_MS
+        )
 
     def _tab(self, title: str, *lines: list[charts.Chart]) -> Any:
         self._charts[title] = [chart for line in lines for chart in line]

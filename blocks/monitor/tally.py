@@ -9,7 +9,6 @@ from ..measurement.evm import Evm, evm_percent, is_lower_bound
 from ..measurement.levels import antennas_of, layer_snrs_db
 from ..measurement.phase_noise import PhaseNoise
 from ..measurement.sums import Sums, add_sums
-from ..runtime import Buffer
 from ..streams import Results
 from ..support.flags import spelled
 from .averages import ratio
@@ -38,9 +37,7 @@ class Tally:
         self._buffers = self._subframes = self._expected = self._good_bits = 0
         self._signal_s = self._first_signal_s = self._began = self._last = 0.0
 
-    def add(self, results: Results | Buffer) -> None:
-        if isinstance(results, Buffer):
-            results = Results.of(results)
+    def add(self, results: Results) -> None:
         with self._lock:
             self._add_time(results)
             self._add_news(results)

@@ -63,8 +63,7 @@ def explain(summary: "Summary") -> list[str]:
     s = summary
     terms = {
         "BLER is the share of blocks that fail at this antenna, not at the user's.": s.users,
-        "First is of first transmissions; residual, of blocks after all of theirs.": s.first_bler
-        is not None,
+        "First is of first transmissions; residual, of blocks after all of theirs.": s.first_bler is not None,
         "Resent is the share that the cell sent again: the user's own BLER.": s.users,
         "A pass is one round of estimating and decoding.": s.mean_passes,
         "B is the phase noise's bandwidth: half the width of the oscillator's line.": s.pn_bandwidth_hz

@@ -148,5 +148,7 @@ def test_each_grant_of_a_cell_is_measured_on_its_own_subcarriers(estimator):
     buffers = signal(2, Link.load("cell-120khz-32prb"))
     kept = result_of(buffers, Receiver(None, estimator, arrays=True), ArraySink(quiet=True))
     assert all(row["ok"] for row in kept.blocks if row["new"]) and len(kept.symbols) == len(kept.blocks) > 20
-    assert [channel.shape[1] for channel in kept.channel] == [12 * np.diff(row["prbs"]).sum() for row in kept.blocks]
+    assert [channel.shape[1] for channel in kept.channel] == [
+        12 * np.diff(row["prbs"]).sum() for row in kept.blocks
+    ]
     assert 3 < kept.summary.evm_percent < 6 and all(kept.summary.phase_noise.hidden)

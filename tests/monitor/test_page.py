@@ -34,7 +34,12 @@ def test_a_cell_gets_its_map_and_its_users():
     rows = [row(0x4601, slot=3), row(0x4602, False, slot=4, sample=1, prbs=[[10, 20], [30, 40]])]
     document = page_after(published_by_a_sink(subframe([*rows, row(0xFFFF, slot=4, broadcast=True)])))
     grants, users = document.get_model_by_name("grants").data, document.get_model_by_name("users").text
-    assert grants["who"] == ["0x4601", "0x4602", "0x4602", "0xffff"] and list(grants["top"]) == [10, 20, 40, 10]
+    assert grants["who"] == ["0x4601", "0x4602", "0x4602", "0xffff"] and list(grants["top"]) == [
+        10,
+        20,
+        40,
+        10,
+    ]
     assert list(grants["right"]) == [-0.5, 0, 0, 0] and grants["alpha"][1] < 0.1 < grants["alpha"][0]
     assert len(set(grants["colour"])) == 3 and grants["colour"][0] in users and "0xffff" not in users
 
@@ -53,7 +58,9 @@ def test_a_snapshot_of_two_layers_fills_every_chart():
     through(receiver := Receiver(link), through(channel, Source(link, 1).generate()))
     tags, arrays = receiver.snapshot()
     document = page_after([Buffer("snapshot", 0, arrays=arrays, tags=tags)])
-    data = {name: document.get_model_by_name(name).data for name in ("constellation1", "response", "spectrum")}
+    data = {
+        name: document.get_model_by_name(name).data for name in ("constellation1", "response", "spectrum")
+    }
     assert len(data["constellation1"]["i"]) == 1380 and len(data["spectrum"]["floor"]) > 10
     assert (*data["response"]["duration"], *data["response"]["band"]) == pytest.approx((250, 8.64))
     assert document.get_model_by_name("evm_by_subcarrier").data["frequency"][0] == pytest.approx(-4.32)

@@ -66,7 +66,9 @@ def test_a_browser_sees_the_curves_move_and_the_bler_follow_the_snr(start, monke
         wait_for("phase", f"d.true[0] != {first}")
         wait_for("latest_spectrum", "d.level.some(Number.isFinite)")
         boxes = [each.bounding_box() for each in page.locator(".bk-Figure:visible, .bk-Slider, select").all()]
-        assert len(boxes) == 9 and all(b["x"] + b["width"] <= 1366 and b["y"] + b["height"] <= 650 for b in boxes)
+        assert len(boxes) == 9 and all(
+            b["x"] + b["width"] <= 1366 and b["y"] + b["height"] <= 650 for b in boxes
+        )
         page.get_by_label("Compare with").select_option("genie")
         wait_for("bler", "d.compared.at(-1) < 0.02")
         page.get_by_role("slider").first.press("Home")
@@ -79,7 +81,9 @@ def test_a_browser_sees_the_curves_move_and_the_bler_follow_the_snr(start, monke
 
 def test_metrics_and_who_is_refused_on_loopback(start):
     Path(NAME).write_text(PAPER.to_toml())
-    url = page_of(start("simulate", "--link", NAME, "--snr", 12, "--subframes", 0, "--web", 0, "--pace", 0.02))
+    url = page_of(
+        start("simulate", "--link", NAME, "--snr", 12, "--subframes", 0, "--web", 0, "--pace", 0.02)
+    )
     text = until(
         lambda: (body := get(url, "/metrics")[1]) and re.search(r"errors_total [1-9]", body) and body
     )
