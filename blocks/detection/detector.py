@@ -30,7 +30,8 @@ class Detector(Shared):
             real_lanes(*grid.noise.shape[:3]),
         )
         self._window = complex_lanes(grid.carrier.fft_size)
-        self.is_cleaned = self.has_prior = False
+        self.is_cleaned = self.has_prior = self.is_equalised = False
+        """`is_equalised` while a `BandedEqualiser` does the combiner's work."""
         self.share()
 
     def load(self, samples: NDArray[np.complex64], number: int, allocations: Sequence[Allocation]) -> None:
@@ -43,7 +44,7 @@ class Detector(Shared):
     @kernel
     def forget(self) -> None:
         """All that was concluded about the slot."""
-        self.is_cleaned = self.has_prior = False
+        self.is_cleaned = self.has_prior = self.is_equalised = False
         self.combiner.interfered_bands = 0
         self.bits.arrange()
 
@@ -91,13 +92,14 @@ class Detector(Shared):
     def learn_interference(self) -> None:
         """That of another transmitter, which several antennas can reject."""
         observed, noise = self.observed()
-        if self.grid.antennas > 1:
+        if self.grid.antennas > 1 and not self.is_equalised:
             self.combiner.learn_interference(observed, noise)
 
     @kernel
     def combine(self, use_prior: bool) -> None:
         observed, noise = self.observed()
-        self.combiner.combine(observed, noise, use_prior)
+        if not self.is_equalised:
+            self.combiner.combine(observed, noise, use_prior)
 
     @kernel
     def estimate_linearly(self) -> None:
@@ -150,7 +152,7 @@ class Detector(Shared):
         """Once `bits.prior` holds the decoder's opinion of every grant."""
         grid, combiner = self.grid, self.combiner
         self.has_prior = True
-        if grid.layers > 1:  # what the decoder alone says of each layer, to cancel it with
+        if grid.layers > 1 and not self.is_equalised:  # the decoder's word on each layer, to cancel it with
             for layer in range(grid.layers):
                 for group in range(grid.groups):
                     combiner.matched[layer, group, : grid.columns].fill(0)

@@ -47,6 +47,8 @@ class SlotGrid(Shared):
         self.gains = np.ones(antennas)
         self.window_starts = np.zeros((self.groups, WIDTH), np.int64)
         """Counted in floats, two for a sample."""
+        self.advance = self._usual_advance = int(carrier.window_advance)
+        """How many samples inside their prefixes the windows start."""
         self.counter_rotation = complex_lanes(self.groups)
         self.oscillators = 1
         """One for all the antennas, or one for each."""
@@ -115,6 +117,21 @@ class SlotGrid(Shared):
                 for k in range(columns):
                     store(received, (antenna, group, k), get_subcarrier(transform, half, k) * turn)
 
+    @kernel
+    def place_windows(self, advance: int) -> None:
+        """For the rest of this slot. It leaves the response as it is, and `received` out of date."""
+        if advance == self.advance:
+            return
+        transform, size = self.transform, len(self._bin_gains)
+        for group in range(self.groups):
+            for lane in range(WIDTH):
+                start = self.window_starts[group, lane]
+                self.window_starts[group, lane] = max(start + 2 * (self.advance - advance), 0)
+        for k in range(self.columns):
+            turn = transform.plan.twiddles[transform.bins[k] * (self._usual_advance - advance) % size]
+            transform.gains[k] = self._bin_gains[transform.bins[k]] * turn
+        self.advance = advance
+
     def _arrange(self, layouts: list[Layout]) -> None:
         widths, layers = sum(len(each.bins) for each in layouts), max(len(each.ports) for each in layouts)
         if widths > self.is_data.shape[1] or layers > len(self.pilots) or len(layouts) > MOST_GRANTS:
@@ -167,6 +184,7 @@ class SlotGrid(Shared):
     @kernel
     def _begin(self, timing: int, has_new_layouts: bool) -> None:
         self.oscillators = 1
+        self.place_windows(self._usual_advance)
         for group in range(self.groups):
             store(self.counter_rotation, group, load(self._turns, (timing, group)))
             for lane in range(WIDTH):
