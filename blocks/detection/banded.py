@@ -9,13 +9,12 @@ the decoder's opinion.
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..kernels import Shared, kernel
+from ..kernels import Shared, inline, kernel
 from ..kernels.lanes import (
     complex_lanes,
     conj,
     load,
     maximum,
-    minimum,
     power,
     real,
     real_lanes,
@@ -29,7 +28,7 @@ from .leakage import subtract_leakage
 
 REACH = 2
 """Subcarriers on each side. They hold three quarters of the ICI."""
-_SPAN = 2 * REACH + 1
+_SPAN, _MARGIN = 2 * REACH + 1, 2 * REACH
 _CERTAIN = 1e6
 """The prior precision of a pilot."""
 _FIRST_DOUBT = 0.1
@@ -48,8 +47,8 @@ class BandedEqualiser(Shared):
         """The linear estimate."""
         self.residual, self.weight = complex_lanes(antennas, groups, columns), real_lanes(antennas, groups, columns)
         """What `estimate` leaves of each element, and one over the noise there."""
-        self.filters = complex_lanes(MAX_TERMS, antennas, layers, groups, columns)
-        """Each element's whitened matched filter, as seen through the leakage of each term."""
+        self.filters = complex_lanes(antennas, layers, groups, columns)
+        """What each element's whitened matched filter takes from its own subcarrier."""
         self.efficiency = real_lanes(layers, groups, columns)
         """Each element's SNR, against what it would be were all the others known."""
         self._prior_mean, self._prior_precision = complex_lanes(layers, groups, columns), real_lanes(layers, groups, columns)
@@ -57,35 +56,40 @@ class BandedEqualiser(Shared):
         self._spills = np.array(np.fft.fft(shapes, axis=0)[np.arange(-REACH, REACH + 1) % size], np.complex64)
         self._far_powers = np.array(TERM_POWERS - np.sum(abs(self._spills / size) ** 2, axis=0), np.float32)
         self._couplings = np.zeros((columns, _SPAN, MAX_TERMS), np.complex64)
-        self._matrix = complex_lanes(antennas, columns * layers, _SPAN)
-        self._factors, self._inverse = (complex_lanes(columns * layers, _SPAN * layers) for _ in range(2))
+        # These begin `_MARGIN` columns early, and have zeros on both sides, so that no loop needs an edge.
+        self._matrix = complex_lanes(antennas, layers, columns + 2 * _MARGIN, _SPAN)
+        self._rows, self._weights = (make(antennas, columns + 2 * _MARGIN) for make in (complex_lanes, real_lanes))
+        self._gram, self._factors, self._inverse = (complex_lanes(columns * layers, _SPAN * layers) for _ in range(3))
         self._step, self._window = complex_lanes(columns * layers), complex_lanes(size)
-        self._row = complex_lanes(2 * _SPAN * layers)
-        self.knobs = np.array([0.7, 1.0, 0.0])
+        self.knobs = np.array([1.0, 1.0, 0.0])
         self.share()
 
     @kernel
     def begin(self) -> None:
-        """For a new response, knowing only the pilots."""
+        """For a new response, of which it needs every term. Only the pilots are known."""
         detector, grid = self.detector, self.detector.grid
-        bins, gains, size = grid.transform.bins, grid.transform.gains, len(self._window)
-        for k in range(grid.columns):
+        bins, gains, size, columns = grid.transform.bins, grid.transform.gains, len(self._window), grid.columns
+        for k in range(columns):
             for d in range(_SPAN):
                 j = k + d - REACH
-                is_near = 0 <= j < grid.columns and (bins[j] - bins[k] - j + k) % size == 0
+                is_near = 0 <= j < columns and bins[j] - bins[k] - j + k in (-size, 0, size)
                 for term in range(MAX_TERMS):
                     spill = self._spills[d, term] * gains[j] * gains[k].conjugate() if is_near else 0j
                     self._couplings[k, d, term] = spill
+        for antenna in range(grid.antennas):
+            self._weights[antenna, _MARGIN + columns : 2 * _MARGIN + columns].fill(0)
+            self._rows[antenna, _MARGIN + columns : 2 * _MARGIN + columns].fill(0)
+            for layer in range(grid.layers):
+                self._matrix[antenna, layer, _MARGIN + columns : 2 * _MARGIN + columns].fill(0)
         for layer in range(grid.layers):
             for group in range(grid.groups):
-                for k in range(grid.columns):
+                for k in range(columns):
                     at, is_data = (layer, group, k), load(grid.is_data, (group, k))
                     store(self._prior_mean, at, load(grid.pilots, at))
                     store(self._prior_precision, at, is_data + (1.0 - is_data) * _CERTAIN)
                     store(detector.mean, at, load(grid.pilots, at))
                     store(detector.variance, at, is_data * _FIRST_DOUBT)
-        detector.is_equalised = True
-        self.equalise()
+        detector.is_equalised, grid.terms = True, MAX_TERMS
 
     @kernel
     def equalise(self) -> None:
@@ -105,119 +109,117 @@ class BandedEqualiser(Shared):
 
     @kernel
     def adopt_beliefs(self) -> None:
-        """Fit each prior to what the detector believes, less what that element's own observation said."""
+        """Each prior becomes what the detector believes, less what that element's own observation said."""
         detector, grid, combiner = self.detector, self.detector.grid, self.detector.combiner
-        damping = self.knobs[0]
         for layer in range(grid.layers):
             for group in range(grid.groups):
                 for k in range(grid.columns):
                     at, is_data = (layer, group, k), load(grid.is_data, (group, k))
                     snr, mean = load(combiner.snr, at), load(detector.mean, at)
-                    wanted = 1.0 / (load(detector.variance, at) + 1 / _CERTAIN) - snr
-                    variance = 1.0 / maximum(wanted, 1.0)
-                    pull = (mean * snr - load(combiner.matched, at)) * variance
-                    is_sharper = minimum(maximum(wanted - 1.0 + self.knobs[2], 0.0) * 1e3, 1.0)
-                    share, old_mean = is_data * is_sharper * damping, load(self._prior_mean, at)
+                    variance = 1.0 / maximum(1.0 / (load(detector.variance, at) + 1 / _CERTAIN) - snr, 1.0)
+                    mean += (mean * snr - load(combiner.matched, at)) * variance
+                    share, old_mean = is_data * self.knobs[0], load(self._prior_mean, at)
                     old_variance = 1.0 / load(self._prior_precision, at)
-                    store(self._prior_mean, at, old_mean + (mean + pull - old_mean) * share)
-                    store(self._prior_precision, at, 1.0 / (old_variance + (variance - old_variance) * share))
+                    store(self._prior_mean, at, old_mean + (mean - old_mean) * share)
+                    store(self._prior_precision, at, 1.0 / (old_variance * (1.0 - share) + variance * share))
 
-    @kernel
+    @inline
     def _describe(self, antenna: int, group: int) -> None:
         """That antenna's band of G, its residual and its weights."""
         grid, mean, variance = self.detector.grid, self.detector.mean, self.detector.variance
-        response, couplings, matrix, far = grid.response, self._couplings, self._matrix, self._far_powers
-        residual, weight, layers, doubt = self.residual, self.weight, grid.layers, spread(0.0)
+        response, couplings, matrix, rows, weights = grid.response, self._couplings, self._matrix, self._rows, self._weights
+        far_slope, far_bend, doubt = self._far_powers[1], self._far_powers[2], spread(0.0)
         for k in range(grid.columns):
-            left, doubt = load(residual, (antenna, group, k)), doubt * _FAR_MEMORY
-            for layer in range(layers):
+            left, doubt, spills = load(self.residual, (antenna, group, k)), doubt * _FAR_MEMORY, couplings[k]
+            for layer in range(grid.layers):
                 level = load(response, (0, antenna, layer, group, k))
                 slope, bend = load(response, (1, antenna, layer, group, k)), load(response, (2, antenna, layer, group, k))
                 for d in range(_SPAN):
-                    entry = slope * couplings[k, d, 1] + bend * couplings[k, d, 2]
-                    store(matrix, (antenna, k * layers + layer, d), entry + level if d == REACH else entry)
+                    entry = level if d == REACH else slope * spills[d, 1] + bend * spills[d, 2]
+                    store(matrix, (antenna, layer, _MARGIN + k, d), entry)
                 left -= level * load(mean, (layer, group, k))
-                unsure = (power(slope) * far[1] + power(bend) * far[2]) * load(variance, (layer, group, k))
+                unsure = (power(slope) * far_slope + power(bend) * far_bend) * load(variance, (layer, group, k))
                 doubt += unsure * (1 - _FAR_MEMORY)
-            store(residual, (antenna, group, k), left)
-            store(weight, (antenna, group, k), doubt)
+            store(rows, (antenna, _MARGIN + k), left)
+            store(weights, (antenna, _MARGIN + k), doubt)
         for k in range(grid.columns - 1, -1, -1):
-            at = antenna, group, k
-            doubt = doubt * _FAR_MEMORY + load(weight, at) * (1 - _FAR_MEMORY)
+            doubt = doubt * _FAR_MEMORY + load(weights, (antenna, _MARGIN + k)) * (1 - _FAR_MEMORY)
             is_used = load(grid.is_data, (group, k)) + load(grid.is_known, (group, k))
-            store(weight, at, is_used / (load(grid.noise, at) + doubt * self.knobs[1]))
+            weight = is_used / (load(grid.noise, (antenna, group, k)) + doubt)
+            store(weights, (antenna, _MARGIN + k), weight)
+            store(self.weight, (antenna, group, k), weight)
 
-    @kernel
+    @inline
     def _pose(self, group: int) -> None:
         """The normal equations for the step from the beliefs to the linear estimate."""
-        grid, matrix, factors, step = self.detector.grid, self._matrix, self._factors, self._step
-        mean, residual, weight, layers, columns = self.detector.mean, self.residual, self.weight, grid.layers, grid.columns
-        for k in range(columns):
-            low, high = max(REACH - k, 0), min(columns - k + REACH, _SPAN)
+        grid, matrix, gram, factors = self.detector.grid, self._matrix, self._gram, self._factors
+        rows, weights, layers, antennas = self._rows, self._weights, grid.layers, grid.antennas
+        for k in range(grid.columns):
+            here = _MARGIN + k
             for layer in range(layers):
                 u, at = k * layers + layer, (layer, group, k)
                 precision = load(self._prior_precision, at)
-                pull = (load(self._prior_mean, at) - load(mean, at)) * precision
+                pull = (load(self._prior_mean, at) - load(self.detector.mean, at)) * precision
                 for e in range(_SPAN * layers):
-                    store(factors, (u, e), spread(0j))
-                store(factors, (u, 0), precision + 0j)
-                for antenna in range(grid.antennas):
-                    for d in range(low, high):
-                        j = k + d - REACH
-                        weighted = load(matrix, (antenna, u, d)) * load(weight, (antenna, group, j))
-                        pull += conj(weighted) * load(residual, (antenna, group, j))
-                        for ahead in range(min(d + 1, columns - k)):
-                            for other in range(max((k + ahead) * layers, u), (k + ahead + 1) * layers):
-                                product = conj(load(matrix, (antenna, other, d - ahead))) * weighted
-                                store(factors, (u, other - u), load(factors, (u, other - u)) + product)
-                store(step, u, pull)
+                    store(gram, (u, e), spread(0j))
+                for antenna in range(antennas):
+                    for d in range(_SPAN):
+                        weighted = load(matrix, (antenna, layer, here, d)) * load(weights, (antenna, here + d - REACH))
+                        pull += conj(weighted) * load(rows, (antenna, here + d - REACH))
+                    for other in range(layers):
+                        for ahead in range(_SPAN):
+                            product, e = spread(0j), ahead * layers + other - layer
+                            for d in range(ahead, _SPAN):
+                                own = load(matrix, (antenna, layer, here, d)) * load(weights, (antenna, here + d - REACH))
+                                product += conj(load(matrix, (antenna, other, here + ahead, d - ahead))) * own
+                            if e >= 0:
+                                store(gram, (u, e), load(gram, (u, e)) + product)
+                for e in range(_SPAN * layers):
+                    store(factors, (u, e), load(gram, (u, e)))
+                store(factors, (u, 0), load(gram, (u, 0)) + precision)
+                store(self._step, u, pull)
 
-    @kernel
+    @inline
     def _advance(self, group: int) -> None:
-        grid, matrix, step, residual = self.detector.grid, self._matrix, self._step, self.residual
-        layers, columns = grid.layers, grid.columns
+        grid, matrix, rows, layers = self.detector.grid, self._matrix, self._rows, self.detector.grid.layers
         for antenna in range(grid.antennas):
-            for j in range(columns):
-                left = load(residual, (antenna, group, j))
-                for k in range(max(j - REACH, 0), min(j + REACH + 1, columns)):
-                    for u in range(k * layers, (k + 1) * layers):
-                        left -= load(matrix, (antenna, u, j - k + REACH)) * load(step, u)
-                store(residual, (antenna, group, j), left)
+            for layer in range(layers):
+                for k in range(grid.columns):
+                    step = load(self._step, k * layers + layer)
+                    for d in range(_SPAN):
+                        at = antenna, _MARGIN + k + d - REACH
+                        store(rows, at, load(rows, at) - load(matrix, (antenna, layer, _MARGIN + k, d)) * step)
+            for k in range(grid.columns):
+                store(self.residual, (antenna, group, k), load(rows, (antenna, _MARGIN + k)))
 
-    @kernel
+    @inline
     def _isolate(self, group: int) -> None:
         """With Σ the posterior covariance, element u's filter is the weighted column u of G Σ, over Σ[u, u]."""
-        detector, grid, matrix, inverse, row = self.detector, self.detector.grid, self._matrix, self._inverse, self._row
-        couplings, residual, weight, layers, columns = self._couplings, self.residual, self.weight, grid.layers, grid.columns
+        detector, grid, matrix, gram, inverse = self.detector, self.detector.grid, self._matrix, self._gram, self._inverse
+        rows, weights, layers, columns = self._rows, self._weights, grid.layers, grid.columns
         for k in range(columns):
-            first, end = max(k - 2 * REACH, 0) * layers, min(k + _SPAN, columns) * layers
+            here = _MARGIN + k
             for layer in range(layers):
                 u, at, is_data = k * layers + layer, (layer, group, k), load(grid.is_data, (group, k))
-                variance = real(load(inverse, (u, 0)))
-                scale = 1.0 / variance
-                for other in range(first, u):
-                    store(row, other - first, conj(load(inverse, (other, u - other))) * scale)
-                for other in range(u, end):
-                    store(row, other - first, load(inverse, (u, other - u)) * scale)
-                snr, most, matched = spread(0.0), spread(1e-9), spread(0j)
+                variance, lost, matched = real(load(inverse, (u, 0))), spread(0.0), spread(0j)
+                for e in range(1, min(_SPAN * layers, columns * layers - u)):
+                    lost += real(conj(load(gram, (u, e))) * load(inverse, (u, e)))
+                for e in range(1, min(_SPAN * layers, u + 1)):
+                    lost += real(conj(load(gram, (u - e, e))) * load(inverse, (u - e, e)))
+                scale, most = 1.0 / variance, real(load(gram, (u, 0)))
                 for antenna in range(grid.antennas):
-                    level = slope = bend = spread(0j)
-                    for j in range(max(k - REACH, 0), min(k + REACH + 1, columns)):
-                        tap, d, precision = spread(0j), j - k + REACH, load(weight, (antenna, group, j))
-                        for near in range(max(j - REACH, 0), min(j + REACH + 1, columns)):
-                            for other in range(near * layers, (near + 1) * layers):
-                                tap += load(matrix, (antenna, other, j - near + REACH)) * load(row, other - first)
-                        own, tap = load(matrix, (antenna, u, d)), tap * precision
-                        snr, most = snr + real(conj(own) * tap), most + power(own) * precision
-                        matched += conj(own) * load(residual, (antenna, group, j)) * precision
-                        level = tap if j == k else level
-                        slope, bend = slope + tap * conj(couplings[k, d, 1]), bend + tap * conj(couplings[k, d, 2])
-                    for term, value in enumerate((level, slope, bend)):
-                        store(self.filters, (term, antenna, layer, group, k), value)
-                snr = maximum(snr, 0.0)
-                estimate = load(detector.mean, at) + load(self._step, u) * is_data
+                    tap = spread(0j)
+                    for near in range(max(k - REACH, 0), min(k + REACH + 1, columns)):
+                        for other in range(layers):
+                            v, entry = near * layers + other, load(matrix, (antenna, other, _MARGIN + near, k - near + REACH))
+                            tap += entry * (load(inverse, (u, v - u)) if v >= u else conj(load(inverse, (v, u - v))))
+                    store(self.filters, (antenna, layer, group, k), tap * (scale * load(weights, (antenna, here))))
+                    for d in range(_SPAN):
+                        row = antenna, here + d - REACH
+                        matched += conj(load(matrix, (antenna, layer, here, d))) * (load(rows, row) * load(weights, row))
+                snr, estimate = maximum(most + lost * scale, 0.0), load(detector.mean, at) + load(self._step, u) * is_data
                 store(self.estimate, at, estimate)
-                store(self.efficiency, at, snr / most)
+                store(self.efficiency, at, snr / (most + 1e-9))
                 store(detector.mean, at, estimate)
                 store(detector.variance, at, variance * is_data)
                 store(detector.combiner.matched, at, matched + estimate * snr)

@@ -10,8 +10,8 @@ import numpy as np
 from ...detection.banded import BandedEqualiser
 from ...detection.grid import MAX_TERMS, TERM_POWERS
 from ...kernels import Shared, kernel
-from ...kernels.lanes import complex_lanes, conj, load, maximum, power, real, real_lanes, spread, store, total
-from .ici import match_terms, to_window
+from ...kernels.lanes import complex_lanes, conj, load, maximum, power, real, real_lanes, spread, sqrt, store, total
+from .ici import match_terms, mix_terms, to_window
 from .modes import Modes
 from .phase_series import PhaseSeries
 from .smoother import Smoother
@@ -21,7 +21,8 @@ class Evidence(Shared):
     def __init__(self, equaliser: BandedEqualiser, series: PhaseSeries) -> None:
         self._equaliser, self._series, grid = equaliser, series, equaliser.detector.grid
         layers, groups, columns = grid.pilots.shape[:3]
-        self._weights = real_lanes(grid.antennas, layers, groups, columns)
+        self._amplitudes = complex_lanes(grid.antennas, layers, groups, columns)
+        self._mixed = complex_lanes(MAX_TERMS, columns)
         self._tile_weights, self._information = real_lanes(layers, columns // 2 + 1, groups), real_lanes(1)
         self._scores, self._terms = (complex_lanes(MAX_TERMS, columns) for _ in range(2))
         self._window = complex_lanes(grid.carrier.fft_size)
@@ -80,17 +81,22 @@ class Evidence(Shared):
                 modes.spread_weights(self._tile_weights[layer], pair, symbols, smoother.weights)
 
     @kernel
-    def curvature(self, modes: Modes, smoother: Smoother, oscillator: int) -> float:
+    def curvature(self, modes: Modes, smoother: Smoother, oscillator: int, use_data: bool) -> float:
         """Of the log-likelihood along the smoother's `change`, with each element's own weight."""
-        grid, terms, summed = self._equaliser.detector.grid, self._terms, spread(0.0)
+        grid, terms, mixed, summed = self._equaliser.detector.grid, self._terms, self._mixed, spread(0.0)
         first, end = grid.antennas_of(oscillator)
-        for pair in range((end - first) * grid.layers):
+        for antenna in range(first, end):
             for group in range(grid.groups):
-                modes.from_looks(smoother.change, group, pair, terms)
-                weights = self._weights[first + pair // grid.layers, pair % grid.layers, group]
+                for layer in range(grid.layers):
+                    modes.from_looks(smoother.change, group, (antenna - first) * grid.layers + layer, terms)
+                    for term in range(MAX_TERMS):
+                        for k in range(grid.columns):
+                            sent = load(terms, (term, k)) * load(self._amplitudes, (antenna, layer, group, k))
+                            store(mixed, (term, k), sent + load(mixed, (term, k)) if layer else sent)
+                mix_terms(grid, mixed, self._window)
                 for k in range(grid.columns):
-                    change = power(load(terms, (0, k))) + power(load(terms, (1, k))) * TERM_POWERS[1]
-                    summed += (change + power(load(terms, (2, k))) * TERM_POWERS[2]) * load(weights, k)
+                    change = power(load(mixed, (0, k))) * load(self._equaliser.weight, (antenna, group, k))
+                    summed += change if use_data else change * load(grid.is_known, (group, k))
         return float(total(summed))
 
     @kernel
@@ -113,7 +119,7 @@ class Evidence(Shared):
             score = load(equaliser.residual, (antenna, group, k)) * load(equaliser.weight, (antenna, group, k))
             for layer in range(grid.layers if use_data else 0):
                 news = load(detector.mean, (layer, group, k)) - load(equaliser.estimate, (layer, group, k))
-                score -= load(equaliser.filters, (0, antenna, layer, group, k)) * news
+                score -= load(equaliser.filters, (antenna, layer, group, k)) * news
             store(self._scores, (0, k), score if use_data else score * load(grid.is_known, (group, k)))
 
     @kernel
@@ -121,22 +127,27 @@ class Evidence(Shared):
         equaliser, detector, grid = self._equaliser, self._equaliser.detector, self._equaliser.detector.grid
         filters, scores, terms, information = equaliser.filters, self._scores, self._terms, spread(0.0)
         for tile in range(len(modes.tiles)):
-            summed = spread(0.0)
+            summed, clamped, whole = spread(0.0), spread(1e-9), spread(0.0)
+            for k in range(modes.tiles[tile, 0], modes.tiles[tile, 1] if use_data else 0):
+                at, level = (layer, group, k), load(grid.response, (0, antenna, layer, group, k))
+                snr = real(conj(level) * load(filters, (antenna, layer, group, k))) * load(grid.is_data, (group, k))
+                information_here = snr * (1.0 - snr * load(detector.variance, at))
+                clamped, whole = clamped + maximum(information_here, 0.0), whole + information_here
+            calm = maximum(whole / clamped, self.knobs[0]) * self.knobs[1]
             for k in range(modes.tiles[tile, 0], modes.tiles[tile, 1]):
                 at, level = (layer, group, k), load(grid.response, (0, antenna, layer, group, k))
-                mean, variance, news = load(grid.pilots, at), spread(0.0), spread(0j)
+                mean, variance = load(grid.pilots, at), spread(0.0)
                 if use_data:
                     mean, variance = load(detector.mean, at), load(detector.variance, at)
-                    news = mean - load(equaliser.estimate, at)
-                own = load(filters, (0, antenna, layer, group, k))
+                own = load(filters, (antenna, layer, group, k))
                 store(terms, (0, k), conj(mean) * load(scores, (0, k)) - own * variance)
                 for term in range(1, MAX_TERMS):
-                    pull = load(filters, (term, antenna, layer, group, k)) * (conj(mean) * news * self.knobs[0] + variance * self.knobs[1])
-                    store(terms, (term, k), conj(mean) * load(scores, (term, k)) - pull)
+                    store(terms, (term, k), conj(mean) * load(scores, (term, k)))
                 # An element counts for less the more doubt there is about it.
-                certainty = maximum(1.0 - real(conj(level) * own) * variance, 0.0)
-                weight = power(mean) * certainty * load(equaliser.weight, (antenna, group, k)) * load(equaliser.efficiency, at)
-                store(self._weights, (antenna, layer, group, k), weight)
+                certainty = maximum(1.0 - real(conj(level) * own) * variance, 0.0) * load(equaliser.efficiency, at)
+                certainty *= 1.0 + (calm - 1.0) * load(grid.is_data, (group, k))
+                store(self._amplitudes, (antenna, layer, group, k), mean * sqrt(certainty))
+                weight = power(mean) * certainty * load(equaliser.weight, (antenna, group, k))
                 summed, information = summed + weight, information + weight * power(level)
             store(self._tile_weights, (layer, tile, group), summed * (1 / (modes.tiles[tile, 1] - modes.tiles[tile, 0])))
         store(self._information, 0, load(self._information, 0) + 2.0 * information)

@@ -19,7 +19,7 @@ from .phase_series import PhaseSeries
 from .search import take_measurements, try_spectrum, widen
 from .smoother import Smoother
 
-class K: pre=2; rec=1; lo=1.0; hi=3.5; learn=1; pad=1.0; shift=1.0; eq=1; align=1; rel=1; dis=1
+class K: pre=2; rec=1; lo=1.0; hi=3.5; learn=1; pad=1.0; shift=1.0; eq=0; reuse=0; align=1; rel=1; dis=1
 
 
 class FastFit:
@@ -72,9 +72,9 @@ class FastFit:
         self._noise.predict(self._modes)
         self.grid.demodulate(True)
         self.equaliser.begin()
-        for _ in range(K.eq): self.equaliser.equalise()
-        for _ in range(K.pre):
-            self._step(False)
+        for _ in range(K.eq+1): self.equaliser.equalise()
+        for n in range(K.pre):
+            self._step(False, n == 0 or not K.reuse)
         self.detector.has_prior = False
         for _ in range(K.rec):
             self.refine()
@@ -85,18 +85,19 @@ class FastFit:
         self.equaliser.adopt_beliefs()
         self._step(True)
 
-    def _step(self, use_data: bool) -> None:
+    def _step(self, use_data: bool, is_new: bool = True) -> None:
         self._noise.learn(self._modes)
         for oscillator, smoother in enumerate(self._smoothers):
             self._evidence.weigh(self._modes, smoother, oscillator, use_data)
-            smoother.factor_channel()
-            smoother.factor_phase()
+            if is_new:
+                smoother.factor_channel()
+                smoother.factor_phase()
             slope, curvature = smoother.find_direction()
-            curvature += self._evidence.curvature(self._modes, smoother, oscillator)
+            curvature += self._evidence.curvature(self._modes, smoother, oscillator, use_data)
             smoother.advance(K.rel * slope / max(curvature, 1e-20))
             self._series.step(oscillator)
             self._publish(oscillator)
-            if K.learn: smoother.learn()
+            if K.learn and (use_data or not K.reuse or not is_new): smoother.learn()
         self._noise.predict(self._modes)
         self.grid.demodulate(True)
         self.equaliser.equalise()

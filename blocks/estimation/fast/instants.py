@@ -23,8 +23,8 @@ TO_TERMS = np.array((legendre.legvander(_NODES, MAX_TERMS - 1).T * SHARES).T / T
 
 SPREADS = (0.02, 0.06, 0.1, 0.14, 0.18, 0.225, 0.275, 0.33, 0.4)
 """The Doppler spreads that are tried first. Beyond the last, three terms no longer describe a symbol."""
-_TONES_PER_CYCLE = 1.6
-"""The tones repeat after this many slots, so that the end of a slot is not tied to its start."""
+_SPARE_SYMBOLS = 11
+"""The tones repeat after a slot and this many symbols, so that its end is not tied to its start."""
 _PEDESTAL = 0.005
 """What a spectrum keeps just beyond its edge, so that learning can widen it."""
 
@@ -48,7 +48,7 @@ def place_instants(carrier: Carrier, symbols: tuple[int, ...]) -> Instants:
     centres = (starts - starts.mean())[list(symbols), None]
     times = (centres + _NODES * half_window).ravel()
     reach = len(first_spectra(carrier.symbols)[-1])
-    shifts = np.arange(-reach, reach + 1) / (_TONES_PER_CYCLE * carrier.symbols)
+    shifts = np.arange(-reach, reach + 1) / (carrier.symbols + _SPARE_SYMBOLS)
     # The phase at an instant is that of the parabola which fits the phase best over the window.
     points, weights = legendre.leggauss(12)
     to_terms = legendre.legvander(points, MAX_TERMS - 1) * weights[:, None] / 2 / TERM_POWERS
@@ -64,8 +64,8 @@ def first_spectra(symbols: int) -> tuple[NDArray[np.float32], ...]:
     """For each of `SPREADS`, the power of each tone: flat, with a soft edge, and one in all."""
     spectra = []
     for spread in SPREADS:
-        edge = spread * _TONES_PER_CYCLE * symbols
-        reach = math.ceil(1.15 * edge + 1)
+        edge = spread * (symbols + _SPARE_SYMBOLS)
+        reach = round(1.08 * edge + 1.3)
         beyond = (abs(np.arange(-reach, reach + 1)) - edge) / (0.04 * edge + 0.125)
         powers = 1 / (1 + np.exp(beyond)) + _PEDESTAL
         spectra.append((powers / powers.sum()).astype(np.float32))
@@ -74,6 +74,6 @@ def first_spectra(symbols: int) -> tuple[NDArray[np.float32], ...]:
 
 def rms_shift(spectrum: NDArray[np.float32], symbols: int) -> float:
     """The width of a spectrum about its own centre."""
-    shifts = np.arange(len(spectrum)) / (_TONES_PER_CYCLE * symbols)
+    shifts = np.arange(len(spectrum)) / (symbols + _SPARE_SYMBOLS)
     shares = spectrum / spectrum.sum()
     return math.sqrt(max(shares @ shifts**2 - (shares @ shifts) ** 2, 0))
