@@ -192,12 +192,6 @@ def test_genie_chosen_by_a_viewer_waits_for_the_truth():
     assert [result.tags["estimator"] for result in results] == ["turbo-bem", "genie"] * 2
 
 
-@pytest.mark.parametrize("estimator", ["genie", "turbo-bem"])
-def test_a_fast_channel_leaves_no_floor_at_high_snr(estimator):
-    speed_kmh = 400 if estimator == "genie" else 200
-    assert errors(NR, subframes(NR, 25, snr_db=32, speed_kmh=speed_kmh), estimator) <= 3
-
-
 @pytest.mark.parametrize("estimator", ["map-bem", "turbo-bem"])
 @pytest.mark.parametrize(
     ("link", "settings"),

@@ -1,53 +1,140 @@
 """The extra passes: where a block fails, the decoder's opinion goes back into the fit and the detector."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
+from ..detection.banded import BandedEqualiser
 from ..detection.detector import Detector
-from ..estimation.joint_fit import JointFit
+from ..detection.echoes import EchoCanceller
+from ..estimation.fast.fit import MOST_SYMBOLS, FastFit
+from ..estimation.joint_fit import JointFit, Start
+from ..estimation.prefix import place_known_channel
 from ..estimation.with_priors import TurboBem
 from .blocks import Blocks
 
 _IDLE_PASSES, _PROGRESS = 4, 0.98
-"""A slot is given up after this many passes that leave each block over this share of its failing checks."""
+"""A fit is given up after this many passes that leave each block over this share of its failing checks."""
+_PATIENT_PASSES = 7
+"""The same for the fast fit, which goes on gaining long before the checks show it; and so for the bound."""
+_FAR_FROM_PASSING = 0.3
+"""A share of failing checks. One half means that the soft bits say nothing."""
 
 
-def refit(estimator: TurboBem, joint: JointFit, blocks: Blocks, most_passes: int) -> None:
-    """From the fit that is there, and then from each other start that is worth a try."""
-    starts = joint.other_starts() if _is_strong(joint, blocks) else []
-    for how in [None, *starts]:
-        if how and blocks.pending and blocks.passes < most_passes:
+class Passes:
+    """For the blocks that the first pass has left pending in that detector."""
+
+    def __init__(self, detector: Detector, blocks: Blocks) -> None:
+        self._detector, self._blocks, self._most, self._overhang = detector, blocks, 0, 0
+        self._fast: FastFit | None = None
+
+    def refit(self, estimator: TurboBem, joint: JointFit, most_passes: int) -> None:
+        """Go on from the fit that is there, or from the fast fit, and then try each other start."""
+        blocks, self._most = self._blocks, most_passes
+        is_strong = self._is_strong(joint.is_strong)
+        starts = joint.other_starts(is_strong)
+        fast = self._fast = self._fast or FastFit(self._equaliser, joint)
+        is_open = self._detector.grid.carrier.symbols <= MOST_SYMBOLS
+        # Doppler that aliases can pass for none, but then the first pass is far from passing.
+        is_suspect = joint.seems_fast or max(blocks.unsatisfied.values()) > _FAR_FROM_PASSING
+        if is_open and is_suspect and fast.is_needed():
+            self._fit_fast(fast, joint, True)
+            if self._may_go_on and self._is_strong(fast.is_strong):
+                for how in (None, *starts):
+                    self._start_again(estimator, joint, how)
+            return
+        self._go_on(estimator, joint)
+        has_layers = self._detector.grid.layers > 1  # its equaliser tells them apart better
+        if is_open and self._may_go_on and (is_strong or has_layers or (not is_suspect and fast.is_needed())):
+            self._fit_fast(fast, joint, False)
+        for how in starts:
+            self._start_again(estimator, joint, how)
+
+    def place_windows(self) -> None:
+        """Before the first pass with a channel that is known."""
+        self._overhang = place_known_channel(self._detector.grid)
+
+    def redetect(self, most_passes: int) -> None:
+        """The same passes, and the best equaliser, for a channel that is known."""
+        detector, grid, equaliser, self._most = self._detector, self._detector.grid, self._equaliser, most_passes
+
+        def refine() -> None:
+            detector.estimate_from_decoder()
+            equaliser.adopt_beliefs()
+            if self._overhang:
+                self._echoes.cancel()
+                grid.demodulate(True)
+            equaliser.equalise()
+
+        grid.response[grid.terms :, :, : grid.layers, :, : grid.columns] = 0
+        equaliser.begin()
+        for _ in range(2):
+            equaliser.equalise()
+        self._echoes.begin(self._overhang)
+        refine()
+        self._blocks.decode_afresh(keep_soft_bits=True)
+        self._go_round(refine, _PATIENT_PASSES)
+        self._echoes.end()
+
+    def warm_up(self, joint: JointFit) -> None:
+        """Load the kernels that few slots need, on the slot that is there."""
+        self._fast = self._fast or FastFit(self._equaliser, joint)
+        self._echoes.begin(0)
+        self._fast.start(self._echoes)
+        self._echoes.end()
+        self.place_windows()
+        self._detector.grid.place_windows(0)
+
+    @cached_property
+    def _equaliser(self) -> BandedEqualiser:
+        return BandedEqualiser(self._detector)
+
+    @cached_property
+    def _echoes(self) -> EchoCanceller:
+        return EchoCanceller(self._detector)
+
+    @property
+    def _may_go_on(self) -> bool:
+        return bool(self._blocks.pending) and self._blocks.passes < self._most
+
+    def _start_again(self, estimator: TurboBem, joint: JointFit, how: Start | None) -> None:
+        if self._may_go_on:
             estimator.begin(joint, how)
             estimator.complete(joint)
-            blocks.decode_afresh()
-        if blocks.passes < most_passes and _is_strong(joint, blocks):
-            estimator.recalibrate(joint)
-            blocks.decode_afresh()
-        _go_round(blocks, partial(estimator.refine, joint), most_passes)
+            self._blocks.decode_afresh()
+            self._go_on(estimator, joint)
 
+    def _go_on(self, estimator: TurboBem, joint: JointFit) -> None:
+        self._echoes.begin(joint.overhang)
+        if self._may_go_on and self._is_strong(joint.is_strong):
+            estimator.recalibrate(joint, self._echoes)
+            self._blocks.decode_afresh()
+        self._go_round(partial(estimator.refine, joint, self._echoes), _IDLE_PASSES)
+        self._echoes.end()
 
-def redetect(detector: Detector, blocks: Blocks, most_passes: int) -> None:
-    """The same passes for a channel that is known."""
+    def _fit_fast(self, fast: FastFit, joint: JointFit, is_first: bool) -> None:
+        """Where it comes first, its soft bits and what it learned replace the first pass's."""
+        blocks, refine = self._blocks, partial(fast.refine, self._echoes)
+        for attempt in range(1 + (self._detector.grid.antennas > 1)):
+            if attempt and not (self._may_go_on and self._is_strong(fast.is_strong)):
+                break
+            self._echoes.begin(joint.overhang)
+            fast.start(self._echoes, doubt_oscillators=attempt > 0)
+            for grant in blocks.pending if is_first and not attempt else ():
+                blocks.outcomes[grant].learned = joint.learned(grant)
+            blocks.decode_afresh(keep_soft_bits=is_first and not attempt)
+            self._go_round(refine, _PATIENT_PASSES)
+            self._echoes.end()
 
-    def cancel() -> None:
-        for _ in range(2):
-            detector.estimate_from_decoder()
-            detector.cancel_interference()
+    def _go_round(self, refine: Callable[[], None], most_idle: int) -> None:
+        blocks = self._blocks
+        idle, fewest = 0, blocks.unsatisfied
+        while self._may_go_on and idle < most_idle:
+            blocks.give_opinion()
+            refine()
+            blocks.resume()
+            closer = {grant: share for grant, share in blocks.unsatisfied.items() if share < _PROGRESS * fewest[grant]}
+            idle, fewest = 0 if closer else idle + 1, fewest | closer
 
-    _go_round(blocks, cancel, most_passes)
-
-
-def _go_round(blocks: Blocks, refine: Callable[[], None], most_passes: int) -> None:
-    idle, fewest = 0, blocks.unsatisfied
-    while blocks.pending and blocks.passes < most_passes and idle < _IDLE_PASSES:
-        blocks.give_opinion()
-        refine()
-        blocks.resume()
-        closer = {
-            grant: share for grant, share in blocks.unsatisfied.items() if share < _PROGRESS * fewest[grant]
-        }
-        idle, fewest = 0 if closer else idle + 1, fewest | closer
-
-
-def _is_strong(joint: JointFit, blocks: Blocks) -> bool:
-    return any(joint.is_strong(grant, blocks.allocations[grant].code.shannon_snr) for grant in blocks.pending)
+    def _is_strong(self, judge: Callable[[int, float], bool]) -> bool:
+        blocks = self._blocks
+        return any(judge(grant, blocks.allocations[grant].code.shannon_snr) for grant in blocks.pending)

@@ -20,7 +20,7 @@ from ..estimation.with_priors import MapBem, TurboBem, WithPriors
 from ..link import Allocation, Carrier, Frame
 from .blocks import Blocks
 from .blocks import Decoded as Decoded
-from .passes import redetect, refit
+from .passes import Passes
 
 TruthOf = Callable[["SlotDecoder", int], Truth | None]
 """What a simulation knows of that grant of the slot in a decoder."""
@@ -71,11 +71,11 @@ class SlotDecoder:
         allowed = min(passes, most_passes or passes)
         if (failed := list(blocks.pending)) and allowed > 1:
             if isinstance(estimator, TurboBem) and joint:
-                refit(estimator, joint, blocks, allowed)
+                self._passes.refit(estimator, joint, allowed)
                 # A fit to a block that never passed may have followed the decoder astray.
                 self._note_learned([grant for grant in failed if grant not in blocks.pending])
             else:
-                redetect(self.detector, blocks, allowed)
+                self._passes.redetect(allowed)
         for grant in blocks.pending:
             blocks.outcomes[grant].cut_short = allowed < passes
             if joint and len(allocations) > 1 and not joint.tiling.is_uniform:
@@ -97,6 +97,11 @@ class SlotDecoder:
             return self._given[grant]
         return estimate_of(self.detector.grid, grant, self.joint.noise_variance(grant))
 
+    def warm_up_passes(self) -> None:
+        """After a slot: load the kernels of the passes that it did not need."""
+        if self.joint:
+            self._passes.warm_up(self.joint)
+
     def _load(self, samples: NDArray[np.complex64], number: int, allocations: Sequence[Allocation]) -> None:
         columns, layers = (
             sum(len(each.bins) for each in allocations),
@@ -109,6 +114,7 @@ class SlotDecoder:
             )
             self.detector = Detector(SlotGrid(self.carrier, self._room[0], self.antennas, self._room[1]))
             self._blocks, estimator = Blocks(self.detector), self.estimator
+            self._passes = Passes(self.detector, self._blocks)
             self.joint = (
                 JointFit(self.detector, estimator.assumed) if isinstance(estimator, WithPriors) else None
             )
@@ -138,6 +144,8 @@ class SlotDecoder:
         else:
             self._given = [estimate_each(estimator, self.received(grant)) for grant in grants]
         adopt(self.detector.grid, self._given)
+        if isinstance(estimator, Genie):
+            self._passes.place_windows()
         self.detector.equalise()
 
     def _note_learned(self, grants: Sequence[int]) -> None:

@@ -61,7 +61,6 @@ class BandedEqualiser(Shared):
         self._rows, self._weights = (make(antennas, columns + 2 * _MARGIN) for make in (complex_lanes, real_lanes))
         self._gram, self._factors, self._inverse = (complex_lanes(columns * layers, _SPAN * layers) for _ in range(3))
         self._step, self._window = complex_lanes(columns * layers), complex_lanes(size)
-        self.knobs = np.array([1.0, 1.0, 0.0])
         self.share()
 
     @kernel
@@ -118,10 +117,8 @@ class BandedEqualiser(Shared):
                     snr, mean = load(combiner.snr, at), load(detector.mean, at)
                     variance = 1.0 / maximum(1.0 / (load(detector.variance, at) + 1 / _CERTAIN) - snr, 1.0)
                     mean += (mean * snr - load(combiner.matched, at)) * variance
-                    share, old_mean = is_data * self.knobs[0], load(self._prior_mean, at)
-                    old_variance = 1.0 / load(self._prior_precision, at)
-                    store(self._prior_mean, at, old_mean + (mean - old_mean) * share)
-                    store(self._prior_precision, at, 1.0 / (old_variance * (1.0 - share) + variance * share))
+                    store(self._prior_mean, at, mean * is_data + load(grid.pilots, at))
+                    store(self._prior_precision, at, is_data / variance + (1.0 - is_data) * _CERTAIN)
 
     @inline
     def _describe(self, antenna: int, group: int) -> None:

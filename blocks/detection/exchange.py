@@ -46,7 +46,7 @@ def estimate_of(grid: SlotGrid, grant: int, noise_variance: float) -> Estimate:
     """What the grid holds of a grant."""
     columns, symbols, layers = grid.columns_of(grant), grid.carrier.symbols, grid.spans[grant, 2]
     response = np.moveaxis(plain(grid.response[: grid.terms, :, :layers, :, columns], symbols, True), 0, 2)
-    phase = plain(grid.phase[: grid.oscillators], symbols)
+    phase = move_phase(plain(grid.phase[: grid.oscillators], symbols), grid.advance - grid.carrier.window_advance, -1)
     error = np.maximum(plain(grid.noise[:, :, columns], symbols) - noise_variance, 0)
     is_single = response.shape[:2] == (1, 1)
     return Estimate(
@@ -55,6 +55,11 @@ def estimate_of(grid: SlotGrid, grant: int, noise_variance: float) -> Estimate:
         phase=phase[0] if len(phase) == 1 else phase,
         error_variance=error[0] if is_single else error,
     )
+
+
+def move_phase(phase: NDArray[np.float32], later: int, axis: int) -> NDArray[np.float32]:
+    """For windows that start that many samples later. Where they reach beyond the old ones, it stays level."""
+    return phase.take(np.arange(phase.shape[axis]) + later, axis, mode="clip") if later else phase
 
 
 def plain(lanes: LaneArray, symbols: int, is_complex: bool = False) -> NDArray[Any]:

@@ -1,7 +1,8 @@
 """The estimators by name, and their options. Light to import, so that a command's help is quick."""
 
 import runpy
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -43,36 +44,65 @@ class EstimatorOptions:
             check_range("the end of the assumed delay window in ns", last, first, 1e5)
 
 
-def make_estimator(name: str, options: EstimatorOptions | None = None) -> "Estimator | Genie":
-    """One of `ESTIMATORS`, or a user's own as `file.py:Class`."""
+_ASSUMED = ("snr_db", "pn_bandwidth_hz", "doppler_hz", "delay_window_ns")
+_TAKEN = {
+    "cpe": _ASSUMED,
+    "single-bem": ("basis", "channel_order"),
+    "separate-bem": ("basis", "channel_order", "phase_order", "max_iterations", "tolerance", "start"),
+    "map-bem": _ASSUMED,
+    "turbo-bem": (*_ASSUMED, "passes"),
+    "genie": ("passes",),
+}
+_FLAGS = {"max_iterations": "t-max", "tolerance": "epsilon", "start": "bem-start"} | {
+    name: "assume-" + name.rpartition("_")[0].replace("_", "-") for name in _ASSUMED
+}
+"""Those that are not named as their option is."""
+
+
+def make_estimator(name: str, options: EstimatorOptions | None = None, **more: Any) -> "Estimator | Genie":
+    """One of `ESTIMATORS`, or a user's own as `file.py:Class`. Keywords are the fields of `EstimatorOptions`.
+
+    >>> from bemrx import make_estimator
+    >>> make_estimator("turbo-bem", passes=3, snr_db=20).passes
+    3
+    """
     from .joint_fit import Assumptions
     from .truth import Genie
     from .with_priors import Cpe, MapBem, TurboBem
 
-    options = options or EstimatorOptions()
-    assumed = Assumptions(**_given(options, *(field.name for field in fields(Assumptions))))
+    known = [field.name for field in fields(EstimatorOptions)]
+    if unknown := sorted(set(more) - set(known)):
+        raise InputError(f"no estimator takes {unknown[0]!r}. The options are {', '.join(known)}")
+    options = replace(options or EstimatorOptions(), **more)
+    given = _given(options, *_TAKEN.get(name, ()))
+    assumed = Assumptions(**{key: given.pop(key) for key in _ASSUMED if key in given})
     match name:
         case "cpe":
             return Cpe(assumed)
         case "map-bem":
             return MapBem(assumed)
         case "turbo-bem":
-            return TurboBem(assumed, **_given(options, "passes"))
-        case "single-bem":
-            from .paper.least_squares import SingleBem
+            return TurboBem(assumed, **given)
+        case "single-bem" | "separate-bem":
+            from .paper.least_squares import SeparateBem, SingleBem
 
-            return SingleBem(**_given(options, "basis", "channel_order"))
-        case "separate-bem":
-            from .paper.least_squares import SeparateBem
-
-            names = ("basis", "channel_order", "phase_order", "max_iterations", "tolerance", "start")
-            return SeparateBem(**_given(options, *names))
+            return SingleBem(**given) if name == "single-bem" else SeparateBem(**given)
         case "genie":
-            return Genie(**_given(options, "passes"))
+            return Genie(**given)
     if ".py:" in name:
         return _load(*name.rsplit(":", 1))
     hint = "".join(f"did you mean {match}? " for match in get_close_matches(name.lower(), ESTIMATORS, 1))
     raise InputError(f"no estimator is called {name!r}: {hint}Use {', '.join(ESTIMATORS)} or FILE.py:CLASS")
+
+
+def idle_notes(names: Sequence[str], options: EstimatorOptions) -> list[str]:
+    """For the command line: a note on each option that is set, and that none of those estimators takes."""
+    taken = {option for name in names for option in _TAKEN.get(name, ())}
+    return [
+        f"--{_FLAGS.get(option, option.replace('_', '-'))} has no effect on {' or '.join(names)}."
+        for option in _given(options, *(field.name for field in fields(options)))
+        if option not in taken
+    ]
 
 
 def _given(options: EstimatorOptions, *names: str) -> dict[str, Any]:

@@ -33,7 +33,9 @@ from .delay import DelayBasis
 from .time_basis import slot_rate_hz
 
 _TYPICAL_CYCLES_PER_SLOT = 0.05
-"""Where the pilots cannot tell, as with one DM-RS symbol, the spread nearest to this is taken."""
+"""Where the pilots say little, spreads near this are preferred."""
+_STILL_PREFERENCE = 3.0
+"""In nats, for each wider candidate, where they say next to nothing."""
 _LEAST_WANDER = 1e-4
 """In rad² a symbol. With `_LEAST_NOISE`, it keeps the search within the precision of float32."""
 _LEAST_NOISE = 3e-4
@@ -72,6 +74,8 @@ class DopplerSearch(Shared):
         self, carrier: Carrier, dmrs_symbols: tuple[int, ...], candidates_hz: NDArray[np.float64]
     ) -> None:
         penalty = np.log((candidates_hz + 1e-3) / (_TYPICAL_CYCLES_PER_SLOT * slot_rate_hz(carrier))) ** 2 / 8
+        if not shows_movement(dmrs_symbols):
+            penalty = _STILL_PREFERENCE * np.arange(WIDTH)
         symbols = np.array(dmrs_symbols)
         times = carrier.symbol_starts(0)[symbols] / carrier.sample_rate_hz
         lags = times[:, None] - times
@@ -107,6 +111,11 @@ class DopplerSearch(Shared):
             share = min(max((symbol - symbols[before]) / max(symbols[after] - symbols[before], 1), 0), 1)
             phases[symbol // WIDTH, symbol % WIDTH] = found[before] + share * (found[after] - found[before])
         return best
+
+
+def shows_movement(dmrs_symbols: tuple[int, ...]) -> bool:
+    """One DM-RS symbol, or one pair, does not."""
+    return dmrs_symbols[-1] - dmrs_symbols[0] > 1
 
 
 def _roughness(symbols: NDArray[np.int64]) -> NDArray[np.float32]:

@@ -7,7 +7,20 @@ from ..detection import Estimate, ReceivedSlot
 
 
 class Estimator(ABC):
-    """Estimates the channel and the phase of a slot from its samples."""
+    """Estimates the channel and the phase of a slot from its samples.
+
+    >>> import numpy as np
+    >>> from bemrx import Estimate, Estimator, Link, Receiver, Source
+    >>> class Flat(Estimator):
+    ...     def estimate(self, received):
+    ...         pilots = received.slot.pilots
+    ...         gain = np.vdot(pilots, received.grid()) / np.vdot(pilots, pilots)
+    ...         return Estimate(np.full((1, *pilots.shape), gain), noise_variance=0.01)
+    >>> link = Link.load("paper")
+    >>> (results,) = Receiver(link, Flat()).process(Source(link).subframe(0))
+    >>> results.tags["blocks"][0]["ok"]
+    True
+    """
 
     @property
     def name(self) -> str:

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..detection.detector import Detector
 from ..detection.grid import NEGLIGIBLE_ICI, NOISE_FLOOR
@@ -21,15 +22,22 @@ from ..kernels.lanes import WIDTH, complex_lanes, real_lanes
 from .channel_fit import ChannelBem
 from .delay import DelayBasis
 from .delay_window import find_window
-from .doppler import DopplerSearch
+from .doppler import DopplerSearch, shows_movement
 from .evidence import weigh_channel
 from .noise import NoiseModel
 from .phase_tracker import PhaseTracker
+from .prefix import choose_placement
 from .raw_channel import find_bundles, measure_raw_channel, undo_covers
 from .tiles import tile
 from .time_basis import TimeBasis, candidate_spreads_hz
 
-_WIDER_DOPPLERS, _SHANNON_MARGIN = (1, 3), 2.5
+SHANNON_MARGIN = 2.5
+"""With this many times the SNR that its rate needs in theory, a block should pass."""
+_WIDER_DOPPLERS = (1, 3)
+_UNSEEN_DOPPLER = 3
+"""The candidate to try next where DM-RS cannot show movement: about 0.07 cycles a slot."""
+_FAST_CYCLES = 0.1
+"""From one DM-RS symbol to the next. At five times this, the channel aliases."""
 _JAKES_PEAK_OVER_FLAT = math.sqrt(2 / 3)
 """A Jakes spectrum has the same rms width as a flat one at this share of its edge."""
 _MOST_DISAGREEMENT = 3.0
@@ -72,11 +80,8 @@ class JointFit(Shared):
         self._wander_per_hz = 4 * math.pi * (carrier.fft_size + carrier.prefix) / carrier.sample_rate_hz
         self.delay = DelayBasis(grid)
         self.bem = ChannelBem(self.delay, self._time_basis(self._spreads_hz[0]))
-        self.noise = NoiseModel(
-            detector, self.bem, math.nan if assumed.snr_db is None else 10 ** (-assumed.snr_db / 10)
-        )
-        bandwidth_hz = math.nan if assumed.pn_bandwidth_hz is None else assumed.pn_bandwidth_hz
-        self.tracker = PhaseTracker(detector, self.noise, bandwidth_hz * self._wander_per_hz)
+        self.noise = NoiseModel(detector, self.bem, self.assumed_noise_share)
+        self.tracker = PhaseTracker(detector, self.noise, self.assumed_wander)
         self._profile_noises, self._raw_noises = np.zeros(grid.antennas), np.zeros_like(self.noise.white)
         """The raw channel's noise: by antenna where the delays were sought, and by antenna and grant."""
         self._dmrs_phases = real_lanes(grid.antennas, grid.groups)
@@ -86,15 +91,39 @@ class JointFit(Shared):
         )
         self.share()
 
+    @property
+    def assumed_noise_share(self) -> float:
+        """NaN where it is learned."""
+        return math.nan if self._assumed.snr_db is None else float(10 ** (-self._assumed.snr_db / 10))
+
+    @property
+    def assumed_wander(self) -> float:
+        """In rad² a symbol; NaN where it is learned."""
+        bandwidth_hz = self._assumed.pn_bandwidth_hz
+        return math.nan if bandwidth_hz is None else bandwidth_hz * self._wander_per_hz
+
+    @property
+    def assumed_spread(self) -> float | None:
+        """In cycles a symbol."""
+        return None if self._assumed.doppler_hz is None else self._assumed.doppler_hz * self._symbol_s
+
+    @property
+    def seems_fast(self) -> bool:
+        """Whether the spread that was found comes anywhere near what DM-RS can sample."""
+        gap = self.grid.carrier.symbols / len(self.tiling.dmrs_symbols)
+        return self._doppler_hz * self._symbol_s * gap > _FAST_CYCLES
+
+    @property
+    def _symbol_s(self) -> float:
+        return self._wander_per_hz / (4 * math.pi)
+
     def start(self, how: Start) -> None:
         """Learn the delay window and the Doppler spread from DM-RS, and fit the channel to it."""
         grid, layouts = self.grid, tuple(self.grid.layouts)
         self._look(how.oscillators_apart)
         bundles = tuple(layout.bundle_prbs for layout in layouts) if how.by_bundle else find_bundles(grid)
         self.tiling = tiling = tile(layouts, bundles)
-        first, last = find_window(grid, tiling, self._profile_noises)
-        if self._assumed.delay_window_ns is not None:
-            first, last = (ns * 1e-9 * grid.carrier.sample_rate_hz for ns in self._assumed.delay_window_ns)
+        self.window = first, last = self._find_window(how)
         if grid.layers > 1:
             undo_covers(grid)
         self.delay.span(tiling, first, last)
@@ -104,8 +133,23 @@ class JointFit(Shared):
             self._search_for(tiling.dmrs_symbols), tiling.tapered_grant, how.least_doppler
         )
         self.bem.exchange("time", self._time_basis(self._spreads_hz[doppler]))
-        self._found = first, last, doppler, bundles
+        self._found, self._doppler_hz = (doppler, bundles), float(self._spreads_hz[doppler]) * _JAKES_PEAK_OVER_FLAT
         self._fit_dmrs()
+
+    def _find_window(self, how: Start) -> tuple[float, float]:
+        """The first and last delay. Where they miss the prefix, the FFT windows move to where least leaks."""
+        grid, carrier, self.overhang = self.grid, self.grid.carrier, 0
+        first, last = find_window(grid, self.tiling, self._profile_noises)
+        if first < -grid.advance or last > carrier.prefix - grid.advance:
+            noise = float(self._profile_noises.sum()) * grid.layers
+            if placement := choose_placement(grid, self.tiling, first, last, noise):
+                self.overhang = placement.overhang
+                grid.place_windows(placement.advance)
+                self._look(how.oscillators_apart)
+                first, last = find_window(grid, self.tiling, self._profile_noises)
+        if self._assumed.delay_window_ns is not None:
+            first, last = (ns * 1e-9 * carrier.sample_rate_hz for ns in self._assumed.delay_window_ns)
+        return first, last
 
     @kernel
     def fit_symbol_phases(self) -> None:
@@ -147,16 +191,21 @@ class JointFit(Shared):
         snrs = self.noise.channel_power[:, grant] / (
             self._raw_noises[:, grant] * self.noise.dmrs_powers[grant]
         )
-        return bool(snrs.sum() > _SHANNON_MARGIN * shannon_snr * len(self.grid.layouts[grant].ports))
+        return bool(snrs.sum() > SHANNON_MARGIN * shannon_snr * len(self.grid.layouts[grant].ports))
 
-    def other_starts(self) -> list[Start]:
-        """Those that are worth a try where a strong grant has failed.
+    def other_starts(self, is_strong: bool) -> list[Start]:
+        """Those that are worth a try where a grant has failed.
 
         A few DM-RS symbols can make a fast channel pass for a slower one under more phase noise.
         """
-        *_, doppler, bundles = self._found
+        doppler, bundles = self._found
         grid, starts = self.grid, []
         apart = grid.oscillators > 1
+        if self._assumed.doppler_hz is None and not shows_movement(self.tiling.dmrs_symbols):
+            doppler = max(doppler, _UNSEEN_DOPPLER)
+            starts.append(Start(doppler, False, apart))
+        if not is_strong:
+            return starts
         if bundles != tuple(layout.bundle_prbs for layout in grid.layouts):
             starts.append(Start(by_bundle=True, oscillators_apart=apart))
         if grid.antennas > 1:
@@ -171,14 +220,22 @@ class JointFit(Shared):
         """The white noise of the best antenna."""
         return float(self.noise.white[:, grant].min())
 
+    def take_learned(
+        self, white: NDArray[np.float64], powers: NDArray[np.float64], wanders: NDArray[np.float64], rms_spread: float
+    ) -> None:
+        """From another fit of the slot: each antenna's noise, its power by grant, and cycles a symbol."""
+        grants = self.grid.grants
+        self.noise.white[:, :grants], self.noise.channel_power[:, :grants] = white[:, None], powers[:, :grants] + 1e-15
+        self.tracker.wanders[:], self._doppler_hz = wanders, math.sqrt(2) * rms_spread / self._symbol_s
+
     def learned(self, grant: int) -> dict[str, float | list[float]]:
         """What the slot showed of the link."""
-        (first, last, doppler, _), ns_per_sample = self._found, 1e9 / self.grid.carrier.sample_rate_hz
+        (first, last), ns_per_sample = self.window, 1e9 / self.grid.carrier.sample_rate_hz
         snr, wander = self._summarise(grant)
         return {
             "snr_db": 10 * math.log10(snr),
             "pn_bandwidth_hz": wander / self._wander_per_hz,
-            "doppler_hz": float(self._spreads_hz[doppler]) * _JAKES_PEAK_OVER_FLAT,
+            "doppler_hz": self._doppler_hz,
             "delay_window_ns": [first * ns_per_sample, last * ns_per_sample],
         }
 

@@ -7,9 +7,9 @@ import numpy as np
 from ..detection.detector import Detector
 from ..detection.grid import MOST_GRANTS, NOISE_FLOOR
 from ..kernels import Shared, kernel
-from ..kernels.lanes import load, maximum, minimum, power, real_lanes, spread, store, total
+from ..kernels.lanes import load, maximum, power, real_lanes, spread, store, total
 from .channel_fit import ChannelBem
-from .evidence import doubt, expected, gain
+from .evidence import expected, gain
 
 _NEARBY_SHARE = 0.85
 """Of the interference from phase errors, this much comes from elements with about the same gain."""
@@ -138,11 +138,14 @@ class NoiseModel(Shared):
 
     @kernel
     def distrust_misfits(self) -> None:
-        """One step of expectation-maximisation for `distrust`, which is at least one."""
+        """One step of expectation-maximisation for `distrust`, which is at least one.
+
+        It judges each layer after the antennas are combined: there the beliefs are exact posteriors.
+        """
         detector, grid = self._detector, self._detector.grid
-        (observed, noise), response, mean, variance = (
-            detector.observed(),
-            grid.response,
+        matched, snr, mean, variance = (
+            detector.combiner.matched,
+            detector.combiner.snr,
             detector.mean,
             detector.variance,
         )
@@ -150,17 +153,15 @@ class NoiseModel(Shared):
             first, end, layers = grid.spans[grant]
             for group in range(grid.groups):
                 misfit = count = spread(1e-3)
-                for antenna in range(grid.antennas):
+                for layer in range(layers):
                     for k in range(first, end):
-                        at, is_data = (antenna, group, k), load(grid.is_data, (group, k))
-                        unsure = doubt(response, variance, layers, at)
-                        if layers > 1:  # their errors cancel in part, which the beliefs do not say
-                            unsure = minimum(unsure, load(noise, at))
-                        residual = power(load(observed, at) - expected(response, mean, layers, at)) + unsure
-                        misfit, count = misfit + is_data * residual / load(noise, at), count + is_data
-                store(
-                    self.distrust,
-                    (grant, group),
-                    maximum(load(self.distrust, (grant, group)) * misfit / count, 1.0),
-                )
+                        at, is_data = (layer, group, k), load(grid.is_data, (group, k))
+                        weight = load(snr, at) + 1e-12
+                        residual = power(load(matched, at) - weight * load(mean, at)) / weight
+                        misfit, count = (
+                            misfit + is_data * (residual + weight * load(variance, at)),
+                            count + is_data,
+                        )
+                factor = load(self.distrust, (grant, group)) * misfit / count
+                store(self.distrust, (grant, group), maximum(factor, 1.0))
         self.predict()

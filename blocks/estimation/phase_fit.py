@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..kernels import kernel
 from ..kernels.elementary import log
-from ..kernels.lanes import WIDTH, LaneArray, load, real_lanes, spread, store
+from ..kernels.lanes import WIDTH, LaneArray, load, maximum, minimum, real_lanes, spread, store
 from ..link import Carrier
 
 _UNKNOWN_PHASE = 10.0
@@ -73,7 +73,7 @@ def _filter(knots: Knots, wanders: LaneArray, drift: float) -> tuple[int, float]
     """Filter forwards. Returns the lane of the likeliest wander, and what to add to the drift under it.
 
     Time itself goes through the same filter as the phase; regressing one's surprises on the other's
-    gives the drift.
+    gives the drift. It is taken only where it explains the phases better than no drift does.
     """
     wander, variance = load(wanders, 0), spread(_UNKNOWN_PHASE)
     phase, clock = spread(knots.measured[0, 0, 0]), spread(0.0)
@@ -98,8 +98,9 @@ def _filter(knots: Knots, wanders: LaneArray, drift: float) -> tuple[int, float]
             store(knots.filtered, (index, 2), variance)
             before, index = time, index + 1
     verdict = np.empty((2, WIDTH), np.float32)
-    store(verdict, 0, cost - cross * cross / energy + log(energy))
-    store(verdict, 1, cross / energy)
+    gain = cross * cross / energy - log(energy * _DRIFT_VARIANCE)
+    store(verdict, 0, cost - maximum(gain, 0.0))
+    store(verdict, 1, cross / energy * minimum(maximum(gain, 0.0), 1.0))
     best = 0
     for lane in range(WIDTH):
         if verdict[0, lane] < verdict[0, best]:

@@ -82,7 +82,7 @@ class PhaseTracker(Shared):
             evidence.score_elements(detector, oscillator, self._score, self._information)
             evidence.measure_knots(detector, oscillator, self._score, self._information, self._window, knots)
             store(self._candidates, 0, load(_NEARBY_WANDER, 0) * self.wanders[oscillator])
-            self._smooth(oscillator, knots, 1.0, 0.09)
+            self._smooth(oscillator, knots, 1.0, 0.12)
             interpolate(knots, self._drifts[oscillator], grid.phase[oscillator])
         grid.demodulate(True)
         evidence.hold_out(grid, self._score, self._errors)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..detection import Estimate, ReceivedSlot
 from ..detection.detector import Detector
+from ..detection.echoes import EchoCanceller
 from ..detection.exchange import estimate_of
 from ..detection.grid import SlotGrid
 from .interface import Estimator
@@ -68,17 +69,18 @@ class TurboBem(MapBem):
     passes: int = 32
     """At most. They end sooner where the decoder stops getting closer."""
 
-    def recalibrate(self, joint: JointFit) -> None:
+    def recalibrate(self, joint: JointFit, echoes: EchoCanceller) -> None:
         """A pass that leans on the constellation alone. Soft bits that were too sure derail the decoder."""
         joint.detector.has_prior = False
         for _ in range(2):
             joint.detector.estimate_from_decoder()
             joint.distrust_misfits()
-        self.refine(joint)
+        self.refine(joint, echoes)
 
-    def refine(self, joint: JointFit) -> None:
+    def refine(self, joint: JointFit, echoes: EchoCanceller) -> None:
         """One more pass, once the detector holds the decoder's opinion of every bit."""
         joint.detector.estimate_from_decoder()
+        echoes.cancel()
         joint.fit_sample_phases()
         joint.detector.estimate_from_decoder()
         joint.distrust_misfits()

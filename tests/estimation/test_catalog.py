@@ -1,7 +1,7 @@
 import pytest
 
 from bemrx import InputError
-from bemrx.estimation.catalog import ESTIMATORS, EstimatorOptions, make_estimator
+from bemrx.estimation.catalog import ESTIMATORS, EstimatorOptions, idle_notes, make_estimator
 
 OWN = """
 from bemrx import Estimator
@@ -43,3 +43,16 @@ def test_a_bad_file_names_its_fault(tmp_path, text, cause):
 def test_an_option_out_of_range_is_refused(option):
     with pytest.raises(InputError, match="must be from"):
         EstimatorOptions(**option)
+
+
+def test_options_may_be_keywords_and_an_unknown_one_is_refused():
+    estimator = make_estimator("turbo-bem", EstimatorOptions(passes=2, doppler_hz=50), passes=3, snr_db=20)
+    assert (estimator.passes, estimator.assumed.snr_db, estimator.assumed.doppler_hz) == (3, 20, 50)
+    with pytest.raises(InputError, match="no estimator takes 'pases'"):
+        make_estimator("turbo-bem", pases=3)
+
+
+def test_an_option_that_no_chosen_estimator_takes_gets_a_note():
+    options = EstimatorOptions(passes=3, tolerance=0.1, pn_bandwidth_hz=100)
+    assert idle_notes(["cpe", "genie"], options) == ["--epsilon has no effect on cpe or genie."]
+    assert idle_notes(["separate-bem"], options)[0].startswith("--assume-pn-bandwidth has no effect")

@@ -22,6 +22,8 @@ class DmrsSolver(Shared):
         layers, _, columns = grid.pilots.shape[:3]
         self.noises = np.zeros(grid.antennas)
         """The variance of what is left on each antenna."""
+        self.free_share = 1.0
+        """Of the known elements' dimensions, those that the solution leaves to the residual."""
         self._direction, self._gradient = (complex_lanes(layers, MAX_TERMS, columns) for _ in range(2))
         self._terms, self._window = complex_lanes(MAX_TERMS, columns), complex_lanes(grid.carrier.fft_size)
         self._is_probe = real_lanes(columns)
@@ -45,8 +47,9 @@ class DmrsSolver(Shared):
                 for k in range(grid.columns):
                     left += power(load(residual, (antenna, group, k)))
                 self.noises[antenna] += total(left)
+        self.free_share = max(1 - unknowns / max(probes, 1.0), _LEAST_FREE_SHARE)
         for antenna in range(grid.antennas):
-            self.noises[antenna] /= max(probes - unknowns, _LEAST_FREE_SHARE * probes, 1.0)
+            self.noises[antenna] = self.noises[antenna] / max(self.free_share * probes, 1.0) + 1e-9
 
     @kernel
     def _solve_symbols(self, modes: Modes, antenna: int, group: int) -> None:

@@ -2,15 +2,14 @@
 
 Each element is judged with the constellation and the decoder's opinion, while the others keep their Gaussian
 priors. With m and v its mean and variance, u its filter, and r the weighted residual once m is put in, the
-gradient in its term p is  conj(m) (C_p r) - u_p v,  where C_p is that term's leakage.
+gradient in its level is  conj(m) r - u v,  and in term p  conj(m) (C_p r),  where C_p is that term's leakage.
 """
-
-import numpy as np
 
 from ...detection.banded import BandedEqualiser
 from ...detection.grid import MAX_TERMS, TERM_POWERS
 from ...kernels import Shared, kernel
 from ...kernels.lanes import complex_lanes, conj, load, maximum, power, real, real_lanes, spread, sqrt, store, total
+from .dmrs import DmrsSolver
 from .ici import match_terms, mix_terms, to_window
 from .modes import Modes
 from .phase_series import PhaseSeries
@@ -26,7 +25,6 @@ class Evidence(Shared):
         self._tile_weights, self._information = real_lanes(layers, columns // 2 + 1, groups), real_lanes(1)
         self._scores, self._terms = (complex_lanes(MAX_TERMS, columns) for _ in range(2))
         self._window = complex_lanes(grid.carrier.fft_size)
-        self.knobs = np.array([1.0, 1.0, 1.0])
         self.share()
 
     @kernel
@@ -48,13 +46,13 @@ class Evidence(Shared):
                 modes.spread_weights(self._tile_weights[layer], pair, symbols, smoother.weights)
 
     @kernel
-    def weigh_dmrs(self, modes: Modes, smoother: Smoother, oscillator: int, noises: np.ndarray) -> None:
+    def weigh_dmrs(self, modes: Modes, smoother: Smoother, oscillator: int, dmrs: DmrsSolver) -> None:
         """The same after the `DmrsSolver`, but the score is that of a channel which is still zero."""
         grid, symbols, terms = self._equaliser.detector.grid, smoother.instants.symbols, self._terms
         first, end = grid.antennas_of(oscillator)
         for antenna in range(first, end):
             for group in range(grid.groups):
-                information, precision = spread(0.0), 1 / noises[antenna]
+                information, precision = spread(0.0), 1 / dmrs.noises[antenna]
                 for layer in range(grid.layers):
                     for tile in range(len(modes.tiles)):
                         low, high, sent = modes.tiles[tile, 0], modes.tiles[tile, 1], spread(0.0)
@@ -74,7 +72,8 @@ class Evidence(Shared):
                 half = to_window(grid, self._equaliser.residual[antenna, group])
                 for n in range(len(self._window)):
                     store(self._window, n, load(grid.transform.plan.memory, (half, n)) * precision)
-                store(self._information, 0, information * (2 * precision))
+                # Least squares has taken the rest of what the phase left there.
+                store(self._information, 0, information * (2 * precision * dmrs.free_share))
                 self._tell_series(oscillator, antenna, group, False)
             for layer in range(grid.layers):
                 pair = (antenna - first) * grid.layers + layer
@@ -127,13 +126,7 @@ class Evidence(Shared):
         equaliser, detector, grid = self._equaliser, self._equaliser.detector, self._equaliser.detector.grid
         filters, scores, terms, information = equaliser.filters, self._scores, self._terms, spread(0.0)
         for tile in range(len(modes.tiles)):
-            summed, clamped, whole = spread(0.0), spread(1e-9), spread(0.0)
-            for k in range(modes.tiles[tile, 0], modes.tiles[tile, 1] if use_data else 0):
-                at, level = (layer, group, k), load(grid.response, (0, antenna, layer, group, k))
-                snr = real(conj(level) * load(filters, (antenna, layer, group, k))) * load(grid.is_data, (group, k))
-                information_here = snr * (1.0 - snr * load(detector.variance, at))
-                clamped, whole = clamped + maximum(information_here, 0.0), whole + information_here
-            calm = maximum(whole / clamped, self.knobs[0]) * self.knobs[1]
+            summed = spread(0.0)
             for k in range(modes.tiles[tile, 0], modes.tiles[tile, 1]):
                 at, level = (layer, group, k), load(grid.response, (0, antenna, layer, group, k))
                 mean, variance = load(grid.pilots, at), spread(0.0)
@@ -145,7 +138,6 @@ class Evidence(Shared):
                     store(terms, (term, k), conj(mean) * load(scores, (term, k)))
                 # An element counts for less the more doubt there is about it.
                 certainty = maximum(1.0 - real(conj(level) * own) * variance, 0.0) * load(equaliser.efficiency, at)
-                certainty *= 1.0 + (calm - 1.0) * load(grid.is_data, (group, k))
                 store(self._amplitudes, (antenna, layer, group, k), mean * sqrt(certainty))
                 weight = power(mean) * certainty * load(equaliser.weight, (antenna, group, k))
                 summed, information = summed + weight, information + weight * power(level)

@@ -1,4 +1,4 @@
-"""The fast fit, step by step."""
+"""The fast fit, step by step. docs/methods.md has its equations."""
 
 import math
 from functools import lru_cache, partial
@@ -6,107 +6,148 @@ from functools import lru_cache, partial
 import numpy as np
 
 from ...detection.banded import BandedEqualiser
-from ...detection.grid import MAX_TERMS
-from ...kernels.lanes import WIDTH, complex_lanes
+from ...detection.echoes import EchoCanceller
 from ..delay import round_window_up
-from ..tiles import Tiling
+from ..joint_fit import SHANNON_MARGIN, JointFit
 from .dmrs import DmrsSolver
 from .evidence import Evidence
-from .instants import SPREADS, first_spectra, place_instants
+from .instants import rms_shift
 from .modes import Modes
 from .noise import FastNoise
+from .oscillator import Oscillator
 from .phase_series import PhaseSeries
-from .search import take_measurements, try_spectrum, widen
-from .smoother import Smoother
 
-class K: pre=2; rec=1; lo=1.0; hi=3.5; learn=1; pad=1.0; shift=1.0; eq=0; reuse=0; align=1; rel=1; dis=1
+MOST_SYMBOLS = 64
+"""Of a slot. The cost grows with their cube."""
+_PILOT_STEPS = 2
+_FAST_SPREAD, _FAST_SHIFT = 0.12, 0.35
+"""In cycles from one DM-RS symbol to the next: the rms spread, or the shift, that the usual fit cannot follow."""
+_APART_EVIDENCE = 5.0
+"""In nats: by how much the phases within the symbols must speak for an oscillator on each antenna."""
 
 
 class FastFit:
-    def __init__(self, equaliser: BandedEqualiser, noise_share: float, wander: float) -> None:
-        self.equaliser, self.detector, self.grid = equaliser, equaliser.detector, equaliser.detector.grid
-        self._dmrs, self._series = DmrsSolver(equaliser), PhaseSeries(self.grid, wander)
-        self._evidence, self._noise = Evidence(equaliser, self._series), FastNoise(equaliser, self._series, noise_share)
-        self._modes_for = lru_cache(32)(partial(Modes, self.grid))
-        self._smoother_for = lru_cache(16)(self._make_smoother)
+    """It takes the tiles and the delay window from the usual fit of the slot, and tells it what it learns."""
 
-    def measure(self, tiling: Tiling, first: float, last: float, oscillators: int) -> None:
-        grid, size = self.grid, self.grid.carrier.fft_size
-        self._modes = modes = self._modes_for(tiling, round_window_up((last - first) / size + K.pad / tiling.tapered_width, tiling.tapered_width))
-        modes.centre_on((first + last) / 2 / size)
-        grid.oscillators, grid.terms = oscillators, MAX_TERMS
+    def __init__(self, equaliser: BandedEqualiser, joint: JointFit) -> None:
+        self._equaliser, self._joint, self._grid = equaliser, joint, joint.grid
+        self._dmrs, self._series = DmrsSolver(equaliser), PhaseSeries(joint.grid, joint.assumed_wander)
+        self._evidence = Evidence(equaliser, self._series)
+        self._noise = FastNoise(equaliser, self._series, joint.assumed_noise_share)
+        self._modes_for = lru_cache(32)(partial(Modes, joint.grid))
+        self._oscillator_for = lru_cache(16)(partial(Oscillator, joint.grid.carrier))
+        self._is_measured = False
+
+    def is_needed(self) -> bool:
+        """Whether DM-RS shows a channel too fast for the usual fit. If not, that fit stays as it was."""
+        grid = self._grid
+        parts = grid.response[:, :, : grid.layers, :, : grid.columns], grid.received[:, :, : grid.columns]
+        kept, oscillators = [part.copy() for part in parts], grid.oscillators
+        self._measure(doubt_oscillators=False)
+        self._is_measured = self._outruns_dmrs()
+        if not self._is_measured:
+            parts[0][:], parts[1][:], grid.oscillators = kept[0], kept[1], oscillators
+        return self._is_measured
+
+    def start(self, echoes: EchoCanceller, doubt_oscillators: bool = False) -> None:
+        """Fit the slot from its pilots and then the constellation, and leave the detector ready to demap.
+
+        With `doubt_oscillators`, the antennas share one just where the slot says that they do not.
+        """
+        if not self._is_measured:
+            self._measure(doubt_oscillators)
+        self._is_measured = False
+        for each in self._oscillators:
+            self._series.step(each.index)
+            each.search(self._series.wanders[each.index], self._joint.assumed_spread)
+            self._publish(each)
+        self._noise.white[:], self._noise.distrust[: self._grid.grants] = self._dmrs.noises, 1
+        self._equaliser.begin()
+        self._detect()
+        for step in range(_PILOT_STEPS):
+            self._step(use_data=False, has_new_weights=step == 0)
+        self._equaliser.detector.has_prior = False
+        self.refine(echoes)
+
+    def refine(self, echoes: EchoCanceller) -> None:
+        """One more pass, with the constellation and any opinion that the decoder has given."""
+        self._equaliser.detector.estimate_from_decoder()
+        self._noise.distrust_misfits()
+        self._equaliser.adopt_beliefs()
+        echoes.cancel()
+        for each in self._oscillators:
+            each.smoother.learn()
+        self._step(use_data=True, has_new_weights=True)
+
+    def is_strong(self, grant: int, shannon_snr: float) -> bool:
+        """Whether it lies so far above the noise that only a poor fit explains a failure."""
+        snr = np.sum(self._noise.powers[:, grant] / self._noise.white)
+        return bool(snr > SHANNON_MARGIN * shannon_snr * len(self._grid.layouts[grant].ports))
+
+    def _measure(self, doubt_oscillators: bool) -> None:
+        """Level, slope and bend of every mode in each DM-RS symbol."""
+        grid, tiling, (first, last) = self._grid, self._joint.tiling, self._joint.window
+        size, width = grid.carrier.fft_size, tiling.tapered_width
+        self._modes = self._modes_for(tiling, round_window_up((last - first) / size, width))
+        self._modes.centre_on((first + last) / 2 / size)
         grid.demodulate(False)
-        self._dmrs.solve(modes)
-        if K.align: modes.align()
-        self._series.reset()
-        batches = -(-grid.antennas // oscillators * grid.layers * modes.count // WIDTH)
+        self._dmrs.solve(self._modes)
+        self._modes.align()
+        shared_cost = self._listen(1)
+        if grid.antennas > 1:
+            seem_apart = self._listen(grid.antennas) + _APART_EVIDENCE < shared_cost
+            if seem_apart == doubt_oscillators:
+                self._listen(1)
+
+    def _listen(self, oscillators: int) -> float:
+        """Hand those measurements to that many oscillators. Returns how ill their phases fit that."""
+        grid, modes, cost = self._grid, self._modes, 0.0
+        grid.oscillators, looks = oscillators, grid.antennas // oscillators * grid.layers * modes.count
         symbols = tuple(np.flatnonzero(modes.has_dmrs.any(axis=0)).tolist())
-        self._measured, self._smoothers = [], []
-        for oscillator in range(oscillators):
-            smoother = self._smoother_for(symbols, batches, oscillator, True)
-            smoother.weights.fill(0); smoother.score.fill(0)
-            self._evidence.weigh_dmrs(modes, smoother, oscillator, self._dmrs.noises)
-            measured = complex_lanes(batches, len(symbols) * MAX_TERMS)
-            self._measured.append((smoother, measured, take_measurements(smoother, measured)))
-            self._smoothers.append(self._smoother_for(tuple(range(grid.carrier.symbols)), batches, oscillator, False))
+        self._oscillators = [self._oscillator_for(index, symbols, looks) for index in range(oscillators)]
+        self._series.reset()
+        for each in self._oscillators:
+            self._evidence.weigh_dmrs(modes, each.at_dmrs, each.index, self._dmrs)
+            each.take_measurements()
+            cost += self._series.learn_wander(each.index)
+        return cost
 
-    def start(self) -> None:
-        spectra = first_spectra(self.grid.carrier.symbols)
-        for oscillator, (smoother, measured, movement) in enumerate(self._measured):
-            self._series.learn_wander(oscillator)
-            self._series.step(oscillator)
-            wander, tried = self._series.wanders[oscillator], []
-            for index, spread in enumerate(SPREADS):
-                if K.lo * movement.spread <= spread <= K.hi * movement.spread + 0.06 or (index == len(SPREADS) - 1 and not tried):
-                    cost = try_spectrum(smoother, measured, spectra[index], wander, movement.shift * K.shift)
-                    tried.append((cost, index, smoother.phases.copy()))
-            _, index, phases = min(tried)
-            self.index = index
-            whole = self._smoothers[oscillator]
-            whole.score.fill(0)
-            whole.assume(spectra[index], wander)
-            widen(smoother, measured, phases, whole)
-            self._publish(oscillator)
-        self._noise.white[:] = self._dmrs.noises
-        self._noise.distrust[: self.grid.grants] = 1
-        self._noise.predict(self._modes)
-        self.grid.demodulate(True)
-        self.equaliser.begin()
-        for _ in range(K.eq+1): self.equaliser.equalise()
-        for n in range(K.pre):
-            self._step(False, n == 0 or not K.reuse)
-        self.detector.has_prior = False
-        for _ in range(K.rec):
-            self.refine()
+    def _outruns_dmrs(self) -> bool:
+        symbols, last = self._joint.tiling.dmrs_symbols, self._grid.carrier.symbols - 1
+        gap = np.diff([-symbols[0], *symbols, 2 * last - symbols[-1]]).max()
+        if (assumed := self._joint.assumed_spread) is not None:
+            return bool(assumed / math.sqrt(2) * gap > _FAST_SPREAD)
+        return any(
+            (movement.spread**2 - 3 * movement.doubt**2) * gap**2 > _FAST_SPREAD**2
+            or (abs(movement.shift) - movement.doubt) * gap > _FAST_SHIFT
+            for movement in (each.movement for each in self._oscillators)
+        )
 
-    def refine(self) -> None:
-        self.detector.estimate_from_decoder()
-        if K.dis: self._noise.distrust_misfits()
-        self.equaliser.adopt_beliefs()
-        self._step(True)
-
-    def _step(self, use_data: bool, is_new: bool = True) -> None:
+    def _step(self, use_data: bool, has_new_weights: bool) -> None:
+        """One Gauss-Newton step of the channel and the phase together. Its length is exact for any weights."""
         self._noise.learn(self._modes)
-        for oscillator, smoother in enumerate(self._smoothers):
-            self._evidence.weigh(self._modes, smoother, oscillator, use_data)
-            if is_new:
+        for each in self._oscillators:
+            smoother = each.smoother
+            self._evidence.weigh(self._modes, smoother, each.index, use_data)
+            if has_new_weights:
                 smoother.factor_channel()
                 smoother.factor_phase()
             slope, curvature = smoother.find_direction()
-            curvature += self._evidence.curvature(self._modes, smoother, oscillator, use_data)
-            smoother.advance(K.rel * slope / max(curvature, 1e-20))
-            self._series.step(oscillator)
-            self._publish(oscillator)
-            if K.learn and (use_data or not K.reuse or not is_new): smoother.learn()
-        self._noise.predict(self._modes)
-        self.grid.demodulate(True)
-        self.equaliser.equalise()
+            curvature += self._evidence.curvature(self._modes, smoother, each.index, use_data)
+            smoother.advance(slope / max(curvature, 1e-20))
+            self._series.step(each.index)
+            self._publish(each)
+        self._detect()
 
-    def _publish(self, oscillator: int) -> None:
-        smoother = self._smoothers[oscillator]
-        self._evidence.publish(self._modes, smoother, oscillator)
-        self._series.publish(oscillator, smoother.phases)
-        self._noise.take_errors(self._modes, smoother, oscillator)
+    def _publish(self, each: Oscillator) -> None:
+        self._evidence.publish(self._modes, each.smoother, each.index)
+        self._series.publish(each.index, each.smoother.phases)
+        self._noise.take_errors(self._modes, each.smoother, each.index)
 
-    def _make_smoother(self, symbols: tuple[int, ...], batches: int, _oscillator: int, _is_dmrs: bool) -> Smoother:
-        return Smoother(place_instants(self.grid.carrier, symbols), batches)
+    def _detect(self) -> None:
+        grid, noise, smoother = self._grid, self._noise, self._oscillators[0].smoother
+        noise.predict(self._modes)
+        grid.demodulate(True)
+        self._equaliser.equalise()
+        spread = rms_shift(smoother.spectrum[: smoother.tones], grid.carrier.symbols)
+        self._joint.take_learned(noise.white, noise.powers, self._series.wanders, spread)

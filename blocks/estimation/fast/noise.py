@@ -14,7 +14,9 @@ from .smoother import Smoother
 
 _NEARBY_SHARE = 0.85
 """Of the interference from phase errors, this much comes from elements with about the same gain."""
-_LEAST_WHITE_SHARE = 0.1
+_LEAST_WHITE_SHARE, _MOST_DISTRUST = 0.1, 1e4
+_CAUTION = 1.15
+"""Each fit predicts its error as if the other's result were exact."""
 
 
 class FastNoise(Shared):
@@ -28,7 +30,6 @@ class FastNoise(Shared):
         self.distrust = real_lanes(MOST_GRANTS, grid.groups)
         """By grant and symbol: a factor on the noise."""
         self._errors = real_lanes(grid.antennas, grid.is_data.shape[1] // 2 + 1, grid.groups)
-        self.knobs = np.array([1.1, 1.2, 1.0, 1.0])
         self.share()
 
     @kernel
@@ -74,14 +75,14 @@ class FastNoise(Shared):
                         snr = load(detector.combiner.snr, at) + 1e-6
                         miss = power(load(detector.combiner.matched, at) - load(detector.mean, at) * snr) / snr
                         misfit, count = misfit + is_data * (miss + snr * load(detector.variance, at)), count + is_data
-                ratio = 1.0 + (misfit / count - 1.0) * self.knobs[2]
-                store(self.distrust, (grant, group), minimum(maximum(load(self.distrust, (grant, group)) * ratio, self.knobs[3]), 1e4))
+                distrust = load(self.distrust, (grant, group)) * misfit / count
+                store(self.distrust, (grant, group), minimum(maximum(distrust, 1.0), _MOST_DISTRUST))
 
     @kernel
     def predict(self, modes: Modes) -> None:
         """Fill the grid's noise."""
         grid = self._equaliser.detector.grid
-        response, noise, layers, symbols = grid.response, grid.noise, grid.layers, 0.0
+        response, noise, layers = grid.response, grid.noise, grid.layers
         # What one oscillator spills is the same on its antennas, so combining them does not average it away.
         sharers = max(grid.antennas // grid.oscillators / layers, 1)
         for antenna in range(grid.antennas):
@@ -103,8 +104,8 @@ class FastNoise(Shared):
             for tile in range(len(modes.tiles)):
                 first, end, grant, _ = modes.tiles[tile]
                 for group in range(grid.groups):
-                    leak = load(self._series.leak, (grid.oscillator_of(antenna), group)) * self.knobs[1]
-                    even = self.white[antenna] + load(self._errors, (antenna, tile, group)) * self.knobs[0]
+                    leak = load(self._series.leak, (grid.oscillator_of(antenna), group)) * _CAUTION
+                    even = self.white[antenna] + load(self._errors, (antenna, tile, group)) * _CAUTION
                     even += leak * ((1 - _NEARBY_SHARE) * self.powers[antenna, grant])
                     distrust = load(self.distrust, (grant, group))
                     even, nearby = even * distrust, leak * distrust * (_NEARBY_SHARE * sharers)

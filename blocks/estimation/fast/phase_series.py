@@ -19,8 +19,10 @@ from .instants import TO_TERMS
 _ORDERS = 12
 _WANDERS = np.geomspace(2e-5, 2.0, 34)
 """In rad² a symbol: from no phase noise to more than any link can bear."""
-_USUAL_WANDER = 0.01
+_USUAL_WANDER = 0.03
 """Taken where the noise hides the higher orders."""
+_BENEFIT_OF_DOUBT = 1.0
+"""In nats. Too little wander stiffens the phase and loses the block, while too much costs little."""
 
 
 class PhaseSeries(Shared):
@@ -62,8 +64,8 @@ class PhaseSeries(Shared):
         store(self.information, (oscillator, group), load(self.information, (oscillator, group)) + load(information, 0))
 
     @kernel
-    def learn_wander(self, oscillator: int) -> None:
-        """The likeliest, by the evidence that has been added."""
+    def learn_wander(self, oscillator: int) -> float:
+        """Nearly the likeliest, by the evidence that has been added. Returns the least negative log-evidence."""
         least = np.inf
         for wander in _WANDERS:
             cost = spread(0.0)
@@ -73,11 +75,13 @@ class PhaseSeries(Shared):
                     at, excess = (oscillator, group, order), 1.0 + information * (wander * self._powers[order])
                     pull = load(self._gradient, at) + load(self._series, at) * information
                     cost += log(excess) - pull * pull * (wander * self._powers[order]) / excess
-            summed = total(cost) + math.log(wander / _USUAL_WANDER) ** 2 / 8
-            if summed < least:
-                least, self.wanders[oscillator] = summed, wander
+            summed = total(cost) / 2 + math.log(wander / _USUAL_WANDER) ** 2 / 16
+            least = min(least, summed)
+            if summed < least + _BENEFIT_OF_DOUBT:
+                self.wanders[oscillator] = wander
         if not math.isnan(self._assumed_wander):
             self.wanders[oscillator] = max(self._assumed_wander, _WANDERS[0])
+        return least
 
     @kernel
     def step(self, oscillator: int) -> None:
