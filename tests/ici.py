@@ -41,10 +41,14 @@ def dense_slot(link, antennas, noise, term_gains=(0.7, 0.25, 0.05), phase=0.0):
     n = np.arange(size)
     waves = np.exp(2j * np.pi * np.outer(n - frame.window_advance, frame.bins) / size) / np.sqrt(size)
     shapes = legendre.legvander((2 * n + 1) / size - 1, 2)
-    windows = np.einsum("np,apmk,nk->amn", shapes, np.sum(response * sent[:, None], axis=1), waves, optimize=True)
+    windows = np.einsum(
+        "np,apmk,nk->amn", shapes, np.sum(response * sent[:, None], axis=1), waves, optimize=True
+    )
     windows = windows * np.exp(1j * phase) + gaussian(*windows.shape) * np.sqrt(noise)
     samples = np.zeros((antennas, slot.length), np.complex64)
-    samples[:, ReceivedSlot(frame, slot, samples).window_starts[:, None] + n] = windows * slot.rotation[:, None]
+    samples[:, ReceivedSlot(frame, slot, samples).window_starts[:, None] + n] = (
+        windows * slot.rotation[:, None]
+    )
 
     detector = Detector(SlotGrid(frame, len(frame.bins), antennas, layers))
     detector.load(samples, slot.number, slot.allocations)
@@ -55,4 +59,6 @@ def dense_slot(link, antennas, noise, term_gains=(0.7, 0.25, 0.05), phase=0.0):
     matrices = np.einsum("pjk,alpmk->majlk", spills, response, optimize=True)
     received = windows @ waves.conj() * gains[:, None, None]
     rows = (np.moveaxis(each, 1, 0).reshape(frame.symbols, -1) for each in (received, sent, is_data))
-    return DenseSlot(detector, response, matrices.reshape(frame.symbols, antennas * len(frame.bins), -1), *rows)
+    return DenseSlot(
+        detector, response, matrices.reshape(frame.symbols, antennas * len(frame.bins), -1), *rows
+    )

@@ -1,4 +1,6 @@
-"""Draws the SNR that the paper's link needs against speed: python speed_figure.py OUT.png SEED BLOCKS [WORKERS].
+"""Draws the SNR that the paper's link needs against speed.
+
+    python speed_figure.py OUT.png SEED BLOCKS [WORKERS]
 
 It keeps its sweeps in speed-figure.csv, in the working folder, and goes on from them.
 """
@@ -20,7 +22,9 @@ CURVES = {
 }
 
 
-def needed_snr_db(estimator: str, bandwidth_hz: float, speed_kmh: float, guess_db: float, **run: int) -> float:
+def needed_snr_db(
+    estimator: str, bandwidth_hz: float, speed_kmh: float, guess_db: float, **run: int
+) -> float:
     """Between the two steps of SNR around the target. NaN where the highest SNR does not reach it."""
 
     @cache
@@ -49,10 +53,14 @@ def main(out: Path, **run: int) -> None:
             needed = [18.0 if estimator == "cpe" else 16.0]
             for speed in SPEEDS_KMH:
                 is_over = math.isnan(needed[-1])
-                needed.append(math.nan if is_over else needed_snr_db(estimator, bandwidth_hz, speed, needed[-1], **run))
+                needed.append(
+                    math.nan if is_over else needed_snr_db(estimator, bandwidth_hz, speed, needed[-1], **run)
+                )
                 print(f"{estimator} at {speed} km/h: {needed[-1]:.2f} dB", flush=True)
             plot.plot(SPEEDS_KMH, needed[1:], "o-", color=colour, label=label)
-            reached = [(speed, snr) for speed, snr in zip(SPEEDS_KMH, needed[1:], strict=True) if not math.isnan(snr)]
+            reached = [
+                (speed, snr) for speed, snr in zip(SPEEDS_KMH, needed[1:], strict=True) if not math.isnan(snr)
+            ]
             if 0 < len(reached) < len(SPEEDS_KMH):
                 note = f"  no SNR is enough at {SPEEDS_KMH[len(reached)]} km/h"
                 plot.annotate(note, reached[-1], color=colour, va="center")

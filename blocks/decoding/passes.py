@@ -55,7 +55,12 @@ class Passes:
 
     def redetect(self, most_passes: int) -> None:
         """The same passes, and the best equaliser, for a channel that is known."""
-        detector, grid, equaliser, self._most = self._detector, self._detector.grid, self._equaliser, most_passes
+        detector, grid, equaliser, self._most = (
+            self._detector,
+            self._detector.grid,
+            self._equaliser,
+            most_passes,
+        )
 
         def refine() -> None:
             detector.estimate_from_decoder()
@@ -132,7 +137,11 @@ class Passes:
             blocks.give_opinion()
             refine()
             blocks.resume()
-            closer = {grant: share for grant, share in blocks.unsatisfied.items() if share < _PROGRESS * fewest[grant]}
+            closer = {
+                grant: share
+                for grant, share in blocks.unsatisfied.items()
+                if share < _PROGRESS * fewest[grant]
+            }
             idle, fewest = 0 if closer else idle + 1, fewest | closer
 
     def _is_strong(self, judge: Callable[[int, float], bool]) -> bool:

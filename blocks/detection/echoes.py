@@ -66,11 +66,13 @@ class EchoCanceller(Shared):
                 for symbol in range(group * WIDTH, min((group + 1) * WIDTH, self._symbols)):
                     for n in range(self._overhang):
                         value = complex(echo[n, 0, symbol % WIDTH], echo[n, 1, symbol % WIDTH])
-                        grid.samples[antenna, self._start(symbol) + n] = self._heard[antenna, symbol, n] - value
+                        grid.samples[antenna, self._start(symbol) + n] = (
+                            self._heard[antenna, symbol, n] - value
+                        )
 
     @kernel
     def _find_differences(self, layer: int) -> None:
-        """What was sent just before each prefix, less what a longer prefix would have held, as subcarriers."""
+        """What was sent before each prefix, less what a longer one would have held, as subcarriers."""
         grid, sent, transform = self._detector.grid, self._sent, self._detector.grid.transform
         memory, size = transform.plan.memory, sent.shape[1]
         for group in range(grid.groups):
@@ -86,7 +88,11 @@ class EchoCanceller(Shared):
                 store(memory, (0, n), spread(0j))
             for symbol in range(group * WIDTH, min((group + 1) * WIDTH, self._symbols)):
                 lane, (group_before, lane_before) = symbol % WIDTH, divmod(symbol - 1, WIDTH)
-                prefix = self._start(symbol) - self._start(symbol - 1) - size if symbol else self._start(0) + grid.advance
+                prefix = (
+                    self._start(symbol) - self._start(symbol - 1) - size
+                    if symbol
+                    else self._start(0) + grid.advance
+                )
                 for early in range(1, self._overhang + self._prefix - prefix + 1):
                     own, before = (grid.advance - prefix - early) % size, (grid.advance - early) % size
                     for part in range(2):  # what the slot before sent is not known

@@ -34,7 +34,7 @@ def adopt(grid: SlotGrid, estimates: Sequence[Estimate]) -> None:
         for antenna, ignored in enumerate(powers[grant][:, grid.terms :].sum(axis=1)):
             grid.noise[antenna, :, columns] = to_lanes(unexplained[antenna]) + (noises[grant] + ignored)
     phase = estimates[0].phase
-    phases = [] if phase is None else np.reshape(phase, (-1, grid.carrier.symbols, grid.carrier.fft_size))
+    phases: Any = [] if phase is None else np.reshape(phase, (-1, grid.carrier.symbols, grid.carrier.fft_size))
     grid.oscillators = max(len(phases), 1)
     grid.phase[0] = 0
     for oscillator, each in enumerate(phases):
@@ -46,7 +46,9 @@ def estimate_of(grid: SlotGrid, grant: int, noise_variance: float) -> Estimate:
     """What the grid holds of a grant."""
     columns, symbols, layers = grid.columns_of(grant), grid.carrier.symbols, grid.spans[grant, 2]
     response = np.moveaxis(plain(grid.response[: grid.terms, :, :layers, :, columns], symbols, True), 0, 2)
-    phase = move_phase(plain(grid.phase[: grid.oscillators], symbols), grid.advance - grid.carrier.window_advance, -1)
+    phase = move_phase(
+        plain(grid.phase[: grid.oscillators], symbols), grid.advance - grid.carrier.window_advance, -1
+    )
     error = np.maximum(plain(grid.noise[:, :, columns], symbols) - noise_variance, 0)
     is_single = response.shape[:2] == (1, 1)
     return Estimate(
@@ -58,7 +60,7 @@ def estimate_of(grid: SlotGrid, grant: int, noise_variance: float) -> Estimate:
 
 
 def move_phase(phase: NDArray[np.float32], later: int, axis: int) -> NDArray[np.float32]:
-    """For windows that start that many samples later. Where they reach beyond the old ones, it stays level."""
+    """For windows that start that many samples later. Beyond the old ones it stays level."""
     return phase.take(np.arange(phase.shape[axis]) + later, axis, mode="clip") if later else phase
 
 

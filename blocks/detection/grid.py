@@ -80,7 +80,7 @@ class SlotGrid(Shared):
         if samples.shape[-1] < length:
             raise ValueError(f"a slot has {length} samples, not {samples.shape[-1]}")
         for antenna, row in enumerate(samples.reshape(self.antennas, -1)):
-            given = np.require(row[:length], np.complex64, "CAW")
+            given = np.require(row[:length], np.complex64, ["C", "A", "W"])
             self.gains[antenna] = normalise(given, self.samples[antenna, :length])
         layouts = [allocation.layout for allocation in allocations]
         is_new = layouts != self.layouts

@@ -26,7 +26,13 @@ def find_window(grid: SlotGrid, tiling: Tiling, noises: NDArray[np.float64]) -> 
     span = min(2.5 * max(carrier.prefix, 2), 0.9 * carrier.fft_size / period)
     earliest = advance - math.ceil(min(max(carrier.prefix, 2) / 2, span / 3))
     first, last = _find_span(
-        grid, tiling.taper, tiling.tapered_grant, earliest, earliest + math.ceil(span), len(tiling.dmrs_symbols), noises
+        grid,
+        tiling.taper,
+        tiling.tapered_grant,
+        earliest,
+        earliest + math.ceil(span),
+        len(tiling.dmrs_symbols),
+        noises,
     )
     # The taper widens every path by about one resolution cell on each side.
     blur = min(grid.carrier.fft_size / tiling.tapered_width, (last - first) / 2)
@@ -62,7 +68,9 @@ def _find_span(
     for n in range(len(excess)):
         peak = n if excess[n] > excess[peak] else peak
     price = max(_PRICE * math.sqrt(pairs / looks), _WEAKEST_PATH * excess[peak])
-    return earliest + _reach(excess, peak, 0, -1, price), earliest + _reach(excess, peak, len(excess) - 1, 1, price)
+    return earliest + _reach(excess, peak, 0, -1, price), earliest + _reach(
+        excess, peak, len(excess) - 1, 1, price
+    )
 
 
 @kernel

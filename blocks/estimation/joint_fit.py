@@ -133,7 +133,10 @@ class JointFit(Shared):
             self._search_for(tiling.dmrs_symbols), tiling.tapered_grant, how.least_doppler
         )
         self.bem.exchange("time", self._time_basis(self._spreads_hz[doppler]))
-        self._found, self._doppler_hz = (doppler, bundles), float(self._spreads_hz[doppler]) * _JAKES_PEAK_OVER_FLAT
+        self._found, self._doppler_hz = (
+            (doppler, bundles),
+            float(self._spreads_hz[doppler]) * _JAKES_PEAK_OVER_FLAT,
+        )
         self._fit_dmrs()
 
     def _find_window(self, how: Start) -> tuple[float, float]:
@@ -221,11 +224,18 @@ class JointFit(Shared):
         return float(self.noise.white[:, grant].min())
 
     def take_learned(
-        self, white: NDArray[np.float64], powers: NDArray[np.float64], wanders: NDArray[np.float64], rms_spread: float
+        self,
+        white: NDArray[np.float64],
+        powers: NDArray[np.float64],
+        wanders: NDArray[np.float64],
+        rms_spread: float,
     ) -> None:
         """From another fit of the slot: each antenna's noise, its power by grant, and cycles a symbol."""
         grants = self.grid.grants
-        self.noise.white[:, :grants], self.noise.channel_power[:, :grants] = white[:, None], powers[:, :grants] + 1e-15
+        self.noise.white[:, :grants], self.noise.channel_power[:, :grants] = (
+            white[:, None],
+            powers[:, :grants] + 1e-15,
+        )
         self.tracker.wanders[:], self._doppler_hz = wanders, math.sqrt(2) * rms_spread / self._symbol_s
 
     def learned(self, grant: int) -> dict[str, float | list[float]]:

@@ -45,7 +45,7 @@ def _estimate_layers(estimator: Estimator, received: ReceivedSlot) -> Estimate:
         fits[layer] = estimator.estimate(ReceivedSlot(views[layer], views[layer].slot(number), samples))
     phases = [_phase_of(fit, frame) for fit in fits.values()]
     response = np.zeros((frame.layers, MAX_TERMS, *frame.kinds.shape), np.complex64)
-    has_pilots = allocation.pilots.any(axis=2)
+    has_pilots = np.asarray(allocation.pilots.any(axis=2))
     for layer, fit in fits.items():
         # This layer's own phase is known only where it has pilots.
         seen = np.flatnonzero(has_pilots[layer])

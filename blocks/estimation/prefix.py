@@ -31,7 +31,9 @@ class Placement(NamedTuple):
     """For how many samples of each window the symbol before is still heard."""
 
 
-def choose_placement(grid: SlotGrid, tiling: Tiling, first: float, last: float, noise: float) -> Placement | None:
+def choose_placement(
+    grid: SlotGrid, tiling: Tiling, first: float, last: float, noise: float
+) -> Placement | None:
     """From `response[0]` of the grid, between those delays. None where the usual windows do no harm.
 
     `noise` is the profile's floor, over all the antennas.
@@ -66,7 +68,10 @@ def place_known_channel(grid: SlotGrid) -> int:
     """
     carrier, used = grid.carrier, np.s_[:, :, : grid.columns]
     tiling = tile(tuple(grid.layouts), (0,) * grid.grants)
-    reach, response = min(3 * carrier.prefix, carrier.fft_size // 3), grid.response[0, :, : grid.layers, :, : grid.columns]
+    reach, response = (
+        min(3 * carrier.prefix, carrier.fft_size // 3),
+        grid.response[0, :, : grid.layers, :, : grid.columns],
+    )
     # The profile counts each symbol, where the taper allows for those with DM-RS alone.
     looks = carrier.symbols * float(tiling.taper @ tiling.taper)
     noise = looks * float(grid.noise[:, 0, tiling.taper.argmax(), 0].sum())

@@ -8,7 +8,9 @@ from bemrx.estimation.fast.fit import FastFit
 from tests.support import NR, PAPER
 
 LONG_PATHS = Link.load("nr-120khz-66prb").changed(mcs=23, mcs_table=2, dmrs={"symbols": [2, 11]}, ptrs={})
-ONE_DMRS = Link.of(scs_khz=30, prbs=51, frequency_hz=3.5e9, rnti=1, n_id=1, mcs=27, mcs_table=2, dmrs={"symbols": [2]})
+ONE_DMRS = Link.of(
+    scs_khz=30, prbs=51, frequency_hz=3.5e9, rnti=1, n_id=1, mcs=27, mcs_table=2, dmrs={"symbols": [2]}
+)
 
 
 def subframes(link, count, **settings):

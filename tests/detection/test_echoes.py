@@ -22,7 +22,9 @@ NOISE = 1e-5
 def through(paths):
     samples = FRAME.modulate(SLOT, SENT)
     heard = sum(gain * np.roll(samples, delay) for delay, gain in paths.items())
-    response = sum(gain * np.exp(-2j * np.pi * delay * FRAME.bins / FRAME.fft_size) for delay, gain in paths.items())
+    response = sum(
+        gain * np.exp(-2j * np.pi * delay * FRAME.bins / FRAME.fft_size) for delay, gain in paths.items()
+    )
     detector = Detector(SlotGrid(FRAME, len(FRAME.bins)))
     detector.load(heard, 0, [ALLOCATION])
     adopt(detector.grid, [Estimate(np.tile(response, (1, 14, 1)), NOISE).scaled(detector.grid.gains)])

@@ -32,7 +32,9 @@ class Parts:
         self.solver, self.evidence = DmrsSolver(self.equaliser), Evidence(self.equaliser, self.series)
         self.solver.solve(self.modes)
         self.modes.align()
-        self.oscillator = Oscillator(grid.carrier, 0, tuple(DMRS), grid.antennas * grid.layers * self.modes.count)
+        self.oscillator = Oscillator(
+            grid.carrier, 0, tuple(DMRS), grid.antennas * grid.layers * self.modes.count
+        )
         self.evidence.weigh_dmrs(self.modes, self.oscillator.at_dmrs, 0, self.solver)
 
 

@@ -24,7 +24,10 @@ def posed(seed, spread):
     rng, spectrum, smoother = np.random.default_rng(seed), first_spectra(14)[spread], Smoother(INSTANTS, 2)
     first = (INSTANTS.tones.shape[1] - len(spectrum)) // 2
     tones, powers = INSTANTS.tones[:, first:][:, : len(spectrum)], rng.uniform(0.1, 3, LOOKS)
-    priors, weights = np.outer(powers, spectrum), rng.uniform(0, 20, (LOOKS, COUNT)) * (rng.random(COUNT) < 0.7)
+    priors, weights = (
+        np.outer(powers, spectrum),
+        rng.uniform(0, 20, (LOOKS, COUNT)) * (rng.random(COUNT) < 0.7),
+    )
     smoother.assume(spectrum, WANDER)
     smoother.powers[:] = np.pad(powers, (0, 32 - LOOKS), constant_values=1).reshape(2, 16)
     smoother.weights[:], smoother.phases[:] = to_lanes(weights), np.cumsum(rng.normal(0, 0.1, COUNT))
@@ -67,7 +70,9 @@ def test_a_step_is_the_joint_gauss_newton_step():
     prior = np.diag(np.r_[1 / priors.ravel(), 1 / priors.ravel(), np.zeros(COUNT)])
     prior[-COUNT:, -COUNT:] = phase_precision()
     matched = jacobian.conj().T * weights.ravel()
-    gradient = (matched @ (measured - values).ravel()).real - prior @ np.r_[now.real, now.imag, smoother.phases]
+    gradient = (matched @ (measured - values).ravel()).real - prior @ np.r_[
+        now.real, now.imag, smoother.phases
+    ]
     step = np.linalg.solve((matched @ jacobian).real + prior, gradient)
     assert from_lanes(smoother.change, LOOKS).ravel() == pytest.approx(jacobian @ step, abs=5e-3)
     assert (slope, prior_curvature) == pytest.approx((step @ gradient, step @ prior @ step), rel=0.02)

@@ -7,7 +7,19 @@ from numpy.typing import NDArray
 
 from ...kernels import kernel
 from ...kernels.elementary import log
-from ...kernels.lanes import LaneArray, Lanes, conj, load, make_complex, maximum, real, spread, sqrt, store, total
+from ...kernels.lanes import (
+    LaneArray,
+    Lanes,
+    conj,
+    load,
+    make_complex,
+    maximum,
+    real,
+    spread,
+    sqrt,
+    store,
+    total,
+)
 
 
 @kernel

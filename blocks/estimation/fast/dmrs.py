@@ -15,7 +15,7 @@ _LEAST_FREE_SHARE = 0.25
 
 
 class DmrsSolver(Shared):
-    """Least squares, which leaves its solution in the grid's response, and its residual in the equaliser's."""
+    """Least squares. Its solution goes into the grid's response, and its residual into the equaliser's."""
 
     def __init__(self, equaliser: BandedEqualiser) -> None:
         self._equaliser, grid = equaliser, equaliser.detector.grid
@@ -37,7 +37,9 @@ class DmrsSolver(Shared):
         for group in range(grid.groups):
             for tile in range(len(modes.tiles)):
                 has_dmrs, layers = load(modes.has_dmrs, (tile, group)), grid.spans[modes.tiles[tile, 2], 2]
-                unknowns += total(has_dmrs) * MAX_TERMS * layers * (modes.firsts[tile + 1] - modes.firsts[tile])
+                unknowns += (
+                    total(has_dmrs) * MAX_TERMS * layers * (modes.firsts[tile + 1] - modes.firsts[tile])
+                )
                 for k in range(modes.tiles[tile, 0], modes.tiles[tile, 1]):
                     store(is_probe, k, load(grid.is_known, (group, k)) * has_dmrs)
                     probes += total(load(is_probe, k))
@@ -72,7 +74,9 @@ class DmrsSolver(Shared):
             for layer in range(layers):
                 for term in range(MAX_TERMS):
                     for k in range(columns):
-                        matched = conj(load(pilots, (layer, group, k))) * load(terms, (term, k)) * load(is_probe, k)
+                        matched = (
+                            conj(load(pilots, (layer, group, k))) * load(terms, (term, k)) * load(is_probe, k)
+                        )
                         store(gradient, (layer, term, k), matched * (1 / TERM_POWERS[term]))
                 modes.smooth(gradient[layer])
                 for term in range(MAX_TERMS):
@@ -99,4 +103,8 @@ class DmrsSolver(Shared):
                 for layer in range(layers):
                     for term in range(MAX_TERMS):
                         place = term, antenna, layer, group, k
-                        store(response, place, load(response, place) + load(direction, (layer, term, k)) * length)
+                        store(
+                            response,
+                            place,
+                            load(response, place) + load(direction, (layer, term, k)) * length,
+                        )

@@ -8,7 +8,19 @@ gradient in its level is  conj(m) r - u v,  and in term p  conj(m) (C_p r),  whe
 from ...detection.banded import BandedEqualiser
 from ...detection.grid import MAX_TERMS, TERM_POWERS
 from ...kernels import Shared, kernel
-from ...kernels.lanes import complex_lanes, conj, load, maximum, power, real, real_lanes, spread, sqrt, store, total
+from ...kernels.lanes import (
+    complex_lanes,
+    conj,
+    load,
+    maximum,
+    power,
+    real,
+    real_lanes,
+    spread,
+    sqrt,
+    store,
+    total,
+)
 from .dmrs import DmrsSolver
 from .ici import match_terms, mix_terms, to_window
 from .modes import Modes
@@ -39,7 +51,9 @@ class Evidence(Shared):
                 store(self._information, 0, 0.0)
                 for layer in range(grid.layers):
                     self._weigh_layer(modes, antenna, layer, group, use_data)
-                    modes.to_looks(self._terms, group, (antenna - first) * grid.layers + layer, symbols, smoother.score)
+                    modes.to_looks(
+                        self._terms, group, (antenna - first) * grid.layers + layer, symbols, smoother.score
+                    )
                 self._tell_series(oscillator, antenna, group, True)
             for layer in range(grid.layers):
                 pair = (antenna - first) * grid.layers + layer
@@ -57,7 +71,9 @@ class Evidence(Shared):
                     for tile in range(len(modes.tiles)):
                         low, high, sent = modes.tiles[tile, 0], modes.tiles[tile, 1], spread(0.0)
                         for k in range(low, high):
-                            energy = power(load(grid.pilots, (layer, group, k))) * load(modes.has_dmrs, (tile, group))
+                            energy = power(load(grid.pilots, (layer, group, k))) * load(
+                                modes.has_dmrs, (tile, group)
+                            )
                             sent += energy
                             information += energy * power(load(grid.response, (0, antenna, layer, group, k)))
                         # Pilots that are only nearly orthogonal let more noise into each term.
@@ -68,7 +84,9 @@ class Evidence(Shared):
                             for k in range(low, high):
                                 value = load(grid.response, (term, antenna, layer, group, k))
                                 store(terms, (term, k), value * (weight * TERM_POWERS[term]))
-                    modes.to_looks(terms, group, (antenna - first) * grid.layers + layer, symbols, smoother.score)
+                    modes.to_looks(
+                        terms, group, (antenna - first) * grid.layers + layer, symbols, smoother.score
+                    )
                 half = to_window(grid, self._equaliser.residual[antenna, group])
                 for n in range(len(self._window)):
                     store(self._window, n, load(grid.transform.plan.memory, (half, n)) * precision)
@@ -115,7 +133,9 @@ class Evidence(Shared):
     def _score(self, antenna: int, group: int, use_data: bool) -> None:
         equaliser, detector, grid = self._equaliser, self._equaliser.detector, self._equaliser.detector.grid
         for k in range(grid.columns):
-            score = load(equaliser.residual, (antenna, group, k)) * load(equaliser.weight, (antenna, group, k))
+            score = load(equaliser.residual, (antenna, group, k)) * load(
+                equaliser.weight, (antenna, group, k)
+            )
             for layer in range(grid.layers if use_data else 0):
                 news = load(detector.mean, (layer, group, k)) - load(equaliser.estimate, (layer, group, k))
                 score -= load(equaliser.filters, (antenna, layer, group, k)) * news
@@ -137,11 +157,17 @@ class Evidence(Shared):
                 for term in range(1, MAX_TERMS):
                     store(terms, (term, k), conj(mean) * load(scores, (term, k)))
                 # An element counts for less the more doubt there is about it.
-                certainty = maximum(1.0 - real(conj(level) * own) * variance, 0.0) * load(equaliser.efficiency, at)
+                certainty = maximum(1.0 - real(conj(level) * own) * variance, 0.0) * load(
+                    equaliser.efficiency, at
+                )
                 store(self._amplitudes, (antenna, layer, group, k), mean * sqrt(certainty))
                 weight = power(mean) * certainty * load(equaliser.weight, (antenna, group, k))
                 summed, information = summed + weight, information + weight * power(level)
-            store(self._tile_weights, (layer, tile, group), summed * (1 / (modes.tiles[tile, 1] - modes.tiles[tile, 0])))
+            store(
+                self._tile_weights,
+                (layer, tile, group),
+                summed * (1 / (modes.tiles[tile, 1] - modes.tiles[tile, 0])),
+            )
         store(self._information, 0, load(self._information, 0) + 2.0 * information)
 
     @kernel

@@ -21,7 +21,7 @@ MOST_SYMBOLS = 64
 """Of a slot. The cost grows with their cube."""
 _PILOT_STEPS = 2
 _FAST_SPREAD, _FAST_SHIFT = 0.12, 0.35
-"""In cycles from one DM-RS symbol to the next: the rms spread, or the shift, that the usual fit cannot follow."""
+"""In cycles from one DM-RS symbol to the next: the rms spread, or the shift, that needs this fit."""
 _APART_EVIDENCE = 5.0
 """In nats: by how much the phases within the symbols must speak for an oscillator on each antenna."""
 
@@ -124,7 +124,7 @@ class FastFit:
         )
 
     def _step(self, use_data: bool, has_new_weights: bool) -> None:
-        """One Gauss-Newton step of the channel and the phase together. Its length is exact for any weights."""
+        """One Gauss-Newton step of channel and phase together. Its length is exact for any weights."""
         self._noise.learn(self._modes)
         for each in self._oscillators:
             smoother = each.smoother

@@ -1,4 +1,4 @@
-"""The ICI of a changing channel and its adjoint, for sixteen symbols. `terms` has the shape (terms, columns)."""
+"""The ICI of a changing channel and its adjoint. `terms` has the shape (terms, columns)."""
 
 from ...detection.grid import MAX_TERMS, SlotGrid
 from ...detection.ofdm import clear_subcarriers, get_subcarrier, put_subcarrier

@@ -11,7 +11,18 @@ from numpy.typing import NDArray
 
 from ...detection.grid import MAX_TERMS, SlotGrid
 from ...kernels import Shared, inline, kernel
-from ...kernels.lanes import WIDTH, LaneArray, complex_lanes, conj, load, maximum, real_lanes, spread, store, total
+from ...kernels.lanes import (
+    WIDTH,
+    LaneArray,
+    complex_lanes,
+    conj,
+    load,
+    maximum,
+    real_lanes,
+    spread,
+    store,
+    total,
+)
 from ..tiles import Tiling
 from .instants import SHARES, TO_TERMS
 
@@ -66,7 +77,9 @@ class Modes(Shared):
         self._expand(terms)
 
     @kernel
-    def to_looks(self, terms: LaneArray, group: int, pair: int, symbols: NDArray[np.int64], looks: LaneArray) -> None:
+    def to_looks(
+        self, terms: LaneArray, group: int, pair: int, symbols: NDArray[np.int64], looks: LaneArray
+    ) -> None:
         """The adjoint of `from_looks`, for looks that have the instants of those symbols."""
         self._project(terms)
         instants = self._instants
@@ -81,7 +94,9 @@ class Modes(Shared):
             for index, symbol in enumerate(symbols):
                 for i in range(MAX_TERMS if symbol // WIDTH == group else 0):
                     for part in range(2):
-                        looks[batch, MAX_TERMS * index + i, part, lane] = instants[i, mode, part, place(symbol)[1]]
+                        looks[batch, MAX_TERMS * index + i, part, lane] = instants[
+                            i, mode, part, place(symbol)[1]
+                        ]
 
     @kernel
     def from_looks(self, looks: LaneArray, group: int, pair: int, terms: LaneArray) -> None:
@@ -104,7 +119,9 @@ class Modes(Shared):
         self._expand(terms)
 
     @kernel
-    def spread_weights(self, weights: LaneArray, pair: int, symbols: NDArray[np.int64], looks: LaneArray) -> None:
+    def spread_weights(
+        self, weights: LaneArray, pair: int, symbols: NDArray[np.int64], looks: LaneArray
+    ) -> None:
         """From a weight for each tile and symbol to one for each look and instant."""
         for tile in range(len(self.tiles)):
             for mode in range(self.firsts[tile], self.firsts[tile + 1]):
@@ -136,7 +153,10 @@ class Modes(Shared):
                 own = np.uint64(mode - self.firsts[tile])
                 for k in range(self.tiles[tile, 0], self.tiles[tile, 1]):
                     function = conj(functions[np.uint64(k), own])
-                    level, slope = level + load(terms, (0, k)) * function, slope + load(terms, (1, k)) * function
+                    level, slope = (
+                        level + load(terms, (0, k)) * function,
+                        slope + load(terms, (1, k)) * function,
+                    )
                     bend += load(terms, (2, k)) * function
                 for term, value in enumerate((level, slope, bend)):
                     store(modes, (term, mode), value)
@@ -150,7 +170,10 @@ class Modes(Shared):
                 level = slope = bend = spread(0j)
                 for own in range(count):
                     function, mode = spread(functions[np.uint64(k), own]), low + own
-                    level, slope = level + load(modes, (0, mode)) * function, slope + load(modes, (1, mode)) * function
+                    level, slope = (
+                        level + load(modes, (0, mode)) * function,
+                        slope + load(modes, (1, mode)) * function,
+                    )
                     bend += load(modes, (2, mode)) * function
                 for term, value in enumerate((level, slope, bend)):
                     store(terms, (term, k), value)
@@ -165,15 +188,23 @@ class Modes(Shared):
             for group in range(grid.groups):
                 for term in range(MAX_TERMS):
                     for k in range(grid.columns):
-                        store(terms, (term, k), load(grid.response, (term, pair // grid.layers, pair % grid.layers, group, k)))
+                        store(
+                            terms,
+                            (term, k),
+                            load(grid.response, (term, pair // grid.layers, pair % grid.layers, group, k)),
+                        )
                 self._project(terms)
                 for tile in range(len(self.tiles)):
                     low, count = self.firsts[tile], self.firsts[tile + 1] - self.firsts[tile]
                     for row in range(count):
                         for column in range(row + 1):
                             product = load(modes, (0, low + row)) * conj(load(modes, (0, low + column)))
-                            product += load(modes, (1, low + row)) * conj(load(modes, (1, low + column))) * (1 / 3)
-                            covariances[tile, row, column] += total(product) * (1 if row == column else _TRUST_IN_PAIRS)
+                            product += (
+                                load(modes, (1, low + row)) * conj(load(modes, (1, low + column))) * (1 / 3)
+                            )
+                            covariances[tile, row, column] += total(product) * (
+                                1 if row == column else _TRUST_IN_PAIRS
+                            )
                     for row in range(count, covariances.shape[1]):
                         covariances[tile, row, row] = -1
 

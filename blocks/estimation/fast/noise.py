@@ -40,7 +40,9 @@ class FastNoise(Shared):
         for antenna in range(first, end):
             self._errors[antenna, : len(modes.tiles)].fill(0)
             for layer in range(grid.layers):
-                modes.add_errors(smoother.errors, (antenna - first) * grid.layers + layer, self._errors[antenna])
+                modes.add_errors(
+                    smoother.errors, (antenna - first) * grid.layers + layer, self._errors[antenna]
+                )
 
     @kernel
     def learn(self, modes: Modes) -> None:
@@ -53,7 +55,10 @@ class FastNoise(Shared):
                     left = probes = spread(0.0)
                     for k in range(modes.tiles[tile, 0], modes.tiles[tile, 1]):
                         probe = load(grid.is_known, (group, k)) * load(modes.has_dmrs, (tile, group))
-                        left, probes = left + probe * power(load(residual, (antenna, group, k))), probes + probe
+                        left, probes = (
+                            left + probe * power(load(residual, (antenna, group, k))),
+                            probes + probe,
+                        )
                     leak = load(self._series.leak, (grid.oscillator_of(antenna), group))
                     misfit, count = misfit + left, count + probes
                     absorbed += probes * load(self._errors, (antenna, tile, group))
@@ -63,7 +68,7 @@ class FastNoise(Shared):
 
     @kernel
     def distrust_misfits(self) -> None:
-        """Raise the noise of a symbol whose data fit no constellation point: a step of expectation-maximisation."""
+        """Raise the noise of a symbol whose data fit no constellation point, as after a phase slip."""
         detector, grid = self._equaliser.detector, self._equaliser.detector.grid
         for grant in range(grid.grants):
             first, end, layers = grid.spans[grant]
@@ -73,8 +78,13 @@ class FastNoise(Shared):
                     for k in range(first, end):
                         at, is_data = (layer, group, k), load(grid.is_data, (group, k))
                         snr = load(detector.combiner.snr, at) + 1e-6
-                        miss = power(load(detector.combiner.matched, at) - load(detector.mean, at) * snr) / snr
-                        misfit, count = misfit + is_data * (miss + snr * load(detector.variance, at)), count + is_data
+                        miss = (
+                            power(load(detector.combiner.matched, at) - load(detector.mean, at) * snr) / snr
+                        )
+                        misfit, count = (
+                            misfit + is_data * (miss + snr * load(detector.variance, at)),
+                            count + is_data,
+                        )
                 distrust = load(self.distrust, (grant, group)) * misfit / count
                 store(self.distrust, (grant, group), minimum(maximum(distrust, 1.0), _MOST_DISTRUST))
 
@@ -90,7 +100,10 @@ class FastNoise(Shared):
                 summed, count = spread(0.0), spread(1e-9)
                 for group in range(grid.groups):
                     for k in range(grid.spans[grant, 0], grid.spans[grant, 1]):
-                        gain, is_used = spread(0.0), load(grid.is_data, (group, k)) + load(grid.is_known, (group, k))
+                        gain, is_used = (
+                            spread(0.0),
+                            load(grid.is_data, (group, k)) + load(grid.is_known, (group, k)),
+                        )
                         for layer in range(layers):
                             gain += power(load(response, (0, antenna, layer, group, k)))
                             gain += power(load(response, (1, antenna, layer, group, k))) * TERM_POWERS[1]

@@ -28,7 +28,10 @@ class Oscillator:
 
     def search(self, wander: float, assumed_spread: float | None) -> None:
         """Start `smoother` from the spread and the phases under which DM-RS is likeliest."""
-        least, most = self.movement.spread - self.movement.doubt, _WIDEST_OVER_RMS * self.movement.spread + SPREADS[1]
+        least, most = (
+            self.movement.spread - self.movement.doubt,
+            _WIDEST_OVER_RMS * self.movement.spread + SPREADS[1],
+        )
         if assumed_spread is not None:
             least = most = assumed_spread
         best_cost, best, phases = math.inf, self._spectra[0], 0 * self.at_dmrs.phases

@@ -30,7 +30,10 @@ class PhaseSeries(Shared):
 
     def __init__(self, grid: SlotGrid, assumed_wander: float) -> None:
         self._grid, self._assumed_wander, size = grid, assumed_wander, grid.carrier.fft_size
-        orders, length = np.arange(min(_ORDERS, max(size // 4, MAX_TERMS))), size / (size + grid.carrier.prefix)
+        orders, length = (
+            np.arange(min(_ORDERS, max(size // 4, MAX_TERMS))),
+            size / (size + grid.carrier.prefix),
+        )
         shapes = legendre.legvander((2 * np.arange(size) + 1) / size - 1, orders[-1])
         self._shapes = np.array(shapes * np.sqrt(2 * orders + 1), np.float32, order="C")
         """Each of unit power."""
@@ -40,7 +43,7 @@ class PhaseSeries(Shared):
         self._beyond = length / 6 - self._powers[1:].sum()
         self.wanders = np.zeros(grid.antennas)
         self.information, self.leak = (real_lanes(grid.antennas, grid.groups) for _ in range(2))
-        """One over the variance with which each order is measured; and the mean square of the phase's error."""
+        """One over the variance with which each order is measured; and the phase's mean square error."""
         self._series, self._gradient = (real_lanes(grid.antennas, grid.groups, len(orders)) for _ in range(2))
         self.share()
 
@@ -51,7 +54,9 @@ class PhaseSeries(Shared):
         self.information.fill(0)
 
     @kernel
-    def add_evidence(self, oscillator: int, group: int, expected: LaneArray, score: LaneArray, information: LaneArray) -> None:
+    def add_evidence(
+        self, oscillator: int, group: int, expected: LaneArray, score: LaneArray, information: LaneArray
+    ) -> None:
         """From one antenna's samples: those expected, and the weighted residual."""
         shapes, gradient, torque = self._shapes, self._gradient, np.empty((len(score), WIDTH), np.float32)
         for n in range(len(score)):
@@ -59,20 +64,32 @@ class PhaseSeries(Shared):
         for order in range(MAX_TERMS, shapes.shape[1]):
             even = odd = spread(0.0)
             for n in range(0, len(score) - 1, 2):
-                even, odd = even + load(torque, n) * shapes[n, order], odd + load(torque, n + 1) * shapes[n + 1, order]
-            store(gradient, (oscillator, group, order), load(gradient, (oscillator, group, order)) + even + odd)
-        store(self.information, (oscillator, group), load(self.information, (oscillator, group)) + load(information, 0))
+                even, odd = (
+                    even + load(torque, n) * shapes[n, order],
+                    odd + load(torque, n + 1) * shapes[n + 1, order],
+                )
+            store(
+                gradient, (oscillator, group, order), load(gradient, (oscillator, group, order)) + even + odd
+            )
+        store(
+            self.information,
+            (oscillator, group),
+            load(self.information, (oscillator, group)) + load(information, 0),
+        )
 
     @kernel
     def learn_wander(self, oscillator: int) -> float:
-        """Nearly the likeliest, by the evidence that has been added. Returns the least negative log-evidence."""
+        """Nearly the likeliest, by the evidence so far. Returns the least negative log-evidence."""
         least = np.inf
         for wander in _WANDERS:
             cost = spread(0.0)
             for group in range(self._grid.groups):
                 information = load(self.information, (oscillator, group)) + 1e-6
                 for order in range(MAX_TERMS, len(self._powers)):
-                    at, excess = (oscillator, group, order), 1.0 + information * (wander * self._powers[order])
+                    at, excess = (
+                        (oscillator, group, order),
+                        1.0 + information * (wander * self._powers[order]),
+                    )
                     pull = load(self._gradient, at) + load(self._series, at) * information
                     cost += log(excess) - pull * pull * (wander * self._powers[order]) / excess
             summed = total(cost) / 2 + math.log(wander / _USUAL_WANDER) ** 2 / 16
@@ -90,7 +107,10 @@ class PhaseSeries(Shared):
         for group in range(self._grid.groups):
             information, leak = load(self.information, (oscillator, group)), spread(wander * self._beyond)
             for order in range(len(self._powers)):
-                at, variance = (oscillator, group, order), 1.0 / (information + 1 / (wander * self._powers[order]))
+                at, variance = (
+                    (oscillator, group, order),
+                    1.0 / (information + 1 / (wander * self._powers[order])),
+                )
                 if order >= MAX_TERMS:
                     store(series, at, (load(self._gradient, at) + load(series, at) * information) * variance)
                     store(self._gradient, at, 0.0)

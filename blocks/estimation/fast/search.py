@@ -43,7 +43,11 @@ def take_measurements(smoother: Smoother, measured: LaneArray) -> Movement:
             store(measured, (batch, i), load(smoother.score, (batch, i)) * variance)
             energy += power(load(measured, (batch, i))) * share
             noise, looks = noise + variance * share, looks + weight * variance * share
-        store(smoother.powers, batch, maximum(energy - noise, noise * (_WEAKEST_LOOK / MAX_TERMS)) / (looks + 1e-3))
+        store(
+            smoother.powers,
+            batch,
+            maximum(energy - noise, noise * (_WEAKEST_LOOK / MAX_TERMS)) / (looks + 1e-3),
+        )
         for symbol in range(symbols):
             level = slope = spread(0j)
             for i in range(MAX_TERMS):
@@ -70,8 +74,10 @@ def take_measurements(smoother: Smoother, measured: LaneArray) -> Movement:
 
 
 @kernel
-def try_spectrum(smoother: Smoother, measured: LaneArray, spectrum: NDArray[np.float32], wander: float, shift: float) -> float:
-    """Find the likeliest phases, from a steady turn. Returns the negative log-evidence, by Laplace's method."""
+def try_spectrum(
+    smoother: Smoother, measured: LaneArray, spectrum: NDArray[np.float32], wander: float, shift: float
+) -> float:
+    """Find the likeliest phases, from a steady turn. Returns Laplace's negative log-evidence."""
     smoother.assume(spectrum, wander)
     for i, time in enumerate(smoother.instants.times):
         smoother.phases[i] = 2 * math.pi * shift * time
@@ -97,7 +103,9 @@ def widen(found: Smoother, measured: LaneArray, phases: NDArray[np.float64], who
         after += after < len(known) - 1 and time > known[after]
         inside = min(max(time, known[0]), known[-1])
         share = (inside - known[after - 1]) / (known[after] - known[after - 1])
-        whole.phases[i] = phases[after - 1] + share * (phases[after] - phases[after - 1]) + drift * (time - inside)
+        whole.phases[i] = (
+            phases[after - 1] + share * (phases[after] - phases[after - 1]) + drift * (time - inside)
+        )
     whole.weights.fill(0)
     whole.change.fill(0)
     for batch in range(len(measured)):

@@ -69,7 +69,9 @@ class Smoother(Shared):
         for row in range(len(times)):
             freed = steady[row] / (stiffness + 1 / _DRIFT_VARIANCE)
             for column in range(len(times)):
-                self._phase_prior[row, column] = (roughness[row, column] / wander - freed * steady[column]) / 2
+                self._phase_prior[row, column] = (
+                    roughness[row, column] / wander - freed * steady[column]
+                ) / 2
 
     @kernel
     def factor_channel(self) -> float:
@@ -93,7 +95,7 @@ class Smoother(Shared):
 
     @kernel
     def factor_phase(self) -> float:
-        """Factor S at the present values. Returns what integrating θ out adds to the negative log-evidence."""
+        """Factor S. Returns what integrating θ out adds to the negative log-evidence."""
         system, tones = self._phase_factor, self.instants.tones
         for row in range(len(system)):
             for column in range(row, len(system)):
@@ -102,7 +104,9 @@ class Smoother(Shared):
             weights, values = self.weights[batch], self.values[batch]
             for i in range(len(system)):
                 system[i, i] += total(load(weights, i) * power(load(values, i))) * (1 + _RIDGE)
-            subtract_coupling(self._factors[batch], tones, self.tones, weights, values, self._whitened, system)
+            subtract_coupling(
+                self._factors[batch], tones, self.tones, weights, values, self._whitened, system
+            )
         return factor_real(system) / 2
 
     @kernel
@@ -118,9 +122,11 @@ class Smoother(Shared):
             self.synthesise(self.coefficients[batch], self.values[batch])
             for i in range(len(self.phases)):
                 at = (batch, i)
-                store(self.score, at, (load(self.change, at) - load(self.values, at)) * load(self.weights, at))
+                store(
+                    self.score, at, (load(self.change, at) - load(self.values, at)) * load(self.weights, at)
+                )
                 cost += real(conj(load(self.change, at)) * load(self.score, at))
-        return total(cost) + self._roughness(self.phases)
+        return total(cost) + self._roughness(self.phases)  # type: ignore[no-any-return]
 
     @kernel
     def fit_phase(self) -> None:
@@ -148,7 +154,9 @@ class Smoother(Shared):
             self.synthesise(move, change[batch])
             for i in range(len(turn)):
                 at = (batch, i)
-                turn[i] -= total(imag(conj(load(self.values, at)) * load(change, at)) * load(self.weights, at))
+                turn[i] -= total(
+                    imag(conj(load(self.values, at)) * load(change, at)) * load(self.weights, at)
+                )
         solve_real(self._phase_factor, turn)
         slope = curvature = spread(0.0)
         for batch in range(len(change)):
@@ -177,7 +185,11 @@ class Smoother(Shared):
         for batch in range(len(self.change)):
             move, change, coefficients = self._move[batch], self.change[batch], self.coefficients[batch]
             for i in range(len(self.phases)):
-                value, turn, step = load(self.values, (batch, i)), length * self._turn[i], load(change, i) * length
+                value, turn, step = (
+                    load(self.values, (batch, i)),
+                    length * self._turn[i],
+                    load(change, i) * length,
+                )
                 missed = (value + step) * (phasor(spread(-turn)) - 1.0) + times_j(value) * turn
                 store(change, i, missed * load(self.weights, (batch, i)))
             for q in range(self.tones):
@@ -217,7 +229,10 @@ class Smoother(Shared):
                 variance, precision = spread(0.0), load(self._precisions, (batch, q))
                 for row in range(q, count):
                     variance += power(load(self._factors, (batch, row, q)))
-                energy, share = power(load(self.coefficients, (batch, q))) * precision, 1.0 - variance * precision
+                energy, share = (
+                    power(load(self.coefficients, (batch, q))) * precision,
+                    1.0 - variance * precision,
+                )
                 look_found, look_measured = look_found + energy, look_measured + share
                 found[q + 1] += total(energy)
                 measured[q + 1] += total(share)
