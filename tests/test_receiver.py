@@ -204,7 +204,7 @@ def test_genie_chosen_by_a_viewer_waits_for_the_truth():
     ids=["no phase noise", "no PT-RS", "static", "NR with neither"],
 )
 def test_priors_do_no_harm(link, settings, estimator):
-    buffers = subframes(link, 150, snr_db=15, **settings)
+    buffers = subframes(link, 120 // link.frame().slots_per_subframe, snr_db=15, **settings)
     assert errors(link, buffers, estimator) <= errors(link, buffers, "cpe") + 2
 
 

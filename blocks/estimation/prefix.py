@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..detection.exchange import move_phase
-from ..detection.grid import NEGLIGIBLE_ICI, SlotGrid
+from ..detection.grid import NEGLIGIBLE_ICI, NOISE_FLOOR, SlotGrid
 from .delay_window import measure_profile
 from .tiles import Tiling, tile
 
@@ -48,7 +48,8 @@ def choose_placement(
         late, early = delays + advance - carrier.prefix - blur, -delays - advance - blur
         return powers * np.maximum(late, 0), powers * np.maximum(early, 0)
 
-    if sum(part.sum() for part in leaks(grid.advance)) <= NEGLIGIBLE_ICI * noise * carrier.fft_size:
+    negligible = max(NEGLIGIBLE_ICI * noise * carrier.fft_size, NOISE_FLOOR * whole)
+    if sum(part.sum() for part in leaks(grid.advance)) <= negligible:
         return None
     # One sample more of advance takes the paths before it in, and pushes those at the prefix's end out.
     advances, before = np.arange(carrier.prefix + 1), np.concatenate([[0], np.cumsum(powers)])
@@ -58,7 +59,9 @@ def choose_placement(
     late, early = leaks(advance)
     latest = delays[np.searchsorted(np.cumsum(late), _COUNTED_SHARE * late.sum())]
     overhang = min(max(int(latest) + advance - carrier.prefix, 0), carrier.fft_size // 4)
-    return Placement(advance, float(late.sum() + early.sum()) / whole, overhang)
+    return Placement(
+        advance, float(late.sum() + early.sum()) / whole, overhang if late.sum() > negligible else 0
+    )
 
 
 def place_known_channel(grid: SlotGrid) -> int:

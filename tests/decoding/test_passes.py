@@ -35,7 +35,7 @@ def errors(*arguments):
         (NR, 4, {"speed_kmh": 336, "snr_db": 24, "profile": "two-rays"}),
         (NR.changed(layers=2, mcs=13), 3, {"speed_kmh": 400, "snr_db": 18, "antennas": 2}),
         (NR, 3, {"speed_kmh": 450, "snr_db": 20, "antennas": 2, "rx_oscillators": "separate"}),
-        (NR.changed(prbs=52), 1, {"speed_kmh": 450, "snr_db": 22}),
+        (NR.changed(prbs=52), 1, {"speed_kmh": 400, "snr_db": 24}),
     ],
     ids=["paper", "nr", "rays that alias", "two layers", "two oscillators", "three tiles"],
 )

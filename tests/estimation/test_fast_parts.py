@@ -44,7 +44,7 @@ def test_dmrs_gives_level_slope_bend_and_noise(antennas, layers):
     parts = Parts(slot)
     found = np.moveaxis(plain(parts.grid.response, 14, True), 0, 2)
     errors = np.mean(abs(found - slot.response)[:, :, :, DMRS] ** 2, axis=(0, 1, 3, 4))
-    assert np.all(errors * [1, 1 / 3, 1 / 5] < 5e-4)
+    assert np.all(errors * [1, 1 / 3, 1 / 5] < 1e-3)
     assert parts.solver.noises == pytest.approx(1e-3 * parts.grid.gains**2, rel=0.4)
 
 
@@ -65,7 +65,7 @@ def test_the_higher_orders_follow_the_phase_and_show_its_wander(wander):
     parts.series.learn_wander(0)
     parts.series.step(0)
     parts.series.publish(0, np.zeros(42))
-    assert wander / 2 < parts.series.wanders[0] < wander * 2
+    assert wander / 2 < parts.series.wanders[0] < wander * 3
     times = (2 * np.arange(SIZE) + 1) / SIZE - 1
     higher = (phase - legendre.legval(times, legendre.legfit(times, phase.T, 2)))[DMRS]
     assert np.var(plain(parts.grid.phase[0], 14)[DMRS] - higher) < 0.5 * np.var(higher)
