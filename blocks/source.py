@@ -116,9 +116,7 @@ class Source(Block):
         frame = self._frame
         sequence, within = divmod(index, frame.slots_per_subframe)
         if self._drawn[0] != sequence:
-            shape = (frame.slots_per_subframe, frame.transport.size_bits // 8)
-            self._drawn = (
-                sequence,
-                generator(self._seed, Draw.PAYLOAD, sequence).integers(0, 256, shape, np.uint8),
-            )
+            slots, size = frame.slots_per_subframe, frame.transport.size_bits // 8
+            words = generator(self._seed, Draw.PAYLOAD, sequence).bit_generator.random_raw(-(-slots * size // 8))
+            self._drawn = sequence, words.view(np.uint8)[: slots * size].reshape(slots, size)
         return np.asarray(self._drawn[1][sum(frame.slot(index - n - 1).active for n in range(within))])

@@ -29,7 +29,7 @@ from bemrx.sweep.runner import choose_pool
 from bemrx.sweep.table import Key, Table
 
 LEAST_SQUARES = ("single-bem", "separate-bem")
-"""They are some thirty times slower than the rest, and get the second rule of each pair."""
+"""They are several times slower than the rest, and get the second rule of each pair."""
 QUICK_RULES = StoppingRule(2000, 100), StoppingRule(300, 50)
 FULL_RULES = StoppingRule(20_000, 200, 3000), StoppingRule(2000, 150)
 PHASE_SNR_DB = 30

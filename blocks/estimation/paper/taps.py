@@ -20,6 +20,12 @@ def _workspace(frame: Frame, thread: int) -> SlotGrid:
     return SlotGrid(frame, len(frame.bins))
 
 
+@lru_cache(maxsize=64)
+def _whole_delays(frame: Frame, first: int, last: int) -> NDArray[np.complex64]:
+    turns = np.outer(np.arange(first, last + 1), frame.bins) / frame.fft_size
+    return np.asarray(np.exp(-2j * np.pi * turns), np.complex64)
+
+
 def find_taps(received: ReceivedSlot) -> NDArray[np.complex64]:
     """Across the delay window that DM-RS shows, each with unit mean power."""
     frame, grid, noises = received.frame, _workspace(received.frame, threading.get_ident()), np.zeros(1)
@@ -29,8 +35,7 @@ def find_taps(received: ReceivedSlot) -> NDArray[np.complex64]:
     tiling = tile(tuple(grid.layouts), find_bundles(grid))
     first, last = find_window(grid, tiling, noises)
     if frame.whole_sample_delays:
-        turns = np.outer(np.arange(round(first), round(last) + 1), frame.bins) / frame.fft_size
-        return np.asarray(np.exp(-2j * np.pi * turns), np.complex64)
+        return _whole_delays(frame, round(first), round(last))
     cycles, comb = (
         round_window_up((last - first) / frame.fft_size, tiling.tapered_width),
         grid.layouts[0].ports[0].comb,
