@@ -51,7 +51,7 @@ class Source(Block):
         check_range("`subframes`", subframes, 1, 1e15)
         check_range("`pace`", pace, 1e-4, 1e3)
         self._frame, self._subframes, self._seed = link.frame(rate_hz), subframes, check_seed(seed)
-        self._pace, self._drawn = pace, (-1, np.zeros(0, np.uint8))
+        self._pace, self._drawn = pace, (-1, np.zeros((0, 0), np.uint8))
         self.live = self.waits = pace is not None
         self._cell: CellTransmitter | None = None
         if link.cell:
@@ -117,6 +117,8 @@ class Source(Block):
         sequence, within = divmod(index, frame.slots_per_subframe)
         if self._drawn[0] != sequence:
             slots, size = frame.slots_per_subframe, frame.transport.size_bits // 8
-            words = generator(self._seed, Draw.PAYLOAD, sequence).bit_generator.random_raw(-(-slots * size // 8))
+            words = generator(self._seed, Draw.PAYLOAD, sequence).bit_generator.random_raw(
+                -(-slots * size // 8)
+            )
             self._drawn = sequence, words.view(np.uint8)[: slots * size].reshape(slots, size)
         return np.asarray(self._drawn[1][sum(frame.slot(index - n - 1).active for n in range(within))])

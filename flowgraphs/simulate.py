@@ -9,7 +9,7 @@ from typer import Option
 import bemrx  # a cell's blocks load only when they are named
 from bemrx import Channel, HarqCombiner, InputError, IqSink, Link, Parallel, Receiver, Sink, Source
 from bemrx.channel import LIVE_SETTINGS
-from bemrx.estimation.catalog import EstimatorOptions, make_estimator
+from bemrx.estimation.catalog import EstimatorOptions, idle_notes, make_estimator
 from bemrx.flowgraphs import options
 from bemrx.flowgraphs.cli import run_script
 from bemrx.flowgraphs.launch import protect, run_and_report, viewable_graph
@@ -17,6 +17,7 @@ from bemrx.impairments import ChannelOptions
 from bemrx.impairments.advice import heading
 from bemrx.runtime.security import Access
 from bemrx.studies.offsets import offset_finder
+from bemrx.support.notices import say
 
 
 @options.with_groups(
@@ -63,6 +64,10 @@ def simulate(
     outputs = [*(recorder.files if recorder else ()), blocks, phase_noise]
     protect(outputs, overwrite, [link_name, impairments["oscillator"]])
     title = heading(link, channel.settings, LIVE_SETTINGS if web else ())
+    for note in idle_notes([estimator], tuning) + ["--workers has no effect with --inline."] * (
+        inline and workers > 1
+    ):
+        say(note)
 
     graph, footer = viewable_graph(web, telemetry, access)
     graph.connect(source, channel)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from bemrx import Link
-from bemrx.estimation.catalog import EstimatorOptions
+from bemrx.estimation.catalog import EstimatorOptions, idle_notes
 from bemrx.flowgraphs import options
 from bemrx.flowgraphs.cli import run_script
 from bemrx.flowgraphs.launch import protect
@@ -98,7 +98,7 @@ def sweep(
     rule = StoppingRule(max_blocks, min_errors, min_blocks)
     table = Table(out, Setup(link, seed, rate, tuning), rule, resume=not overwrite)
     print(printable(describe_grid(link, points)), file=sys.stderr)
-    _show_notes(grid_notes(link, points))
+    _show_notes(grid_notes(link, points) + idle_notes(names, tuning))
     try:
         counts = run_sweep(table, keys, pool)
     except KeyboardInterrupt:

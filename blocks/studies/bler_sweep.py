@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..estimation import Estimator
-from ..estimation.catalog import EstimatorOptions
+from ..estimation.catalog import EstimatorOptions, idle_notes
 from ..link import Link
 from ..support.errors import InputError
 from ..sweep.advice import grid_notes
@@ -62,6 +62,10 @@ def sweep_bler(
         Table(Path(out) if out else None, setup, rule, resume=not overwrite),
         grid_notes(link, points),
     )
+    for name, value in (estimator_options or {}).items():
+        by_name = [each for each in names if not setup.own(each)]
+        if idle_notes(by_name, EstimatorOptions(**{name: value})):
+            notes.append(f"`{name}` has no effect on {' or '.join(names)}.")
     run_sweep(table, keys, choose_pool(workers, scheduler))
     return SweepTable(table.rows(keys), notes)
 

@@ -95,5 +95,8 @@ def test_plot(finished, suffix, start):
 
 def test_options_with_no_effect_and_matlabs_order_get_notes():
     words = "sweep --oscillator set-a --pn-bandwidth 100,1000 --snr 0:1:10 --max-blocks 1 --workers 1".split()
-    said = bemrx(*words, "--out", "idle.csv").stderr
-    assert all(part in said for part in ("--pn-bandwidth has no effect", "write 0:10:1", "oscillator set-a"))
+    said = bemrx(*words, "--t-max", 2, "--out", "idle.csv").stderr
+    assert all(
+        part in said
+        for part in ("--pn-bandwidth has no effect", "write 0:10:1", "--t-max has no", "oscillator set-a")
+    )

@@ -105,7 +105,7 @@ class SeparateBem(_LeastSquares):
 
 def fit_phase_noise(pilots: Pilots, faded: Complex, basis: Basis) -> Fit:
     """Given the pilots' windows after any channel, such as the true one."""
-    return pilots.fit(faded[:, None], basis).with_unit_power(pilots.sent.any(axis=1))
+    return pilots.fit(faded[:, None], basis).with_unit_power(pilots.has_pilots)
 
 
 @lru_cache(maxsize=64)

@@ -27,6 +27,7 @@ class Pilots:
         self.frame = received.frame
         self.sent, self.grid = received.slot.pilots, received.grid()
         self.is_known, self.advance = known_elements(self.frame), _advance(self.frame)
+        self.has_pilots = np.asarray(self.sent.any(axis=1))
         self.observed = self.grid[self.is_known]
         self.taps = find_taps(received)
         """Shape (taps, subcarriers): each tap's response. On NR they are modes of the delay window."""
@@ -95,7 +96,7 @@ def known_elements(frame: Frame) -> NDArray[np.bool_]:
 
 @lru_cache(maxsize=32)
 def _runs(frame: Frame) -> list[tuple[slice, slice]]:
-    """The columns and the FFT's indices of each run of subcarriers. Slices copy faster than lists of indices."""
+    """The columns and the FFT's indices of each run of subcarriers. Slices copy faster than indices."""
     indices = frame.bins % frame.fft_size
     edges = [0, *(np.flatnonzero(np.diff(indices) != 1) + 1), len(indices)]
     return [
@@ -111,7 +112,7 @@ def _advance(frame: Frame) -> Complex:
 
 @lru_cache(maxsize=32)
 def _dmrs_symbols(frame: Frame) -> tuple[NDArray[np.intp], NDArray[np.bool_], NDArray[np.float32]]:
-    """Their numbers, their pilots' places, and ramps over the slot's windows from each one's middle to the next."""
+    """Their numbers, their pilots' places, and over the slot's windows a ramp from each to the next."""
     is_dmrs, starts = frame.kinds == Element.DMRS, frame.slot(0).symbol_starts
     symbols = np.flatnonzero(is_dmrs.any(axis=1))
     times, middles = (

@@ -47,11 +47,11 @@ class Problem:
         fit = Fit.solve(
             [each.for_phase(channel) for each in self._parts], self._phase_basis, self._pilots.observed
         )
-        return fit.with_unit_power(self._pilots.sent.any(axis=1))
+        return fit.with_unit_power(self._pilots.has_pilots)
 
 
 class _Full:
-    """Every subcarrier is known, so by Parseval's theorem the fit is one of samples, and needs no transform."""
+    """Every subcarrier is known, so by Parseval's theorem the fit is one of samples, with no transform."""
 
     def __init__(self, pilots: Pilots, nodes: Nodes) -> None:
         sent = pilots.taps * pilots.sent[nodes.symbols, None]
@@ -76,7 +76,7 @@ class _Full:
 
 
 class _Sparse:
-    """A few subcarriers are known. A gain moves each pilot to them by its own spectrum, so no FFT is needed."""
+    """A few subcarriers are known. A gain's spectrum moves each pilot to them, so no FFT is needed."""
 
     def __init__(self, pilots: Pilots, nodes: Nodes) -> None:
         is_known = pilots.is_known[nodes.symbols]
