@@ -20,6 +20,8 @@ from .users import Users
 _RECENT_MS, _RECENT_BYTES = 40, 48 * 2**20
 """Slots are kept that long as evidence, and for retransmissions to be combined with."""
 _WAITING_BYTES = 64 * 2**20
+_GUESS_MS = 2000
+"""A CORESET that was found in the signal goes if it gives no user for that long."""
 _IDLE_MS = 30_000
 """A user or a CORESET that is silent that long is forgotten. Cells release a user after some ten seconds."""
 _TIDY_EVERY_SLOTS = 16
@@ -79,4 +81,4 @@ class Follower:
             self._recent.popleft()
         idle_since = now.time - _IDLE_MS * self._per_ms
         self._users.tidy(now, since, idle_since, max(_WAITING_BYTES // (slot_bytes * self._per_ms), 4))
-        self._monitor.forget(idle_since)
+        self._monitor.forget(idle_since, now.time - _GUESS_MS * self._per_ms)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .pilots import dmrs_sequence
 from .polar import dci_code
 from .qam import modulate
 from .sequences import gold
@@ -88,12 +89,8 @@ class Pdcch(NamedTuple):
         seed = ((self.rnti << 16) + coreset.dmrs_id) % 2**31 if own_scrambling else pci
         data = modulate(coded ^ gold(seed, len(coded)), 2).reshape(coreset.symbols, -1, len(_DATA))
         for symbol, elements in enumerate(data, self.first_symbol):
-            pilots = dmrs(14 * slot + symbol, coreset.dmrs_id, prbs[-1] + 1 - coreset.reference_prb)
+            pilots = dmrs_sequence(14 * slot + symbol, coreset.dmrs_id, 0, 3 * int(prbs[-1]) + 3).reshape(
+                -1, 3
+            )
             grid[symbol, 12 * prbs[:, None] + _DATA] = elements
             grid[symbol, 12 * prbs[:, None] + _PILOTS] = pilots[prbs - coreset.reference_prb]
-
-
-def dmrs(symbol_in_frame: int, n_id: int, prbs: int) -> NDArray[np.complex64]:
-    """Shape (prbs, 3), for subcarriers 1, 5 and 9."""
-    seed = (2**17 * (symbol_in_frame + 1) * (2 * n_id + 1) + 2 * n_id) % 2**31
-    return modulate(gold(seed, 6 * int(prbs)), 2).reshape(-1, 3)

@@ -1,7 +1,7 @@
 """The CORESETs that are watched, with the sizes and scramblings that have been seen in each."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,7 +37,7 @@ class Watch:
 
     def __init__(self, coreset: Coreset, pci: int, time: int) -> None:
         self.coreset, self.time, self._pci = coreset, time, pci
-        self.is_common = False
+        self.is_common = self.is_guess = False
         self.starts: set[int] = set()
         self.sizes: dict[int, int] = {}
         self.rntis = {PLAIN: time}
@@ -63,7 +63,7 @@ class Watch:
 
 class Monitor:
     def __init__(self) -> None:
-        def table(*shape: int, kind: type = np.int32) -> np.ndarray:
+        def table(*shape: int, kind: type = np.int32) -> NDArray[Any]:
             return np.zeros((MOST_DCI_BITS + 1, len(LEVELS), *shape), kind)
 
         bits = MOST_DCI_BITS + CRC_BITS
@@ -100,10 +100,12 @@ class Monitor:
     def is_watched(self, coreset: Coreset, start: int) -> bool:
         return coreset in self.watches and start in self.watches[coreset].starts
 
-    def forget(self, before: int) -> None:
-        """The CORESETs and scramblings of users that have been of no use since that time."""
+    def forget(self, before: int, guessed_before: int) -> None:
+        """What has been of no use since the first time; or since the second, if it has never been of any."""
         self.watches = {
-            key: each for key, each in self.watches.items() if each.is_common or each.time > before
+            coreset: watch
+            for coreset, watch in self.watches.items()
+            if watch.is_common or watch.time > (guessed_before if watch.is_guess else before)
         }
         for watch in self.watches.values():
             watch.rntis = {rnti: time for rnti, time in watch.rntis.items() if time > before or rnti == PLAIN}
@@ -147,7 +149,8 @@ class Monitor:
         self._scan(slot, watch, plan, paths, heard)
         for each in heard:
             space = SearchSpace(watch.coreset, (start,), each.own_scrambling)
-            self.watch(space, [each.pdcch.size], each.pdcch.rnti, slot.ssb.pci, slot.time)
+            is_new = watch.coreset not in self.watches
+            self.watch(space, [each.pdcch.size], each.pdcch.rnti, slot.ssb.pci, slot.time).is_guess |= is_new
         return heard, plan.clear[0]
 
     def _scan(self, slot: Slot, watch: Watch, plan: Plan, paths: int, heard: list[Heard]) -> bool:
@@ -158,7 +161,7 @@ class Monitor:
             heard.append(Heard(pdcch, slot, doubt / 100, bool(scrambled)))
             watch.hits[level] += 1
             if self.known[rnti]:
-                watch.time = max(watch.time, slot.time)
+                watch.time, watch.is_guess = max(watch.time, slot.time), False
                 watch.sizes[size] = watch.rntis[rnti if scrambled else PLAIN] = watch.time
         return left > 0
 
