@@ -60,7 +60,7 @@ def test_every_block_of_a_cell_is_decoded(cell):
         row = rows[block["sfn"], block["slot"], block["rnti"]]
         assert (row["prbs"], row.get("new", True)) == ([block["prbs"]], block["new"])
         assert not block["new"] or zlib.crc32(row["payload"]) == block["crc32"]
-    assert results[-1].tags["cell"] == pytest.approx(wanted)
+    assert [each.tags["cell"] for each in results if "cell" in each.tags][-1] == pytest.approx(wanted)
 
 
 @pytest.mark.parametrize("name", ["cyberx-n78", "singtel-n1-b"])

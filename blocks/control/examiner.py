@@ -69,8 +69,9 @@ class Examiner:
 
     def confirm(self, user: User) -> None:
         user.is_confirmed = self._monitor.known[user.rnti] = True
-        self._outbox.counts["grants that came too long before their user was confirmed"] += user.dropped
-        user.dropped = 0
+        if user.dropped:
+            self._outbox.counts["grants that came too long before their user was confirmed"] += user.dropped
+            user.dropped = 0
 
     def begin_probation(self, track: Track, slot: Slot) -> None:
         span_ms = _TOLD_PROBATION_MS if track.is_told else _BLIND_PROBATION_MS
@@ -84,12 +85,13 @@ class Examiner:
             if old and (old.form, old.user.layout) != (new.form, new.user.layout):
                 track.is_told = False
                 track.checks.clear()
-                track.proved.clear()
+                track.proved, track.proved_mcs = set(), set()
             self._prover.remember(new)
             self.begin_probation(track, heard.slot)
         track.reading, track.has_passed, track.failed_searches, track.next_search = new, True, 0, 0
         track.failures_in_a_row = 0
         track.proved.add(shape_of(placed.dci))
+        track.proved_mcs.add(placed.grant.mcs)
         track.is_settled |= track.is_told or placed.grant.mcs > 0  # the usual tables share their first row
         if placed.slot:
             self._placer.csi_rs.confirm(placed.slot, placed.grant.reserved)

@@ -49,7 +49,10 @@ class Search:
         is_misfit = is_clear and self._inspector.misfit(placed) >= MISFIT / 2
         chain = self._prover.transmissions(self._heard, track, reading)
         is_ample = self._can_pass(chain, 1 / _AMPLE_MARGIN)
-        is_in_doubt = is_ample or is_misfit or not track.is_settled
+        keeps_failing = track.failures_in_a_row >= _CHANCE_FAILURES or track.may_be_luck(
+            self._heard.slot.time
+        )
+        is_in_doubt = is_ample or is_misfit or not track.is_settled or (keeps_failing and not track.is_told)
         if chain and (is_in_doubt or placed.grant.reserved or not track.is_told):
             self._tried.add(_essence(chain[-1].grant))
             nearest = variants([Shape(0, reading, placed)], _WORTH_TRYING if is_ample else 2)
@@ -59,7 +62,7 @@ class Search:
             return None
         proof, is_proved = None, shape_of(placed.dci) in track.proved
         has_other_ports = look.snr > _PORTS_SNR and look.ports_cost_of(placed.grant) > 0
-        if not is_proved or has_other_ports or track.failures_in_a_row >= _CHANCE_FAILURES:
+        if not is_proved or has_other_ports or keeps_failing:
             # A later slot may well hold another block of the very same shape, so it is not tried lightly.
             reach = Reach.NEW if track.has_passed and not (is_misfit or track.failed_searches) else Reach.ODD
             may_guess = not track.is_told and (not track.has_passed or (is_clear and not is_proved))

@@ -36,12 +36,17 @@ class Track:
     """How often each value of a field has been put to a CRC. One that passed counts as often enough."""
     proved: set[Hashable] = field(default_factory=set)
     """The shapes with which a block has passed."""
+    proved_mcs: set[int] = field(default_factory=set)
     failures_in_a_row: int = 0
     probation_until: int = 0
     next_check: int = 0
     has_tried_ids: bool = False
     failed_searches: int = 0
     next_search: int = 0
+
+    def may_be_luck(self, time: int) -> bool:
+        """An MCS read one bit off may name the same code rate in another table, but several will not."""
+        return not self.is_told and len(self.proved_mcs) < 3 and time < self.probation_until
 
     def note_failed_search(self, time: int) -> None:
         """After the first few, each rests twice as long as the last."""

@@ -34,7 +34,9 @@ class Remedies:
     def another_reading(self) -> str | None:
         """For a signal in which the link is not found."""
         for reading in other_readings(self._findings.recording):
-            if self._is_in_time and (outcome := self._decoded(self._link, self._found(self._link, reading.samples[None]))):
+            if self._is_in_time and (
+                outcome := self._decoded(self._link, self._found(self._link, reading.samples[None]))
+            ):
                 return f"{reading.advice}: {outcome}"
         return None
 
@@ -42,10 +44,14 @@ class Remedies:
         """A change with which blocks decode; or failing that, the first with which DM-RS correlates."""
         partial: list[str] = []
         for advice, link, offset_hz in self._other_places():
-            if self._is_in_time and (subframes := self._found(link, self._findings.survey.excerpt, offset_hz)):
+            if self._is_in_time and (
+                subframes := self._found(link, self._findings.survey.excerpt, offset_hz)
+            ):
                 if outcome := self._decoded(link, subframes):
                     return [f"{advice}: {outcome}"]
-                partial = partial or [f"{advice}: then DM-RS correlates, though something else is still wrong."]
+                partial = partial or [
+                    f"{advice}: then DM-RS correlates, though something else is still wrong."
+                ]
         return partial
 
     def to_decode(self, subframes: list[Subframe], cfo_hz: float) -> str | None:
@@ -70,11 +76,17 @@ class Remedies:
             if abs(offset_hz - self._offset_hz) > 2 * frame.spacing_hz:
                 advice = f"Pass `offset_hz={offset_hz:.0f}`"
                 is_near = abs(offset_hz - self._offset_hz) < 100 * frame.spacing_hz
-                yield advice + ", or raise `max_cfo_hz` if the tuner is that far off" * is_near, self._link, offset_hz
+                yield (
+                    advice + ", or raise `max_cfo_hz` if the tuner is that far off" * is_near,
+                    self._link,
+                    offset_hz,
+                )
         for advice, link in self._variations.of_dmrs([cell.pci for cell in self._findings.cells]):
             yield advice, link, None
 
-    def _other_links(self, subframes: list[Subframe], cfo_hz: float) -> Iterator[tuple[str, Link, list[Subframe]]]:
+    def _other_links(
+        self, subframes: list[Subframe], cfo_hz: float
+    ) -> Iterator[tuple[str, Link, list[Subframe]]]:
         if abs(subcarriers := cfo_hz / self._link.frame().spacing_hz) > 3:
             for advice, link in self._variations.of_the_carrier(subcarriers):
                 yield advice, link, self._found(link, self._findings.survey.excerpt)
@@ -86,14 +98,18 @@ class Remedies:
         """Those of a wrong carrier that DM-RS cannot show, so that the Synchronizer has not looked for them."""
         frame = self._link.frame(subframes[0].rate_hz)
         lag = Probe(frame).pair_lag_samples // (frame.fft_size + frame.prefix)
-        advice = "The symbols turn as for another carrier frequency. Set carrier.frequency_hz to the transmitter's"
+        advice = (
+            "The symbols turn as for another carrier frequency. Set carrier.frequency_hz to the transmitter's"
+        )
         for step in sorted({*(np.arange(1, lag) / lag).tolist(), 0.25, 0.5, 0.75}):
             turned = []
             for subframe in subframes:
                 history = History(0, subframe.antennas)
                 history.append(np.atleast_2d(subframe.samples))
                 timeline = Timeline(frame, subframe.slot, 0.0, symbol_turn=SymbolTurn(2 * np.pi * step))
-                samples = timeline.cut(history, len(subframe.slot_samples or ())).reshape(subframe.samples.shape)
+                samples = timeline.cut(history, len(subframe.slot_samples or ())).reshape(
+                    subframe.samples.shape
+                )
                 turned.append(replace(subframe, arrays={"samples": samples}))
             yield advice, self._link, turned
 

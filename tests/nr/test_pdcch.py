@@ -59,4 +59,4 @@ def test_the_default_times_are_those_of_other_implementations(shared):
 def test_a_real_cell_sends_within_the_search_space(shared):
     dcis = json.loads((shared / "cells/srsran/tdd-30khz.json").read_text())["dcis"]
     for dci in (dci for dci in dcis if dci["format"] == "1_1"):
-        assert dci["cce"] in search_space(16, 2, 6, dci["rnti"], dci["slot"], coreset_id=1)
+        assert dci["cce"] in search_space(16, 2, 7, dci["rnti"], dci["slot"], coreset_id=1)

@@ -32,7 +32,7 @@ def likeliest_ids(
     products = (pilots[..., 1] * pilots[..., 0].conj()).sum(axis=0)
     products /= abs(products) + 1e-30
     zero, added = _responses(1 << int(2 * places.max() + 2).bit_length())
-    bits, weights = (2 * places[:, :, None] + [0, 1]).reshape(-1, 4), np.array([8, 4, 2, 1], np.uint8)
+    bits, weights = np.add.outer(2 * places, np.arange(2)).reshape(-1, 4), np.array([8, 4, 2, 1], np.uint8)
     points = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
     agreement = (products[:, None] * np.outer(points, points.conj()).ravel()).real.astype(np.float32)
 

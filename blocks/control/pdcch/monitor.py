@@ -16,8 +16,8 @@ from .scanner import MOST_FOUND, PLAIN, WORD_BITS, Codes, Plan, Workspace, scan
 
 MOST_CORESETS, MOST_SIZES, MOST_DCI_BITS = 64, 12, 100
 _LIST_PATHS = 8
-_DOUBT_IF_NEW, _DOUBT_AT_ANY_SIZE = 0.5, 0.25
-"""For an unknown RNTI. Among so many more sizes, noise would too often give a word."""
+_AT_WATCHED_SIZES, _AT_ANY_SIZE = (0.5, 10), (0.25, 22)
+"""A `Plan`'s most doubt and least parity. Among many sizes, noise would more often give a word."""
 _REVIEW_SLOTS = 64
 """How often the order of trying follows what was found."""
 
@@ -53,7 +53,7 @@ class Watch:
         orders = (np.array(list(each), np.int64) for each in (starts, levels, sizes, rntis))
         clear = np.zeros((len(starts), coreset.cces), np.bool_)
         return Plan._make(
-            (*geometry, coreset.dmrs_id, coreset.reference_prb, self._pci, _DOUBT_IF_NEW, *orders, clear)
+            (*geometry, coreset.dmrs_id, coreset.reference_prb, self._pci, *_AT_WATCHED_SIZES, *orders, clear)
         )
 
     def review(self) -> None:
@@ -145,7 +145,8 @@ class Monitor:
     ) -> tuple[list[Heard], NDArray[np.bool_]]:
         """What other sizes and scramblings give, and the CCEs left. What succeeds is watched from then on."""
         heard: list[Heard] = []
-        plan = watch.plan_for([start], self.prepared(sizes), rntis)._replace(most_doubt=_DOUBT_AT_ANY_SIZE)
+        plan = watch.plan_for([start], self.prepared(sizes), rntis)
+        plan = plan._replace(most_doubt=_AT_ANY_SIZE[0], least_parity=_AT_ANY_SIZE[1])
         self._scan(slot, watch, plan, paths, heard)
         for each in heard:
             space = SearchSpace(watch.coreset, (start,), each.own_scrambling)

@@ -23,8 +23,6 @@ _LEAST_SIGMAS = 4.0
 """A fainter candidate is decoded from here: about one in a hundred of those that hold only noise."""
 _DOUBT_IF_KNOWN = 0.8
 """A known RNTI has 24 bits of CRC behind it."""
-_LEAST_PARITY = 22
-"""Any other has 8, so its word must also be borne out by this many further bits."""
 _CLEAN_SHARE, _CLEAN_DOUBT = 0.85, 30
 """With so clean a DM-RS, more doubt means that the word was decoded from only some of its elements."""
 
@@ -39,7 +37,8 @@ class Plan(NamedTuple):
     reference_prb: int
     pci: int
     most_doubt: float
-    """For an RNTI that is not known."""
+    least_parity: int
+    """An RNTI that is not known has only 8 bits of CRC, so this many more must bear its word out."""
     starts: NDArray[np.int64]
     levels: NDArray[np.int64]
     sizes: NDArray[np.int64]
@@ -138,6 +137,10 @@ def _decode(soft: NDArray[np.float32], plan: Plan, paths: int, work: Workspace, 
     """
     level, polar, count = len(soft) // 108, work.polar, first
     scrambling, plain = np.empty(len(soft), np.uint8), np.empty(len(soft), np.float32)
+    magnitude = energy = np.float32(0)
+    for value in soft:
+        magnitude, energy = magnitude + abs(value), energy + value * value
+    heard_bits = magnitude * magnitude / energy  # elements that are empty or in a fade contradict no word
     for rnti in plan.rntis:
         fill_gold(plan.pci if rnti == PLAIN else (rnti << 16) + plan.dmrs_id & 0x7FFFFFFF, scrambling)
         for i in range(len(soft)):
@@ -154,7 +157,9 @@ def _decode(soft: NDArray[np.float32], plan: Plan, paths: int, work: Workspace, 
                     continue
                 is_sure = (rnti != PLAIN or work.known[heard]) and doubt < _DOUBT_IF_KNOWN
                 may_be = (
-                    doubt < plan.most_doubt and path == 0 and size + CRC_BITS + _LEAST_PARITY <= len(soft)
+                    doubt < plan.most_doubt
+                    and path == 0
+                    and size + CRC_BITS + plan.least_parity <= heard_bits
                 )
                 if (is_sure or may_be) and count < MOST_FOUND:
                     count = first if is_sure else count
