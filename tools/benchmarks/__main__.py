@@ -6,7 +6,7 @@ import re
 import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn
 
 from typer import Option
 
@@ -15,27 +15,37 @@ from bemrx.flowgraphs.cli import run_script
 from bemrx.support.errors import check_range
 from bemrx.support.text import aligned
 
+from .cell import cell
 from .chain import chain
 from .commands import commands
 from .ldpc import ldpc
 from .measure import Row, run_command
+from .processes import processes
 from .reading import reading
+from .simulated_cell import blind_cost, noise_search, nothing_invented
 from .slot import slot
 from .soak import soak
 from .stages import scaling, stages
+from .sync import figures
 from .wide import wide
 
-USUAL = "ldpc,slot,stages,scaling,chain,commands,wide,reading"
+USUAL = "ldpc,slot,stages,scaling,chain,commands,wide,processes,reading,sync,cell-search"
 
 
 def benchmark(
-    only: Annotated[str, Option(metavar="A,B", help=f"Of {USUAL} and soak.")] = USUAL,
+    only: Annotated[
+        str, Option(metavar="A,B", help=f"Of {USUAL}; and cell, blind-cost, invented and soak.")
+    ] = USUAL,
     srsran: Annotated[
         Path | None, Option(metavar="PATH", help="A build with its LDPC and PUSCH benchmarks.")
     ] = None,
     against: Annotated[
         Path | None, Option(metavar="BEMRX", help="Another installation's command, for `wide`.")
     ] = None,
+    recording: Annotated[
+        Path | None, Option(metavar="F", help="A cell's, for `cell` to loop 60 ms of.")
+    ] = None,
+    first_sample: Annotated[int, Option(metavar="N", help="Where a frame begins in it.")] = 0,
     seconds: Annotated[float, Option(metavar="S", help="About how long each measurement takes.")] = 1,
     soak_seconds: Annotated[float, Option(metavar="S")] = 600,
     as_json: Annotated[bool, Option("--json", help="Print the figures as JSON on standard output.")] = False,
@@ -45,7 +55,13 @@ def benchmark(
     parts: dict[str, Callable[[], Iterable[Row]]] = {
         "ldpc": lambda: ldpc(srsran),
         "slot": lambda: slot(srsran),
+        "processes": lambda: processes(seconds),
         "reading": reading,
+        "sync": lambda: ({"case": name, "cpu_s_per_s": cost} for name, cost in figures()),
+        "cell-search": lambda: noise_search(seconds),
+        "cell": lambda: cell(recording, first_sample) if recording else _need_recording(),
+        "blind-cost": lambda: blind_cost(seconds),
+        "invented": lambda: nothing_invented(10 * seconds),
         "wide": lambda: wide(seconds, against),
         "stages": lambda: stages(seconds),
         "scaling": lambda: scaling(seconds),
@@ -64,6 +80,10 @@ def benchmark(
         print(f"\n{name}", *_table(results[name]), sep="\n", file=sys.stderr)
     if as_json:
         print(json.dumps(results))
+
+
+def _need_recording() -> NoReturn:
+    raise InputError("`cell` needs --recording, as SigMF with ci16_le, and its --first-sample.")
 
 
 def _table(rows: list[Row]) -> list[str]:
