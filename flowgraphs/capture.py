@@ -62,7 +62,8 @@ def _check_if(link: Link, recording: Recording, sync: SyncOptions) -> None:
         )
     except InputError:
         raise InputError(
-            f"{recording.name} holds real-valued data. Pass --offset with its IF. {recording.sample_type.if_pairs}"
+            f"{recording.name} holds real-valued data. Pass --offset with its IF. "
+            f"{recording.sample_type.if_pairs}"
         ) from None
 
 

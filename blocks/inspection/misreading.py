@@ -103,6 +103,6 @@ def _is_two_copies(samples: NDArray[np.complex64]) -> bool:
 
 
 def _is_gaussian(samples: NDArray[np.complex128]) -> bool:
-    """Roughly: bytes of floats that are read as integers have two humps, and integers read as floats a spike."""
+    """Roughly: floats that are read as integers have two humps, and integers read as floats a spike."""
     powers = abs(samples - samples.mean()) ** 2
     return bool(powers.mean() > 0 and 1.7 < np.mean(powers**2) / powers.mean() ** 2 < 200)

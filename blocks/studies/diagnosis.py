@@ -23,7 +23,7 @@ _ENOUGH_BLOCKS = 400
 _KEPT_BLOCKS = 4
 _MANY_ERRORS = 0.2
 _LEAST_GAP_DB, _AMPLE_MARGIN_DB = 1.0, 8.0
-"""From Shannon's limit to where a code begins to work, and from there to where little but a mistake stops it."""
+"""From Shannon's limit to where a code begins to work, and on to where only a mistake stops it."""
 
 
 class LinkCheck:
@@ -94,8 +94,9 @@ class LinkCheck:
             yield "There is a signal, but the link's DM-RS does not correlate with it."
             spacing = f", which would be {findings.spacing_hz / 1e3:g}" if findings.spacing_hz else ""
             yield (
-                f"Its prefixes do not fit the link's spacing of {frame.spacing_hz / 1e3:g} kHz. Check scs_khz{spacing}, "
-                f"or `rate_hz`, which would be {findings.fft_size * frame.spacing_hz:.10g} Hz."
+                f"Its prefixes do not fit the link's spacing of {frame.spacing_hz / 1e3:g} kHz. "
+                f"Check scs_khz{spacing}, or `rate_hz`, "
+                f"which would be {findings.fft_size * frame.spacing_hz:.10g} Hz."
             )
         else:
             yield "There is a signal, but the link's DM-RS does not correlate with it."
@@ -106,12 +107,12 @@ class LinkCheck:
         low_hz, high_hz = frame.bins[[0, -1]] * frame.spacing_hz + self._offset_hz
         slack_hz = 8 * frame.spacing_hz + 0.02 * (high_hz - low_hz)
         if band and (low_hz < band[0] - slack_hz or high_hz > band[1] + slack_hz):
-            yield f"The link expects it from {low_hz / 1e6:+.3f} to {high_hz / 1e6:+.3f} MHz, where some of it is missing."
+            yield f"The link expects it from {low_hz / 1e6:+.3f} to {high_hz / 1e6:+.3f} MHz."
 
     def _what_to_check(self, findings: Findings) -> Iterator[str]:
         yield (
-            "Check n_id, and in [dmrs] n_id, n_scid, symbols, type, ports and reference_prb; then prbs, prb_start, "
-            "prb_count, slots and cyclic_prefix; then `offset_hz` and `max_cfo_hz`."
+            "Check n_id, and in [dmrs] n_id, n_scid, symbols, type, ports and reference_prb; then prbs, "
+            "prb_start, prb_count, slots and cyclic_prefix; then `offset_hz` and `max_cfo_hz`."
         )
         if not findings.spacing_hz:
             yield "No cyclic prefix stands out either, so check `rate_hz`, scs_khz and `datatype`."
@@ -125,13 +126,17 @@ class LinkCheck:
             return
         if self._margin_db(summary) < (_AMPLE_MARGIN_DB if self._passed else 3):
             needed_db = (summary.snr_db or 0) - self._margin_db(summary)
-            yield f"The SNR is {summary.snr_db or 0:.1f} dB. This code needs about {needed_db:.0f} dB, and more in fading."
+            yield (
+                f"The SNR is {summary.snr_db or 0:.1f} dB. "
+                f"This code needs about {needed_db:.0f} dB, and more in fading."
+            )
         if self._passed:
             yield from self._failing_slots(summary)
             return
         yield (
             "Check rnti and n_id, which scramble the data; then the allocation (prbs, prb_start, prb_count, "
-            "symbol_start, symbol_count, [[reserved]]), [dmrs], [ptrs], layers, mcs, mcs_table, rv, overhead and tbs_lbrm."
+            "symbol_start, symbol_count, [[reserved]]), [dmrs], [ptrs], layers, mcs, mcs_table, rv, "
+            "overhead and tbs_lbrm."
         )
 
     def _failing_slots(self, summary: Summary) -> Iterator[str]:
@@ -145,8 +150,9 @@ class LinkCheck:
             and (is_repeated or self._margin_db(summary) > 2 * _AMPLE_MARGIN_DB)
         ):
             yield (
-                f"No block decodes in slot {', '.join(map(str, never))}. If the link is not sent there, list the "
-                "others in pdsch.slots. If an SSB or a CSI-RS shares those, add [[reserved]]; and check rv."
+                f"No block decodes in slot {', '.join(map(str, never))}. "
+                "If the link is not sent there, list the others in pdsch.slots. "
+                "If an SSB or a CSI-RS shares those, add [[reserved]]; and check rv."
             )
 
     def _margin_db(self, summary: Summary) -> float:

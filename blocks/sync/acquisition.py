@@ -15,7 +15,7 @@ from .timeline import Timeline, margin
 _CONFIRMING_SLOTS = 3
 """For a candidate that is not clear. One slot can match by chance, at the edge of a silence above all."""
 _THOROUGH_ATTEMPTS = 4
-"""After these, only the loudest part of ever longer stretches is searched, so that other signals pass quickly."""
+"""After these, only the loudest part of ever longer stretches is searched, so other signals pass quickly."""
 _LONGEST_HOP = 2**21
 _NEARBY_ATTEMPTS = 2
 """After a loss, these try only the carrier offset that was last known."""
@@ -39,7 +39,7 @@ class Acquisition:
         self.begin(0.0, None)
 
     def begin(self, position: float, known: Timeline | None) -> None:
-        """Look for slots that start there or later, and first on the timing and the carrier that are known."""
+        """Look for slots that start there or later, first on the timing and the carrier that are known."""
         self.cursor, self._known, self._misses = position, known, 0
         self._nearby_left = _NEARBY_ATTEMPTS if known else 0
 
@@ -97,7 +97,7 @@ class Acquisition:
         return not is_sure or self._detector.sees(history, start, self._stretch)
 
     def _likeliest(self, start: int) -> int:
-        """The loudest place of a long hop, or else the first one, unless only noise comes before a louder one."""
+        """The loudest place of a long hop. Or else the first, unless only noise comes before a loud one."""
         history, step, is_long = (
             self._listener.history,
             self._frame.slot_length(0) // 2,

@@ -112,8 +112,9 @@ class Compensation:
         if not (count := round(timeline.cfo_hz / self._frame.spacing_hz)):
             return []
         note = (
-            f"The signal lies {abs(count)} subcarriers {'above' if count > 0 else 'below'} the link's, and its symbols "
-            "turn accordingly. Check carrier.prbs and pdsch.prb_start, or pass `offset_hz`."
+            f"The signal lies {abs(count)} subcarriers {'above' if count > 0 else 'below'} the link's, "
+            "and its symbols turn accordingly. "
+            "Check carrier.prbs and pdsch.prb_start, or pass `offset_hz`."
         )
         return [Suspect(self._suspects[0].higher_hz + count * self._frame.spacing_hz, note)]
 
@@ -121,8 +122,10 @@ class Compensation:
         symbol_hz = self._frame.sample_rate_hz / (self._frame.fft_size + self._frame.prefix)
         higher_hz = -math.remainder(self.turn.step - self._expected.step, math.tau) / math.tau * symbol_hz
         return (
-            f"The symbols turn as for another carrier frequency: {abs(higher_hz) / 1e3:.1f} kHz {'above' if higher_hz > 0 else 'below'} "
-            f"{self._stated}, give or take multiples of {symbol_hz / 1e3:.3f} kHz, as in a capture at an IF. That is corrected, as it would be by the right carrier.frequency_hz."
+            f"The symbols turn as for another carrier frequency: {abs(higher_hz) / 1e3:.1f} kHz "
+            f"{'above' if higher_hz > 0 else 'below'} {self._stated}, give or take multiples of "
+            f"{symbol_hz / 1e3:.3f} kHz. That is corrected. "
+            "It is usual in a capture at an IF; otherwise check carrier.frequency_hz."
         )
 
 

@@ -71,8 +71,8 @@ class Correlator(Shared):
 
     @kernel
     def correlate(self, parts: NDArray[np.float32], plan: Plan) -> tuple[complex, complex, float]:
-        """`parts` is I and Q. Returns the correlation of the paths within pairs; and the sum, and the sum of the
-        sizes, of the steps by which that of the channel changes from each sub-band to the next.
+        """`parts` is I and Q. Returns the correlation of the paths within pairs. Then, of the steps by which
+        that of the channel changes from each sub-band to the next, the sum and the sum of the sizes.
         """
         self.moments.fill(0)
         pair, steps, sizes = 0j, 0j, 0.0

@@ -1,4 +1,4 @@
-"""What happened while a link was not heard: a fade, a silence, a waveform that began again, or lost samples."""
+"""What happened while a link was not heard: a fade, a silence, a new beginning, or lost samples."""
 
 import math
 from collections import deque

@@ -106,7 +106,7 @@ class Intake:
         self.notes += given.notes
 
     def _must_skip(self, given: Samples) -> bool:
-        """Lateness is measured against the shortest delay so far, as the source's clock may be another host's."""
+        """Lateness counts from the shortest delay so far, as the source's clock may be another host's."""
         if given.due is None:
             return False
         delay_s = time.monotonic() - given.due

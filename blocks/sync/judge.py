@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 class Judge:
-    """It keeps its decoder for frames that differ only in their grant, as making one costs more than a slot."""
+    """It keeps its decoder for frames that differ only in their grant, as one costs more than a slot."""
 
     def __init__(self, estimator: str = "turbo-bem") -> None:
         self._estimator = estimator

@@ -18,7 +18,7 @@ from .listener import Listener
 from .lock import Cut, Lock
 
 _DEAF_SHARE, _JUDGED_SUBFRAMES = 0.04, 128
-"""An antenna is deaf if it hears DM-RS this much less than the best, over so many subframes or the whole run."""
+"""An antenna is deaf if it hears DM-RS this much less than the best, over so many subframes."""
 
 
 class LinkFollower:
@@ -73,8 +73,8 @@ class LinkFollower:
             )
         if start and start.track and not place.lock.was_heard:
             self.notes.append(
-                f"DM-RS does not correlate at the given start, {reach}. Leave the start out to search for it, "
-                "or raise `max_cfo_hz`."
+                f"DM-RS does not correlate at the given start, {reach}. "
+                "Leave the start out to search for it, or raise `max_cfo_hz`."
             )
         self._judge_antennas()
 
@@ -88,15 +88,13 @@ class LinkFollower:
 
     def _subframe(self, place: "_Place", cut: Cut) -> Subframe:
         timeline, lock = cut.timeline, place.lock
-        indices = range(timeline.index, timeline.index + cut.slots)
-        starts = [max(round(timeline.position_of(index) / place.ratio), 0) for index in indices]
-        lost, self._reported_lost = (
-            lock.gaps.losses.subframes - self._reported_lost,
-            lock.gaps.losses.subframes,
-        )
+        starts = [max(round(position / place.ratio), 0) for position in timeline.positions(cut.slots)]
+        lost = lock.gaps.losses.subframes - self._reported_lost
+        self._reported_lost += lost
         if cut.reading:
             self._remark(place, cut)
-            self._hearing += cut.reading.antenna_sigmas
+            if self._tuning.antennas > 1:
+                self._hearing += cut.reading.antenna_sigmas
             self._subframes += 1
             if self._subframes % _JUDGED_SUBFRAMES == 0:
                 self._judge_antennas()

@@ -1,4 +1,4 @@
-"""Tries a timeline on the samples: how well the link is heard on it, from where to where, and how to improve it."""
+"""Tries a timeline on the samples: how well the link is heard on it, for how long, and how to improve it."""
 
 import math
 from collections.abc import Iterator
@@ -93,8 +93,8 @@ class Listener:
     def main_lobe(self, timeline: Timeline) -> Timeline:
         """DM-RS also matches in part half a symbol or half a subcarrier away. Climb from there to the top.
 
-        Type 2 does so at each sixth of a symbol. One layer's DM-RS looks like another's a quarter of a symbol,
-        or one or two subcarriers, away.
+        Type 2 does so at each sixth of a symbol. One layer's DM-RS looks like another's a quarter of a
+        symbol, or one or two subcarriers, away.
         """
         has_layers, end = self.probe.pilots.layers > 1, self.heard_until(timeline)
         shares = (

@@ -111,9 +111,9 @@ class Lock:
         if not self.was_heard:
             tracker.timeline = timeline.at(timeline.index + slots)
             return Cut(timeline, slots, samples)
-        reading = self._listener.probe.read(samples, timeline.index, slots)
+        reading = tracker.read(samples, slots)
         heard = tracker.count_heard(reading, slots)
-        # A gap that has torn a slot may have left most of its DM-RS. The next slot will tell, if there is one.
+        # A gap may have left most of the DM-RS of the slot that it tore. The next slot will tell.
         is_torn = tracker.is_torn(reading, heard - 1) and self._has_more(timeline.at(timeline.index + heard))
         believed = min(self._believed_until - timeline.index, slots)
         is_torn, heard = is_torn and believed < heard, max(heard - is_torn, believed)
@@ -234,7 +234,7 @@ class Lock:
         return first
 
     def _resume(self, tracker: Tracker, first: int, believes_all: bool = False) -> None:
-        """The slots before the one that was found are believed. That one too, unless a gap may have torn it."""
+        """The slots before the one that was found are believed. That one too, unless it may be torn."""
         self._believed_until = tracker.timeline.index + (believes_all or tracker.least_match < 0)
         tracker.move_to(tracker.timeline.at(first))
         self.tracker, self.was_heard, self.is_searching, self._has_break = tracker, True, False, False

@@ -12,7 +12,7 @@ from ..kernels.lanes import WIDTH, LaneArray, load, maximum, power, spread, stor
 def best_matches(
     spectra: NDArray[np.complex64], templates: LaneArray, precision: NDArray[np.float32], plan: FftPlan
 ) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
-    """For each slot, the highest sum over antennas and symbols of precision |IFFT(spectrum template)|², and its lag.
+    """Each slot's highest sum of precision |IFFT(spectrum template)|², and its lag.
 
     `spectra` is (antennas, symbols, bins), `templates` (groups, symbols, bins), and `precision` (antennas,
     symbols, lags).

@@ -55,7 +55,8 @@ def suspects(link: Link, tuning: Tuning) -> tuple[list[Suspect], str]:
             megahertz(own_hz) if is_compensated else "0 Hz (carrier.phase_compensation is off)",
         )
     if tuned_hz:
-        note = f"The symbols turn as for another carrier frequency: the capture's {megahertz(tuned_hz)}, not {stated}."
+        note = "The symbols turn as for another carrier frequency: "
+        note += f"the capture's {megahertz(tuned_hz)}, not {stated}."
         found.append(
             Suspect(
                 tuned_hz - own_hz,

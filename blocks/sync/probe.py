@@ -99,10 +99,10 @@ class Probe:
         self._plans = lru_cache(maxsize=256)(self._plan)
         self._root_looks = math.sqrt(_INDEPENDENT_SHARE * self._flat[1] * len(frame.bins) * len(symbols))
 
-    def read(self, samples: Signal, first_slot: int, slots: int) -> Reading:
-        """`samples` begin with that slot."""
+    def read(self, samples: Signal, first_slot: int, slots: int, skipped: int = 0) -> Reading:
+        """`samples` begin with that slot. The first `skipped` are left out."""
         samples = np.ascontiguousarray(np.atleast_2d(samples))
-        offsets, plans, starts = self._plans(first_slot % self._frame.slots_per_period, slots)
+        offsets, plans, starts = self._plans(first_slot % self._frame.slots_per_period, slots, skipped)
         antennas = [[self._branch(row, offsets, plan) for plan in plans] for row in samples]
         sigmas = [max((branch.sigmas for branch in branches), default=0.0) for branches in antennas]
         weights = np.array([max(each, 0.1) ** 2 for each in sigmas])
@@ -122,9 +122,11 @@ class Probe:
         reach = min(_SIDE_LOBE_SIGMAS, _SIDE_LOBE_SHARE * perfect) * math.sqrt(len(reading.antenna_sigmas))
         return float(reach * reading.prefix().match)
 
-    def _plan(self, first: int, slots: int) -> tuple[list[int], list[Plan], NDArray[np.int64]]:
+    def _plan(self, first: int, slots: int, skipped: int) -> tuple[list[int], list[Plan], NDArray[np.int64]]:
         pilots = self.pilots
-        if not (offsets := [offset for offset in range(slots) if pilots.is_dependable(first + offset)]):
+        if not (
+            offsets := [offset for offset in range(skipped, slots) if pilots.is_dependable(first + offset)]
+        ):
             return [], [], np.zeros((0, 1), np.int64)
         plans = [Plan(pilots, first, offsets, layer, self._lag) for layer in range(pilots.layers)]
         starts = symbol_starts(self._frame, first, offsets)[:, pilots.used_symbols] - self._prefix_lead

@@ -131,7 +131,7 @@ class Search:
         return np.asarray(1 / (local + 1e-3 * power.mean(axis=(1, 2), keepdims=True) + 1e-20), np.float32)
 
     def _make_templates(self, band: int) -> LaneArray:
-        """Shape (groups of slots, DM-RS symbols, bins): the first layer's conjugate spectra, each of unit energy."""
+        """Shape (groups of slots, DM-RS symbols, bins): the first layer's conjugate spectra, normalised."""
         within = slice(band, band + self._band)
         sent = np.array([self._pilots.dmrs(slot.number)[0, :, within] for slot in self._slots])
         grid = np.zeros((*sent.shape[:2], self._band_size), np.complex64)

@@ -21,7 +21,7 @@ _MOST_DATA_COLUMNS = 600
 _COHERENT = 0.05
 """In rad²: the variance of an angle that noise alone gives once in 20,000 times."""
 _FLOOR, _FLOOR_IN_A_FAST_CHANNEL = 0.02, 0.1
-"""In radians a symbol: how far pilots and prefixes may differ for good, as they do not see quite the same channel."""
+"""In radians a symbol: how far pilots and prefixes may differ for good, as their channels differ a little."""
 
 
 class Lag(NamedTuple):

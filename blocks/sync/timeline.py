@@ -56,6 +56,14 @@ class Timeline:
     def position_of(self, index: int) -> float:
         return self.position + self.nominal_samples(index) * (1 + self.stretch)
 
+    def positions(self, slots: int) -> list[float]:
+        """Of that many slots from this one on, within a subframe."""
+        scale = 1 + self.stretch
+        return [
+            self.position + start * scale
+            for start in _starts(self.frame, self.index % self.frame.slots_per_subframe)[:slots]
+        ]
+
     def at(self, index: int) -> Self:
         return replace(self, index=index, position=self.position_of(index))
 
@@ -94,6 +102,13 @@ class Timeline:
 def margin(frame: Carrier) -> int:
     """How many samples beyond its slots a cut may read."""
     return _TAPS + SEGMENT + 2 + frame.subframe_samples // 2000
+
+
+@lru_cache(maxsize=128)
+def _starts(carrier: Carrier, first: int) -> list[int]:
+    return [
+        carrier.slot_start(n) - carrier.slot_start(first) for n in range(first, carrier.slots_per_subframe)
+    ]
 
 
 @lru_cache(maxsize=128)

@@ -4,6 +4,7 @@ import cmath
 import math
 from dataclasses import replace
 
+from .history import Signal
 from .probe import Echo, Probe, Reading, Turn
 from .timeline import Timeline
 
@@ -12,6 +13,8 @@ _MEMORY = 7 / 8
 _COHERENT, _VERY_COHERENT = 0.5, 0.7
 _CLOCK_PRIOR, _CLOCK_WANDER, _WORST_CLOCK = 30e-6, 0.03e-6, 200e-6
 _SURE_SIGMAS, _STRONG_SIGMAS = 4.0, 15.0
+_UNBROKEN_SUBFRAMES, _PLAIN_SIGMAS, _WIDE_SUBFRAME = 12, 40.0, 50_000
+"""For longer than a frame, so that no slot is missing from it; and with samples enough to spare some."""
 _TORN = 0.45
 """Of the prefixes' usual match: halfway to none, less a margin for fading."""
 
@@ -23,16 +26,35 @@ class Tracker:
         self._probe, self.timeline = probe, timeline
         self._timing_variance, self._covariance, self._clock_variance = probe.width**2, 0.0, _CLOCK_PRIOR**2
         self.prefix = self.pair = Turn(0j, 0.0)
-        self.usual_sigmas = 0.0
+        self.usual_sigmas, self._unbroken = 0.0, 0
 
     def move_to(self, timeline: Timeline) -> None:
         """Go on from another slot, trusting the clock and the carrier but not the timing."""
         self.timeline, self._timing_variance, self._covariance = timeline, self._probe.width**2, 0.0
+        self._unbroken = 0
 
     @property
     def least_match(self) -> float:
         """Prefixes that match less are not on this timing. It is -1 where they cannot tell."""
         return _TORN * self.prefix.match if self.prefix.match > _VERY_COHERENT else -1.0
+
+    def read(self, samples: Signal, slots: int) -> Reading:
+        """The slots that come next. Of a strong, wide and unbroken link, only the last few of a subframe:
+        a gap or a loop before them would show there too.
+        """
+        frame, index = self.timeline.frame, self.timeline.index
+        is_plain = self._unbroken >= _UNBROKEN_SUBFRAMES and self.usual_sigmas > _PLAIN_SIGMAS
+        if is_plain and slots > 1 and frame.subframe_samples >= _WIDE_SUBFRAME:
+            skipped = slots - max(slots // 4, 1)
+            reading = self._probe.read(samples, index, slots, skipped)
+            is_there = len(reading.echoes) == slots - skipped and self.count_heard(reading, slots) == slots
+            if (
+                is_there
+                and min(echo.sigmas for echo in reading.echoes) > self.usual_sigmas / 2
+                and not self.is_torn(reading, slots - 1)
+            ):
+                return reading
+        return self._probe.read(samples, index, slots)
 
     def count_heard(self, reading: Reading, slots: int) -> int:
         """How many of the slots come before the first in which the link is missing."""
@@ -66,7 +88,7 @@ class Tracker:
 
     def advance(self, reading: Reading, slots: int) -> None:
         """Learn from the reading of these slots, and go on to the next."""
-        timeline = self.timeline
+        timeline, self._unbroken = self.timeline, self._unbroken + 1
         span = timeline.nominal_samples(timeline.index + slots)
         echoes = [echo for echo in reading.echoes if echo.offset < slots and echo.sigmas > 1]
         for echo in echoes:

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bemrx import IqSource, NoSignalError, Synchronizer
+from bemrx import IqSource, Link, NoSignalError, Synchronizer
 from bemrx.flowgraphs.capture import synchronizer_for
 from bemrx.flowgraphs.options.sync import sync_options
 from tests.support import NR, NR_RATE, in_chunks, signal_of
@@ -94,3 +94,15 @@ def test_a_late_search_on_a_live_stream_skips_ahead():
     )
     got = heard_by(Synchronizer(NR), [news, late, timely])
     assert got.starts[0] == pytest.approx(timely.first_sample, abs=5) and is_lossless(got.sync)
+
+
+def test_a_wide_link_that_is_read_only_in_part_still_shows_each_gap():
+    link = Link.of(scs_khz=120, prbs=32, frequency_hz=28e9, rnti=1, n_id=1, mcs=5, dmrs_symbols=[2, 11])
+    start, samples = link.frame().slot_start, np.tile(signal_of(link, 10, profile="awgn")[0], 3)
+    spoiled = np.delete(samples, np.arange(5000) + start(201) + 999) + 0.2
+    spoiled[start(180) + 500] = np.nan
+    got = heard(link, spoiled, link.frame().sample_rate_hz)
+    assert got.slots == [n % 80 for n in range(240) if n != 201] and got.sync[
+        "lost_samples"
+    ] == pytest.approx(5000, abs=3)
+    assert all(abs(each.arrays["samples"].mean()) < 0.02 for each in got.subframes)

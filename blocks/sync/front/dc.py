@@ -9,8 +9,6 @@ from .envelope import FEWEST_PIECES, Scale, Values, fit_envelope, quiet_weights
 from .pieces import PIECES_PER_SYMBOL, Pieces
 
 _REMEMBERED_BLOCKS = 8
-_FITTED_BLOCKS = 8
-"""While it is steady, one in so many is fitted, and the others only have their mean checked."""
 _HARMLESS = 0.03
 """Against the power of one subcarrier."""
 _STANDS_OUT = 10.0
@@ -19,32 +17,31 @@ _STANDS_OUT = 10.0
 
 class Dc:
     def __init__(self, scale: Scale) -> None:
-        self._scale, self._blocks = scale, 0
-        self._is_steady, self._last_steady = False, 0j
+        self._scale, self.is_steady, self.steady = scale, False, 0j
         self._recent: deque[tuple[complex, float]] = deque(maxlen=_REMEMBERED_BLOCKS)
         """The mean of each block, and one over its variance."""
 
     def envelope(self, pieces: Pieces) -> Values | None:
         """What to take from each piece, or None if there is nothing."""
-        means, self._blocks = pieces.means, self._blocks + 1
-        if self._is_steady and self._blocks > 2 * _REMEMBERED_BLOCKS and self._blocks % _FITTED_BLOCKS:
-            rest = means - self._last_steady
-            if abs(rest.sum()) ** 2 < _STANDS_OUT * np.vdot(rest, rest).real:
-                return np.full_like(means, self._last_steady) if self._last_steady else None
+        means = pieces.means
         weights = quiet_weights(pieces.powers - np.square(means.real) - np.square(means.imag))
         total = float(weights.sum())
         mean = complex(weights @ means) / total
         envelope, floor = np.zeros_like(means), float(weights @ abs(means - mean) ** 2) / total
-        steady = self._steady(mean, floor, total)
+        steady = self._average(mean, floor, total)
         for run in _loud_runs(weights):
             if (change := fit_envelope(means[run] - steady, self._scale)) is not None:
                 envelope[run] = change
                 if len(change) == len(means):  # it is not what it was
                     self._recent.clear()
-        self._is_steady, self._last_steady = not envelope.any(), steady
-        return envelope + steady if steady or not self._is_steady else None
+        self.is_steady, self.steady = not envelope.any(), steady
+        return envelope + steady if steady or not self.is_steady else None
 
-    def _steady(self, mean: complex, floor: float, count: float) -> complex:
+    def is_unchanged(self, pieces: Pieces) -> bool:
+        rest = pieces.means - self.steady
+        return bool(abs(rest.sum()) ** 2 <= _STANDS_OUT * np.vdot(rest, rest).real)
+
+    def _average(self, mean: complex, floor: float, count: float) -> complex:
         if not floor > 0:
             return mean
         self._recent.append((mean, count / floor))

@@ -17,7 +17,7 @@ _STRONG = 2.0
 """In subcarriers' powers. No pilot is a line that strong, even a PT-RS in a waveform that loops."""
 _PIECES_PER_TERM = 8
 _WORTH_A_TERM, _WORTH_A_FIT, _WORTH_A_NEW_FIT = 4.0, 8.0, 18.0
-"""What a term, and then the whole fit, must take out, against what chance gives one. A new tone was picked from many."""
+"""What a term, and then the whole fit, must take out, in what chance gives one. More for the best of many."""
 _WEAK_TERMS, _SURROUNDING_TERMS = 3, 16
 
 Values = NDArray[np.complex128]

@@ -5,22 +5,21 @@ read once, and handed on as it is.
 """
 
 import math
-from collections.abc import Iterator
+import operator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from ..history import Signal
-from .dc import Dc
+from .cleaner import Cleaner
 from .envelope import FEWEST_PIECES, Scale
-from .imbalance import Imbalance
 from .level import Level, blanked
-from .pieces import PIECES_PER_SYMBOL, Pieces, Row, measure, subtract, subtract_image
-from .tones import Tones
+from .pieces import PIECES_PER_SYMBOL, Pieces, Row, measure
 
-_PIECES, _LONGEST_PIECE = 512, 4096
+_PIECES, _GLANCED_PIECES, _LONGEST_PIECE = 512, 32, 4096
 _WEAK_ANTENNA_DB, _DEAD_ANTENNA_DB = 15, 60
-_ANTENNA_BLOCKS = 64
-"""Antennas are compared over this many, so that a fade does not count."""
+_ANTENNA_BLOCKS = 20
+"""Antennas are compared over this many that were examined, so that a fade does not count."""
 _MOST_TONE_NOTES, _NOTABLE_TONE = 3, 1e-4
 _CAUTION = 5.0
 """The pilots of the paper's frame look like an image 34 dB down. This leaves alone all below 30."""
@@ -44,7 +43,7 @@ class FrontEnd:
         scale = Scale(
             self._piece, tuple(each / rate_hz for each in spacings_hz), _CAUTION if pilots_repeat else 1.0
         )
-        self._antennas = [_Antenna(scale) for _ in range(antennas)]
+        self._antennas = [Cleaner(scale) for _ in range(antennas)]
         self._energies, self._blocks = np.zeros(antennas), 0
         self._said: set[object] = set()
         self.notes: list[str] = []
@@ -80,6 +79,13 @@ class FrontEnd:
         """Returns its last `new` samples."""
         old = block.shape[1] - new
         scaled = self._level.scaled(block)
+        if new == self._block.shape[1] and all(antenna.is_calm for antenna in self._antennas):
+            glances = [measure(row, new // _GLANCED_PIECES) for row in scaled]
+            if all(
+                self._level.is_fine(each.powers.max()) and antenna.dc.is_unchanged(each)
+                for antenna, each in zip(self._antennas, glances, strict=True)
+            ):
+                return _through(Cleaner.as_before, self._antennas, scaled)
         measured = [measure(row, self._piece) for row in scaled]
         loudest = float(np.max([pieces.powers.max(initial=0) for pieces in measured]))
         if new < self._block.shape[1] or not self._level.is_fine(loudest):
@@ -90,12 +96,9 @@ class FrontEnd:
             measured = [measure(row, self._piece) for row in scaled]
         if len(measured[0].means) < FEWEST_PIECES:
             return scaled[:, old:]
-        given = list(scaled)
-        rows = list(map(_Antenna.clean, self._antennas, given, measured))
+        cleaned = _through(Cleaner.clean, self._antennas, scaled, measured)
         self._watch()
-        if all(row is before for row, before in zip(rows, given, strict=True)):
-            return scaled[:, old:]
-        return (rows[0][None] if len(rows) == 1 else np.stack(rows))[:, old:]
+        return cleaned[:, old:]
 
     def _watch(self) -> None:
         for antenna in self._antennas:
@@ -132,19 +135,10 @@ class FrontEnd:
             self.notes.append(note)
 
 
-class _Antenna:
-    def __init__(self, scale: Scale) -> None:
-        self._piece, self._dc = scale.piece, Dc(scale)
-        self.tones, self.imbalance = Tones(scale), Imbalance(scale)
-        self.power = 0.0
-        """Of the last block, once it was clean."""
-
-    def clean(self, given: Row, pieces: Pieces) -> Row:
-        if (samples := self.tones.remove(given, pieces)) is not given:
-            pieces = measure(samples, self._piece)
-        if (dc := self._dc.envelope(pieces)) is not None:
-            samples = subtract(samples, self._piece, 0.0, dc)
-            pieces = measure(samples, self._piece)
-        self.imbalance.learn(samples, pieces)
-        self.power = float(pieces.powers.mean())
-        return subtract_image(samples, self.imbalance.image) if self.imbalance.image else samples
+def _through(step: Callable[..., Row], antennas: list[Cleaner], block: Signal, *more: list[Pieces]) -> Signal:
+    """The block itself, if no row of it is changed."""
+    given = list(block)
+    rows = list(map(step, antennas, given, *more))
+    if all(map(operator.is_, rows, given)):
+        return block
+    return rows[0][None] if len(rows) == 1 else np.stack(rows)

@@ -11,7 +11,7 @@ _FEWEST_SAMPLES = 16
 
 
 class Level:
-    """The gain is 1 unless the samples are extreme. One above 1 is on trial, as the signal may be yet to come."""
+    """The gain is 1 unless the samples are extreme. One above 1 is on trial: the signal may be to come."""
 
     def __init__(self) -> None:
         self.gain = 1.0

@@ -13,8 +13,8 @@ TRANSITION_SUBCARRIERS = 8
 _WINDOWS = 32
 _HARMLESS = 0.02
 """Of the power in the band. Less than this leaks under -43 dB into the outermost subcarrier."""
-_LOOK_EVERY, _PATIENT_LOOKS = 8, 64
-"""In blocks; and how many looks the filter stays on for, as a neighbour may send in bursts."""
+_FIRST_LOOKS, _PATIENT_LOOKS = 8, 64
+"""How many blocks are all looked at; and for how many looks the filter stays on, as a neighbour may pause."""
 
 
 class NeighbourFilter:
@@ -30,12 +30,13 @@ class NeighbourFilter:
         self._size = window_size(rate_hz, spacing_hz)
         self._is_outside = (np.fft.fftfreq(self._size) - low) % 1 > high - low
         self._blocks = self._looks_left = 0
+        self._look_every = min(max(self._size // 32, 8), 32) if self._is_outside.any() else 0
         self.strongest_db = -math.inf
         """The most that was filtered away, against the power in the band."""
 
     def push(self, samples: Signal) -> Iterator[Signal]:
-        if samples.shape[1] >= 4 * self._size and self._is_outside.any():
-            if self._blocks < _LOOK_EVERY or self._blocks % _LOOK_EVERY == 0:
+        if self._look_every and samples.shape[1] >= 4 * self._size:
+            if self._blocks < _FIRST_LOOKS or self._blocks % self._look_every == 0:
                 self._look(samples)
             self._blocks += 1
         return self._fir.push(samples)

@@ -40,8 +40,8 @@ class Tones:
         self.followed: list[Tone] = []
         self._looks, self._power = float(_SAVED_LOOKS), 0.0
 
-    def remove(self, samples: Row, pieces: Pieces) -> Row:
-        """The very same array where there is no tone."""
+    def remove(self, samples: Row, pieces: Pieces, blocks: int) -> Row:
+        """The very same array where there is no tone. `blocks` have passed since the last call."""
         for tone in self.followed:
             tone.frequency += tone.sweep / len(samples)
             cleaned = self._subtract(samples, tone, pieces.powers, is_new=False)
@@ -49,7 +49,7 @@ class Tones:
         power = float(pieces.powers.mean())
         has_changed = any(tone.misses for tone in self.followed) or abs(power - self._power) > 0.02 * power
         self.followed = [tone for tone in self.followed if tone.misses < _MOST_MISSES]
-        self._looks += 1 / min(max(self._piece / 2, 32), 128)  # a longer block takes longer to look at
+        self._looks += blocks / min(max(self._piece / 2, 32), 128)  # a longer block takes longer
         if power > 0 and self._looks >= (1 if has_changed else _SAVED_LOOKS):
             self._looks, self._power = self._looks - 1, power
             while (
