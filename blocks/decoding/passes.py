@@ -16,7 +16,7 @@ _IDLE_PASSES, _PROGRESS = 4, 0.98
 """A fit is given up after this many passes that leave each block over this share of its failing checks."""
 _PATIENT_PASSES = 7
 """The same for the fast fit, which goes on gaining long before the checks show it; and so for the bound."""
-_FAR_FROM_PASSING = 0.3
+_NEAR_PASSING, _FAR_FROM_PASSING = 0.42, 0.45
 """A share of failing checks. One half means that the soft bits say nothing."""
 
 
@@ -29,25 +29,29 @@ class Passes:
 
     def refit(self, estimator: TurboBem, joint: JointFit, most_passes: int) -> None:
         """Go on from the fit that is there, or from the fast fit, and then try each other start."""
-        blocks, self._most = self._blocks, most_passes
-        is_strong = self._is_strong(joint.is_strong)
+        grid, self._most = self._detector.grid, most_passes
+        is_strong, may_be_fast = self._is_strong(joint.is_strong), grid.carrier.symbols <= MOST_SYMBOLS
         starts = joint.other_starts(is_strong)
         fast = self._fast = self._fast or FastFit(self._equaliser, joint)
-        is_open = self._detector.grid.carrier.symbols <= MOST_SYMBOLS
         # Doppler that aliases can pass for none, but then the first pass is far from passing.
-        is_suspect = joint.seems_fast or max(blocks.unsatisfied.values()) > _FAR_FROM_PASSING
-        if is_open and is_suspect and fast.is_needed():
-            self._fit_fast(fast, joint, True)
-            if self._may_go_on and self._is_strong(fast.is_strong):
-                for how in (None, *starts):
-                    self._start_again(estimator, joint, how)
-            return
-        self._go_on(estimator, joint)
-        has_layers = self._detector.grid.layers > 1  # its equaliser tells them apart better
-        if is_open and self._may_go_on and (is_strong or has_layers or (not is_suspect and fast.is_needed())):
-            self._fit_fast(fast, joint, False)
+        is_suspect = joint.seems_fast or max(self._blocks.unsatisfied.values()) > _FAR_FROM_PASSING
+        if is_fast := may_be_fast and is_suspect and fast.is_needed():
+            if is_strong := self._fit_fast(fast, joint, comes_first=True):
+                self._start_again(estimator, joint, None)
+        else:
+            self._go_on(estimator, joint)
+            # It fits a slow channel a little better too, and its equaliser tells layers apart better.
+            is_near = min(self._blocks.unsatisfied.values(), default=1) < _NEAR_PASSING
+            is_hopeful = is_strong or is_near or grid.layers > 1
+            if may_be_fast and self._may_go_on and (is_hopeful or (not is_suspect and fast.is_needed())):
+                self._fit_fast(fast, joint)
+        if may_be_fast and is_strong and (is_fast or grid.antennas > 1) and self._may_go_on:
+            self._fit_fast(fast, joint, is_retry=True)
         for how in starts:
             self._start_again(estimator, joint, how)
+        if not fast.is_sound:
+            self._fast = None
+            del self._equaliser
 
     def place_windows(self) -> None:
         """Before the first pass with a channel that is known."""
@@ -116,19 +120,20 @@ class Passes:
         self._go_round(partial(estimator.refine, joint, self._echoes), _IDLE_PASSES)
         self._echoes.end()
 
-    def _fit_fast(self, fast: FastFit, joint: JointFit, is_first: bool) -> None:
-        """Where it comes first, its soft bits and what it learned replace the first pass's."""
-        blocks, refine = self._blocks, partial(fast.refine, self._echoes)
-        for attempt in range(1 + (self._detector.grid.antennas > 1)):
-            if attempt and not (self._may_go_on and self._is_strong(fast.is_strong)):
-                break
-            self._echoes.begin(joint.overhang)
-            fast.start(self._echoes, doubt_oscillators=attempt > 0)
-            for grant in blocks.pending if is_first and not attempt else ():
-                blocks.outcomes[grant].learned = joint.learned(grant)
-            blocks.decode_afresh(keep_soft_bits=is_first and not attempt)
-            self._go_round(refine, _PATIENT_PASSES)
-            self._echoes.end()
+    def _fit_fast(
+        self, fast: FastFit, joint: JointFit, comes_first: bool = False, is_retry: bool = False
+    ) -> bool:
+        """Coming first, it replaces the first pass's soft bits and figures. Returns whether a strong block fails."""
+        blocks = self._blocks
+        self._echoes.begin(joint.overhang)
+        fast.start(self._echoes, is_retry)
+        is_strong = self._is_strong(fast.is_strong)
+        for grant in blocks.pending if comes_first else ():
+            blocks.outcomes[grant].learned = joint.learned(grant)
+        blocks.decode_afresh(keep_soft_bits=comes_first)
+        self._go_round(partial(fast.refine, self._echoes), _PATIENT_PASSES)
+        self._echoes.end()
+        return is_strong and bool(blocks.pending)
 
     def _go_round(self, refine: Callable[[], None], most_idle: int) -> None:
         blocks = self._blocks

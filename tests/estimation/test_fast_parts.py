@@ -52,7 +52,7 @@ def test_the_slopes_show_a_shift_that_all_paths_share():
     shift, frame = 0.1, NR.frame()
     turn = 2 * np.pi * shift * np.arange(SIZE) / (SIZE + frame.prefix)
     parts = Parts(dense_slot(NR, 1, 1e-3, (1, 0, 0), turn))
-    parts.oscillator.take_measurements()
+    parts.oscillator.take_measurements(1.0)
     assert parts.oscillator.movement.shift == pytest.approx(shift, rel=0.05)
     assert parts.oscillator.movement.spread < 0.01
 
@@ -62,10 +62,10 @@ def test_the_higher_orders_follow_the_phase_and_show_its_wander(wander):
     steps = np.random.default_rng(5).normal(0, math.sqrt(wander / (SIZE + NR.frame().prefix)), (14, SIZE))
     phase = np.cumsum(steps, axis=1)
     parts = Parts(dense_slot(NR, 1, 1e-4, (1, 0, 0), phase))
-    parts.series.learn_wander(0)
+    likeliest, _ = parts.series.learn_wander(0)
     parts.series.step(0)
     parts.series.publish(0, np.zeros(42))
-    assert wander / 2 < parts.series.wanders[0] < wander * 3
+    assert wander / 2 < likeliest <= parts.series.wanders[0] < wander * 3
     times = (2 * np.arange(SIZE) + 1) / SIZE - 1
     higher = (phase - legendre.legval(times, legendre.legfit(times, phase.T, 2)))[DMRS]
     assert np.var(plain(parts.grid.phase[0], 14)[DMRS] - higher) < 0.5 * np.var(higher)

@@ -21,7 +21,7 @@ def gaussian(rng, *shape):
 
 def posed(seed, spread):
     """A smoother that has fitted a channel, with its tones, priors, weights and measurements."""
-    rng, spectrum, smoother = np.random.default_rng(seed), first_spectra(14)[spread], Smoother(INSTANTS, 2)
+    rng, spectrum, smoother = np.random.default_rng(seed), first_spectra(14)[spread].powers, Smoother(INSTANTS, 2)
     first = (INSTANTS.tones.shape[1] - len(spectrum)) // 2
     tones, powers = INSTANTS.tones[:, first:][:, : len(spectrum)], rng.uniform(0.1, 3, LOOKS)
     priors, weights = (
@@ -42,7 +42,7 @@ def phase_precision():
 
 
 @settings(max_examples=5)
-@given(st.integers(0, 1000), st.integers(0, 8))
+@given(st.integers(0, 1000), st.integers(5, 11))
 def test_the_channel_its_errors_and_the_evidence_are_those_of_a_wiener_filter(seed, spread):
     smoother, tones, priors, weights, measured, cost = posed(seed, spread)
     smoother.predict_errors()
@@ -58,7 +58,7 @@ def test_the_channel_its_errors_and_the_evidence_are_those_of_a_wiener_filter(se
 
 
 def test_a_step_is_the_joint_gauss_newton_step():
-    smoother, tones, priors, weights, measured, _ = posed(1, 3)
+    smoother, tones, priors, weights, measured, _ = posed(1, 6)
     values, coefficients = from_lanes(smoother.values, LOOKS), from_lanes(smoother.coefficients, LOOKS)
     measured = measured + 0.1 * gaussian(np.random.default_rng(2), LOOKS, COUNT)
     smoother.score[:] = to_lanes(weights * (measured - values))
@@ -83,7 +83,7 @@ def test_a_step_is_the_joint_gauss_newton_step():
 
 
 def test_learning_finds_two_rays_in_a_flat_spectrum():
-    smoother, tones, *_ = posed(3, 6)
+    smoother, tones, *_ = posed(3, 9)
     rng, rays = np.random.default_rng(4), [3, tones.shape[1] - 6]
     smoother.phases[:] = 0
     measured = to_lanes(gaussian(rng, LOOKS, 2) @ tones[:, rays].T + 0.2 * gaussian(rng, LOOKS, COUNT))

@@ -5,12 +5,12 @@ import numpy as np
 from ...detection.banded import BandedEqualiser
 from ...detection.grid import MAX_TERMS, TERM_POWERS
 from ...kernels import Shared, kernel
-from ...kernels.lanes import complex_lanes, conj, load, power, real, real_lanes, spread, store, total
+from ...kernels.lanes import complex_lanes, conj, load, power, real_lanes, spread, store, total
 from .ici import match_terms, mix_terms
 from .modes import Modes
 
-_STEPS = 4
-"""Random pilots make the terms nearly orthogonal, so conjugate gradients need few."""
+_MOST_STEPS, _LEAST_GAIN = 20, 0.15
+"""Conjugate gradients stop when a step gains less than this share of what is left: after four, as a rule."""
 _LEAST_FREE_SHARE = 0.25
 
 
@@ -66,7 +66,7 @@ class DmrsSolver(Shared):
                     store(response, (term, antenna, layer, group, k), spread(0j))
                     store(direction, (layer, term, k), spread(0j))
         before = spread(1.0)
-        for _ in range(_STEPS):
+        for _ in range(_MOST_STEPS):
             for k in range(columns):
                 store(terms, (0, k), load(residual, k))
             match_terms(grid, terms, self._window)
@@ -97,9 +97,10 @@ class DmrsSolver(Shared):
             curvature = spread(1e-12)
             for k in range(columns):
                 curvature += power(load(terms, (0, k))) * load(is_probe, k)
-            length = real(slope / curvature)
+            length, left = slope / curvature, spread(0.0)
             for k in range(columns):
                 store(residual, k, load(residual, k) - load(terms, (0, k)) * (length * load(is_probe, k)))
+                left += power(load(residual, k))
                 for layer in range(layers):
                     for term in range(MAX_TERMS):
                         place = term, antenna, layer, group, k
@@ -108,3 +109,5 @@ class DmrsSolver(Shared):
                             place,
                             load(response, place) + load(direction, (layer, term, k)) * length,
                         )
+            if total(length * slope) <= _LEAST_GAIN * total(left):
+                break

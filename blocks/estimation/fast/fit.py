@@ -7,11 +7,11 @@ import numpy as np
 
 from ...detection.banded import BandedEqualiser
 from ...detection.echoes import EchoCanceller
+from ...link import Element
 from ..delay import round_window_up
 from ..joint_fit import SHANNON_MARGIN, JointFit
 from .dmrs import DmrsSolver
 from .evidence import Evidence
-from .instants import rms_shift
 from .modes import Modes
 from .noise import FastNoise
 from .oscillator import Oscillator
@@ -19,7 +19,7 @@ from .phase_series import PhaseSeries
 
 MOST_SYMBOLS = 64
 """Of a slot. The cost grows with their cube."""
-_PILOT_STEPS = 2
+_PILOT_STEPS, _AMPLE_FREE_SHARE = 2, 0.6
 _FAST_SPREAD, _FAST_SHIFT = 0.12, 0.35
 """In cycles from one DM-RS symbol to the next: the rms spread, or the shift, that needs this fit."""
 _APART_EVIDENCE = 5.0
@@ -36,30 +36,30 @@ class FastFit:
         self._noise = FastNoise(equaliser, self._series, joint.assumed_noise_share)
         self._modes_for = lru_cache(32)(partial(Modes, joint.grid))
         self._oscillator_for = lru_cache(16)(partial(Oscillator, joint.grid.carrier))
-        self._is_measured = False
+        self._wanders, self._is_measured = np.zeros(joint.grid.antennas), False
 
     def is_needed(self) -> bool:
         """Whether DM-RS shows a channel too fast for the usual fit. If not, that fit stays as it was."""
         grid = self._grid
         parts = grid.response[:, :, : grid.layers, :, : grid.columns], grid.received[:, :, : grid.columns]
         kept, oscillators = [part.copy() for part in parts], grid.oscillators
-        self._measure(doubt_oscillators=False)
+        self._measure(is_retry=False)
         self._is_measured = self._outruns_dmrs()
         if not self._is_measured:
             parts[0][:], parts[1][:], grid.oscillators = kept[0], kept[1], oscillators
         return self._is_measured
 
-    def start(self, echoes: EchoCanceller, doubt_oscillators: bool = False) -> None:
+    def start(self, echoes: EchoCanceller, is_retry: bool = False) -> None:
         """Fit the slot from its pilots and then the constellation, and leave the detector ready to demap.
 
-        With `doubt_oscillators`, the antennas share one just where the slot says that they do not.
+        A retry searches otherwise, and has the antennas share an oscillator just where they seem not to.
         """
         if not self._is_measured:
-            self._measure(doubt_oscillators)
+            self._measure(is_retry)
         self._is_measured = False
         for each in self._oscillators:
             self._series.step(each.index)
-            each.search(self._series.wanders[each.index], self._joint.assumed_spread)
+            each.search(self._series.wanders[each.index], self._joint.assumed_spread, is_retry)
             self._publish(each)
         self._noise.white[:], self._noise.distrust[: self._grid.grants] = self._dmrs.noises, 1
         self._equaliser.begin()
@@ -76,15 +76,22 @@ class FastFit:
         self._equaliser.adopt_beliefs()
         echoes.cancel()
         for each in self._oscillators:
-            each.smoother.learn()
+            each.learn()
         self._step(use_data=True, has_new_weights=True)
+        spread = self._oscillators[0].spectrum.rms_width
+        self._joint.take_learned(self._noise.white, self._noise.powers, self._wanders, spread)
+
+    @property
+    def is_sound(self) -> bool:
+        """False once its numbers have overflowed, which would spoil the next slot too."""
+        return bool(np.isfinite(self._noise.white).all())
 
     def is_strong(self, grant: int, shannon_snr: float) -> bool:
         """Whether it lies so far above the noise that only a poor fit explains a failure."""
         snr = np.sum(self._noise.powers[:, grant] / self._noise.white)
         return bool(snr > SHANNON_MARGIN * shannon_snr * len(self._grid.layouts[grant].ports))
 
-    def _measure(self, doubt_oscillators: bool) -> None:
+    def _measure(self, is_retry: bool) -> None:
         """Level, slope and bend of every mode in each DM-RS symbol."""
         grid, tiling, (first, last) = self._grid, self._joint.tiling, self._joint.window
         size, width = grid.carrier.fft_size, tiling.tapered_width
@@ -96,7 +103,7 @@ class FastFit:
         shared_cost = self._listen(1)
         if grid.antennas > 1:
             seem_apart = self._listen(grid.antennas) + _APART_EVIDENCE < shared_cost
-            if seem_apart == doubt_oscillators:
+            if seem_apart == is_retry:
                 self._listen(1)
 
     def _listen(self, oscillators: int) -> float:
@@ -106,10 +113,16 @@ class FastFit:
         symbols = tuple(np.flatnonzero(modes.has_dmrs.any(axis=0)).tolist())
         self._oscillators = [self._oscillator_for(index, symbols, looks) for index in range(oscillators)]
         self._series.reset()
+        # Slopes are measured less well where data lie between the pilots, or the unknowns are nearly as many.
+        known_share = float(
+            np.mean(grid.layouts[self._joint.tiling.tapered_grant].kinds[symbols[0]] != Element.DATA)
+        )
+        trust = (min(self._dmrs.free_share / _AMPLE_FREE_SHARE, 1) * max(known_share, 0.3)) ** 2
         for each in self._oscillators:
             self._evidence.weigh_dmrs(modes, each.at_dmrs, each.index, self._dmrs)
-            each.take_measurements()
-            cost += self._series.learn_wander(each.index)
+            each.take_measurements(trust)
+            self._wanders[each.index], more_cost = self._series.learn_wander(each.index)
+            cost += more_cost
         return cost
 
     def _outruns_dmrs(self) -> bool:
@@ -145,9 +158,6 @@ class FastFit:
         self._noise.take_errors(self._modes, each.smoother, each.index)
 
     def _detect(self) -> None:
-        grid, noise, smoother = self._grid, self._noise, self._oscillators[0].smoother
-        noise.predict(self._modes)
-        grid.demodulate(True)
+        self._noise.predict(self._modes)
+        self._grid.demodulate(True)
         self._equaliser.equalise()
-        spread = rms_shift(smoother.spectrum[: smoother.tones], grid.carrier.symbols)
-        self._joint.take_learned(noise.white, noise.powers, self._series.wanders, spread)

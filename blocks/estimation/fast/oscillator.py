@@ -1,16 +1,23 @@
 """The looks behind one oscillator, which share a phase and a Doppler spectrum."""
 
 import math
+from bisect import bisect_left
+from functools import cache, partial
+
+import numpy as np
 
 from ...detection.grid import MAX_TERMS
 from ...kernels.lanes import WIDTH, complex_lanes
 from ...link import Carrier
-from .instants import SPREADS, first_spectra, place_instants
+from .instants import SPREADS, Spectrum, first_spectra, place_instants, tones_at
 from .search import take_measurements, try_spectrum, widen
 from .smoother import Smoother
 
-_WIDEST_OVER_RMS = 3.5
+_USUAL_SHIFT, _SHIFT_SCATTER = 0.035, 0.4
+"""What a synchroniser leaves, in cycles a symbol; and how far a few fading paths mislead, against their spread."""
+_WIDEST_OVER_RMS = 2.5
 """A strong ray makes the rms spread read low, while the weak ones around it still have the whole."""
+_WEAKEST_TONE = 1e-6
 _CLEARLY_WORSE = 2.0
 """In nats: the search for the spread stops where the evidence has fallen by this much."""
 
@@ -18,30 +25,54 @@ _CLEARLY_WORSE = 2.0
 class Oscillator:
     def __init__(self, carrier: Carrier, index: int, dmrs_symbols: tuple[int, ...], looks: int) -> None:
         self.index, self._spectra, batches = index, first_spectra(carrier.symbols), -(-looks // WIDTH)
-        self.at_dmrs = Smoother(place_instants(carrier, dmrs_symbols), batches)
-        self.smoother = Smoother(place_instants(carrier, tuple(range(carrier.symbols))), batches)
+        placed = [
+            place_instants(carrier, symbols) for symbols in (dmrs_symbols, tuple(range(carrier.symbols)))
+        ]
+        self.at_dmrs, self.smoother = (
+            Smoother(each._replace(tones=each.tones.copy()), batches) for each in placed
+        )
+        self._dmrs_tones, self._all_tones = (
+            cache(partial(tones_at, each.times, carrier=carrier)) for each in placed
+        )
         self._measured = complex_lanes(batches, MAX_TERMS * len(dmrs_symbols))
 
-    def take_measurements(self) -> None:
-        """Once `at_dmrs` holds the evidence of DM-RS."""
-        self.movement = take_measurements(self.at_dmrs, self._measured)
+    @property
+    def spectrum(self) -> Spectrum:
+        """As learned so far."""
+        return Spectrum(self._spacing, self.smoother.spectrum[: self.smoother.tones])
 
-    def search(self, wander: float, assumed_spread: float | None) -> None:
-        """Start `smoother` from the spread and the phases under which DM-RS is likeliest."""
-        least, most = (
-            self.movement.spread - self.movement.doubt,
-            _WIDEST_OVER_RMS * self.movement.spread + SPREADS[1],
+    def take_measurements(self, trust: float) -> None:
+        """Once `at_dmrs` holds the evidence of DM-RS, of which that share is to count."""
+        self.movement = take_measurements(self.at_dmrs, self._measured)
+        self.at_dmrs.weights *= trust
+
+    def learn(self) -> None:
+        """The spectrum and the powers. Left to themselves they could feed on a fit that has gone astray."""
+        smoother, spectrum = self.smoother, self.spectrum.powers
+        smoother.learn()
+        spectrum[:] = np.maximum(spectrum / spectrum.sum(), _WEAKEST_TONE)
+        np.clip(
+            smoother.powers, _WEAKEST_TONE**2, 2 * self.at_dmrs.powers.max() + _WEAKEST_TONE, smoother.powers
         )
-        if assumed_spread is not None:
-            least = most = assumed_spread
-        best_cost, best, phases = math.inf, self._spectra[0], 0 * self.at_dmrs.phases
-        for spread, spectrum in zip(SPREADS, self._spectra, strict=True):
-            if spread < min(least, SPREADS[-1]):
-                continue
-            cost = try_spectrum(self.at_dmrs, self._measured, spectrum, wander, self.movement.shift)
-            if cost < best_cost:
-                best_cost, best, phases = cost, spectrum, self.at_dmrs.phases.copy()
-            if spread >= most or cost > best_cost + _CLEARLY_WORSE:
+
+    def search(self, wander: float, assumed_spread: float | None, is_retry: bool) -> None:
+        """Start `smoother` from the spread and the phases under which DM-RS is likeliest.
+
+        A wide spectrum leaves the phases few false optima, so each narrower one starts from the last one's.
+        A retry starts from the whole shift that the slopes show, and stays one spectrum wider than the best.
+        """
+        (shift, spread, doubt), at_dmrs, tried = self.movement, self.at_dmrs, []
+        if not is_retry:
+            shift *= _USUAL_SHIFT**2 / (_USUAL_SHIFT**2 + (_SHIFT_SCATTER * spread) ** 2 + doubt**2)
+        at_dmrs.phases[:] = 2 * math.pi * shift * at_dmrs.instants.times
+        widest = _WIDEST_OVER_RMS * spread + 3 * doubt if assumed_spread is None else assumed_spread
+        for spectrum in self._spectra[: bisect_left(SPREADS, widest) + 1][::-1]:
+            at_dmrs.instants.tones[:] = self._dmrs_tones(spectrum.spacing)
+            cost = try_spectrum(at_dmrs, self._measured, spectrum.powers, wander)
+            tried.append((cost, spectrum, at_dmrs.phases.copy()))
+            if assumed_spread is not None or cost > min(each[0] for each in tried) + _CLEARLY_WORSE:
                 break
-        self.smoother.assume(best, wander)
+        _, best, phases = tried[max(int(np.argmin([each[0] for each in tried])) - is_retry, 0)]
+        self._spacing, self.smoother.instants.tones[:] = best.spacing, self._all_tones(best.spacing)
+        self.smoother.assume(best.powers, wander)
         widen(self.at_dmrs, self._measured, phases, self.smoother)

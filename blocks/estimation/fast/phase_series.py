@@ -78,9 +78,9 @@ class PhaseSeries(Shared):
         )
 
     @kernel
-    def learn_wander(self, oscillator: int) -> float:
-        """Nearly the likeliest, by the evidence so far. Returns the least negative log-evidence."""
-        least = np.inf
+    def learn_wander(self, oscillator: int) -> tuple[float, float]:
+        """Adopt a little more than the likeliest. Returns that one, and its negative log-evidence."""
+        likeliest, least = 0.0, np.inf
         for wander in _WANDERS:
             cost = spread(0.0)
             for group in range(self._grid.groups):
@@ -93,12 +93,13 @@ class PhaseSeries(Shared):
                     pull = load(self._gradient, at) + load(self._series, at) * information
                     cost += log(excess) - pull * pull * (wander * self._powers[order]) / excess
             summed = total(cost) / 2 + math.log(wander / _USUAL_WANDER) ** 2 / 16
-            least = min(least, summed)
+            if summed < least:
+                likeliest, least = wander, summed
             if summed < least + _BENEFIT_OF_DOUBT:
                 self.wanders[oscillator] = wander
         if not math.isnan(self._assumed_wander):
-            self.wanders[oscillator] = max(self._assumed_wander, _WANDERS[0])
-        return least
+            self.wanders[oscillator] = likeliest = max(self._assumed_wander, _WANDERS[0])
+        return likeliest, least
 
     @kernel
     def step(self, oscillator: int) -> None:

@@ -75,12 +75,10 @@ def take_measurements(smoother: Smoother, measured: LaneArray) -> Movement:
 
 @kernel
 def try_spectrum(
-    smoother: Smoother, measured: LaneArray, spectrum: NDArray[np.float32], wander: float, shift: float
+    smoother: Smoother, measured: LaneArray, spectrum: NDArray[np.float32], wander: float
 ) -> float:
-    """Find the likeliest phases, from a steady turn. Returns Laplace's negative log-evidence."""
+    """Find the likeliest phases, from those that are there. Returns Laplace's negative log-evidence."""
     smoother.assume(spectrum, wander)
-    for i, time in enumerate(smoother.instants.times):
-        smoother.phases[i] = 2 * math.pi * shift * time
     cost, freedom = smoother.factor_channel(), 0.0
     for step in range(_PHASE_STEPS):
         smoother.fit_channel(measured)
