@@ -143,7 +143,8 @@ class JointFit(Shared):
         """The first and last delay. Where they miss the prefix, the FFT windows move to where least leaks."""
         grid, carrier, self.overhang = self.grid, self.grid.carrier, 0
         first, last = find_window(grid, self.tiling, self._profile_noises)
-        if first < -grid.advance or last > carrier.prefix - grid.advance:
+        blur = carrier.fft_size / self.tiling.tapered_width
+        if first + blur < -grid.advance or last - blur > carrier.prefix - grid.advance:
             noise = float(self._profile_noises.sum()) * grid.layers
             if placement := choose_placement(grid, self.tiling, first, last, noise):
                 self.overhang = placement.overhang
