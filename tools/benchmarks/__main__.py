@@ -26,7 +26,7 @@ from .simulated_cell import blind_cost, noise_search, nothing_invented
 from .slot import slot
 from .soak import soak
 from .stages import scaling, stages
-from .sync import figures
+from .sync import sync
 from .wide import wide
 
 USUAL = "ldpc,slot,stages,scaling,chain,commands,wide,processes,reading,sync,cell-search"
@@ -57,7 +57,7 @@ def benchmark(
         "slot": lambda: slot(srsran),
         "processes": lambda: processes(seconds),
         "reading": reading,
-        "sync": lambda: ({"case": name, "cpu_s_per_s": cost} for name, cost in figures()),
+        "sync": sync,
         "cell-search": lambda: noise_search(seconds),
         "cell": lambda: cell(recording, first_sample) if recording else _need_recording(),
         "blind-cost": lambda: blind_cost(seconds),
