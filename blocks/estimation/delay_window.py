@@ -36,7 +36,8 @@ def find_window(grid: SlotGrid, tiling: Tiling, noises: NDArray[np.float64]) -> 
     )
     # The taper widens every path by about one resolution cell on each side.
     blur = min(grid.carrier.fft_size / tiling.tapered_width, (last - first) / 2)
-    return first - advance + blur, last - advance - blur
+    # In a narrow band that reaches past the start of the search, which then says nothing of the first path.
+    return first - advance + blur * (first > earliest), last - advance - blur
 
 
 @kernel

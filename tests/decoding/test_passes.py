@@ -56,7 +56,7 @@ def test_a_fast_slot_reports_its_link_and_does_not_depend_on_those_before():
 
 def test_a_slow_channel_that_is_merely_weak_is_spared_the_fast_fit(monkeypatch):
     monkeypatch.setattr(FastFit, "start", lambda *_, **__: pytest.fail("it was started"))
-    assert errors(PAPER, subframes(PAPER, 12, snr_db=11)) > 6
+    assert errors(PAPER, subframes(PAPER, 12, snr_db=6)) > 9
 
 
 def test_the_bound_has_the_extra_passes_unless_it_is_told_otherwise():
