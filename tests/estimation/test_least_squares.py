@@ -6,13 +6,13 @@ The phase noise is common to all paths, and gain and phase multiply after the de
 import numpy as np
 import pytest
 
-from bemrx import InputError, Link, ReceivedSlot
+from bemrx import Channel, InputError, Link, ReceivedSlot, Receiver, Source
 from bemrx.estimation.paper.bases import basis_functions, window_basis
 from bemrx.estimation.paper.least_squares import SeparateBem, SingleBem, fit_phase_noise
 from bemrx.estimation.paper.pilot_fit import Pilots
 from bemrx.estimation.paper.symbols import Problem
 from bemrx.link import Element
-from tests.support import NR, signal_of
+from tests.support import NR, PAPER, signal_of, through
 
 LINK = Link.from_toml("""
 [frame]
@@ -116,3 +116,14 @@ def test_epsilon_ends_the_iterations():
 def test_a_bad_option_is_refused(option):
     with pytest.raises(InputError):
         SeparateBem(**option)
+
+
+def test_a_layer_without_pt_rs_gets_no_phase_functions_for_them():
+    link = NR.changed(layers=2)
+    channel = Channel(link, antennas=2, snr_db=35, pn_bandwidth_hz=0, independent=True)
+    (results,) = through(Receiver(link, SeparateBem()), channel.process(Source(link).subframe(0)))
+    assert [row["ok"] for row in results.tags["blocks"]] == [True] * 4
+
+
+def test_the_papers_link_has_37_phase_functions():
+    assert SeparateBem().phase_basis(PAPER.frame()).weights.shape[2] == 37

@@ -42,7 +42,7 @@ class SingleBem(_LeastSquares):
 
     def estimate(self, received: ReceivedSlot) -> Estimate:
         pilots, dmrs_symbols = Pilots(received), _symbols_with(received.frame, Element.DMRS)
-        order = dmrs_symbols - 1 if Element.PTRS not in received.frame.kinds else dmrs_symbols * 7 // 5
+        order = dmrs_symbols * 7 // 5 if _symbols_with(received.frame, Element.PTRS) else dmrs_symbols - 1
         basis = self._basis(received.frame, self.channel_order, min(order, _HIGHEST_CHANNEL_ORDER))
         problem = Problem(pilots, basis, self._basis(received.frame, 0, 0))
         channel = problem.fit_channel(
@@ -110,7 +110,8 @@ def fit_phase_noise(pilots: Pilots, faded: Complex, basis: Basis) -> Fit:
 
 @lru_cache(maxsize=64)
 def _symbols_with(frame: Frame, kind: Element) -> int:
-    return int((frame.kinds == kind).any(axis=1).sum())
+    """Those in which this layer sends such pilots. Only the first layer has PT-RS."""
+    return int(((frame.kinds == kind) & (frame.usual.pilots[0] != 0)).any(axis=1).sum())
 
 
 def _column(values: NDArray[np.float64]) -> NDArray[np.float32]:
