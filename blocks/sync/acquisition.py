@@ -106,7 +106,8 @@ class Acquisition:
         count = max(min(self._hop if is_long else self._stretch, history.end - start) // step, 1)
         pieces = history.read(start, count * step).reshape(history.antennas, count, step)
         energies = np.vecdot(pieces, pieces).real.sum(axis=0)
-        place = int(np.argmax(energies if is_long else energies > _LOUD * energies[0])) * step - 3 * step // 2
+        place = int(np.argmax(energies if is_long else energies > _LOUD * energies[0])) * step - step
+        place -= int(self._listener.probe.pilots.used_symbols[0]) * self._frame.fft_size
         return (
             start + place
             if place > 0 and (is_long or not self._detector.sees(history, start, place))

@@ -21,7 +21,7 @@ class History:
             kept = self.read(self.start, self.end - self.start)
             needed = kept.shape[1] + count
             if not 1.25 * needed <= room <= 8 * needed + 2**18:
-                self._memory = np.empty((self.antennas, needed + min(2 * needed, needed // 2 + 2**20)), "c8")
+                self._memory = np.empty((self.antennas, needed + min(2 * needed, needed + 2**19)), "c8")
             for row, source in zip(self._memory, kept, strict=True):  # NumPy moves one row with no spare copy
                 row[: len(source)] = source
             self._origin = self.start
