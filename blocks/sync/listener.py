@@ -88,7 +88,9 @@ class Listener:
         echoes = list(self.echoes(timeline, self._ahead(timeline)))
         best = max((echo.sigmas for _, echo in echoes), default=0.0)
         is_weak = best < 1.5 * CONFIRMED_SIGMAS  # then no one slot says much
-        return self._ahead(timeline) if is_weak else _last_of_the_run(echoes, best, timeline.index) + 1
+        if is_weak or (last := _last_of_the_run(echoes, best, timeline.index)) == echoes[-1][0]:
+            return self._ahead(timeline)
+        return max(last, echoes[0][0] + 1)  # without the last, which may be torn
 
     def main_lobe(self, timeline: Timeline) -> Timeline:
         """DM-RS also matches in part half a symbol or half a subcarrier away. Climb from there to the top.

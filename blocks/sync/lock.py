@@ -129,7 +129,7 @@ class Lock:
         return Cut(timeline, heard, samples[:, :count], reading) if heard else None
 
     def _has_more(self, timeline: Timeline) -> bool:
-        return not self._history.is_complete or self._listener.whole_slots(timeline) > 0
+        return not self._history.is_complete or timeline.position + self._frame.fft_size < self._history.end
 
     def _lose(self, known: Timeline, is_torn: bool) -> None:
         """Samples may be missing, so the next slot can start early."""
@@ -211,6 +211,7 @@ class Lock:
             old.move_to(found)
         else:
             tracker = self._trained(replace(found, index=index) if is_unmoved else found)
+            tracker.expect_as_much_as(old)
         found = tracker.timeline
         if is_unmoved:
             first = self._first_after_a_fade(tracker, known)

@@ -33,6 +33,11 @@ class Tracker:
         self.timeline, self._timing_variance, self._covariance = timeline, self._probe.width**2, 0.0
         self._unbroken = 0
 
+    def expect_as_much_as(self, earlier: "Tracker") -> None:
+        """Between two gaps there may be few slots to learn from, and torn ones at both ends."""
+        if self.prefix.match < earlier.prefix.match:
+            self.prefix = Turn(earlier.prefix.match * self.prefix.weight, self.prefix.weight)
+
     @property
     def least_match(self) -> float:
         """Prefixes that match less are not on this timing. It is -1 where they cannot tell."""
