@@ -10,7 +10,7 @@ from bemrx import InputError, IqSource, Link, Receiver, Synchronizer
 from tests.support import NR, NR_RATE, signal_of, through
 from tests.sync.support import heard, heard_by, shifted
 
-SLOW = {"speed_kmh": 3, "pn_bandwidth_hz": 20, "snr_db": 25}
+SLOW = {"speed_kmh": 3, "pn_bandwidth_hz": 2, "snr_db": 25}
 FR1 = Link.of(scs_khz=15, prbs=24, frequency_hz=2e9, rnti=1, n_id=1, mcs=12)
 LINKS = {
     "PT-RS": NR,
@@ -34,7 +34,7 @@ def test_a_wrong_carrier_is_learned_and_the_figures_stay_true(link, wrong_hz):
     )
     got = heard(told, samples, link.frame().sample_rate_hz)
     blocks = rows(told, got)
-    assert np.mean([row["ok"] for row in blocks]) > 0.85 and "another carrier frequency" in got.notes
+    assert all(row["ok"] for row in blocks) and "another carrier frequency" in got.notes
     assert np.mean([row["snr_db"] for row in blocks]) == pytest.approx(25, abs=1.5)
 
 
