@@ -86,6 +86,8 @@ class Examiner:
                 track.is_told = False
                 track.checks.clear()
                 track.proved, track.proved_mcs = set(), set()
+            if old and old.user.mcs_table != new.user.mcs_table:
+                track.proved_mcs.clear()
             self._prover.remember(new)
             self.begin_probation(track, heard.slot)
         track.reading, track.has_passed, track.failed_searches, track.next_search = new, True, 0, 0

@@ -36,6 +36,7 @@ class Search:
         self._prover, self._heard, self._track, self._cell = prover, heard, track, prover.placer.cell
         self._inspector = Inspector(self._cell, prover.sequences, track.reading and track.reading.user)
         self._tried: set[Grant] = set()
+        self._is_young = track.may_be_luck(heard.slot.time)
 
     def run(self) -> Proof | None:
         track, reading = self._track, self._track.reading
@@ -49,26 +50,25 @@ class Search:
         is_misfit = is_clear and self._inspector.misfit(placed) >= MISFIT / 2
         chain = self._prover.transmissions(self._heard, track, reading)
         is_ample = self._can_pass(chain, 1 / _AMPLE_MARGIN)
-        keeps_failing = track.failures_in_a_row >= _CHANCE_FAILURES or track.may_be_luck(
-            self._heard.slot.time
-        )
+        keeps_failing = track.failures_in_a_row >= _CHANCE_FAILURES or self._is_young
         is_in_doubt = is_ample or is_misfit or not track.is_settled or (keeps_failing and not track.is_told)
-        if chain and (is_in_doubt or placed.grant.reserved or not track.is_told):
+        if chain and (is_resting or not self._is_young) and (is_in_doubt or placed.grant.reserved or not track.is_told):
             self._tried.add(_essence(chain[-1].grant))
             nearest = variants([Shape(0, reading, placed)], _WORTH_TRYING if is_ample else 2)
-            if proof := self._with_other_ssb(reading, placed) or self._first_proof(nearest, _QUICK_TRIALS):
+            if proof := self._first_proof(nearest, _QUICK_TRIALS):
                 return proof
+        if proof := self._with_other_ssb(reading, placed):
+            return proof
         if is_resting or not is_in_doubt:
             return None
-        proof, is_proved = None, shape_of(placed.dci) in track.proved
-        has_other_ports = look.snr > _PORTS_SNR and look.ports_cost_of(placed.grant) > 0
+        is_proved = shape_of(placed.dci) in track.proved
+        has_other_ports = not track.is_told and look.snr > _PORTS_SNR and look.ports_cost_of(placed.grant) > 0
+        reach = Reach.KNOWN
         if not is_proved or has_other_ports or keeps_failing:
             # A later slot may well hold another block of the very same shape, so it is not tried lightly.
             reach = Reach.NEW if track.has_passed and not (is_misfit or track.failed_searches) else Reach.ODD
-            may_guess = not track.is_told and (not track.has_passed or (is_clear and not is_proved))
-            proof = self._widely(
-                reach, may_guess, placed.grant if has_other_ports and not track.is_told else None
-            )
+        may_guess = not track.is_told and (not track.has_passed or (is_clear and not is_proved))
+        proof = self._widely(reach, may_guess, placed.grant if has_other_ports else None)
         if not proof and is_ample and not is_misfit:
             proof = self._with_other_ids(reading, placed)
         return proof or self._rest()
@@ -83,7 +83,7 @@ class Search:
         dcis = [each for each in track.recent if each is not self._heard][1 - _EVIDENCE_DCIS :]
         guesser = Guesser(self._prover.placer, self._inspector, [*dcis, self._heard])
         best, own_cost = None, math.inf
-        for shapes in guesser.rounds(*self._starting_points(), reach):
+        for shapes in guesser.rounds(*self._starting_points(), reach, self._is_young):
             self._prover.effort.spend(30)
             best = min(filter(None, [best, *shapes]), key=lambda each: each.cost, default=None)
             own_cost = min([own_cost, *(each.cost for each in shapes if each.reading == own)])
@@ -106,7 +106,7 @@ class Search:
             or track.hint
             or (others[0].user if others else UserSettings(cell.initial_bwp))
         )
-        known = [Guess(0 if trusted else 3, track.reading)] if track.reading else []
+        known = [Guess(0 if trusted and not self._is_young else 2.5, track.reading)] if track.reading else []
         known += [Guess(0.5 + 2 * track.has_passed, each) for each in others if sum(each.user.layout) == size]
         if size == sum(format_1_0(len(cell.coreset0.prbs))):
             known.append(Guess(2, Reading(Form.COMMON, base)))

@@ -46,7 +46,7 @@ class Track:
 
     def may_be_luck(self, time: int) -> bool:
         """An MCS read one bit off may name the same code rate in another table, but several will not."""
-        return not self.is_told and len(self.proved_mcs) < 3 and time < self.probation_until
+        return not self.is_told and 0 < len(self.proved_mcs) < 3 and time < self.probation_until
 
     def note_failed_search(self, time: int) -> None:
         """After the first few, each rests twice as long as the last."""

@@ -58,20 +58,21 @@ class Guesser:
         self._placer, self._cell, self._inspector, self._dcis = placer, placer.cell, inspector, dcis
 
     def rounds(
-        self, known: list[Guess], base: UserSettings, bwps: list[Bwp], reach: Reach
+        self, known: list[Guess], base: UserSettings, bwps: list[Bwp], reach: Reach, is_open: bool
     ) -> Iterator[list[Shape]]:
-        """Each is rarer and dearer than the last."""
+        """Each is rarer and dearer than the last. With `is_open`, new readings vie with the known at once."""
         heard, inspector, size = self._dcis[-1], self._inspector, self._dcis[-1].pdcch.size
         for cost, (form, user) in list(known):
             known = [*known, Guess(cost + 1, Reading(form, user._replace(vrb_bundle=6 - user.vrb_bundle)))]
         is_common = heard.pdcch.coreset == self._cell.coreset0 and any(
             r.form is Form.COMMON for _, r in known
         )
-        yield self._ranked(known, [0])
+        if reach is Reach.KNOWN or not is_open:
+            yield self._ranked(known, [0])
         if reach is Reach.KNOWN:
             return
         new = [] if is_common else [Guess(2 + cost, each) for cost, each in beginnings(size, bwps, base)]
-        yield self._ranked(new, [0])
+        yield self._ranked(known * is_open + new, [0])
         if inspector.find_sequence(heard.slot):
             yield self._ranked(known + new, [0])
         if reach is Reach.ODD and not is_common:
