@@ -63,7 +63,7 @@ def test_every_block_of_a_cell_is_decoded(cell):
     assert [each.tags["cell"] for each in results if "cell" in each.tags][-1] == pytest.approx(wanted)
 
 
-@pytest.mark.parametrize("name", ["cyberx-n78", "singtel-n1-b"])
+@pytest.mark.parametrize("name", ["cyberx-n78", "srsran-n3-1865"])
 def test_a_cell_off_the_air(shared, name):
     (case,) = (case for case in json.loads((shared / "cells/air.json").read_text()) if case["name"] == name)
     samples = np.random.default_rng(0).normal(0, 1e-6, 2 * case["samples"]).view(complex)

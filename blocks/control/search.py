@@ -52,7 +52,11 @@ class Search:
         is_ample = self._can_pass(chain, 1 / _AMPLE_MARGIN)
         keeps_failing = track.failures_in_a_row >= _CHANCE_FAILURES or self._is_young
         is_in_doubt = is_ample or is_misfit or not track.is_settled or (keeps_failing and not track.is_told)
-        if chain and (is_resting or not self._is_young) and (is_in_doubt or placed.grant.reserved or not track.is_told):
+        if (
+            chain
+            and (is_resting or not self._is_young)
+            and (is_in_doubt or placed.grant.reserved or not track.is_told)
+        ):
             self._tried.add(_essence(chain[-1].grant))
             nearest = variants([Shape(0, reading, placed)], _WORTH_TRYING if is_ample else 2)
             if proof := self._first_proof(nearest, _QUICK_TRIALS):

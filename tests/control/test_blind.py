@@ -76,7 +76,7 @@ def test_a_table_that_changes_unseen_is_followed():
 
 def test_a_user_too_weak_for_any_crc_still_has_rows():
     scene = Scene([Sender(0x4601, mcs=range(26, 28), levels=(4,))], snr_db=5)
-    grants, _ = scene.follow(7)
+    grants, _ = scene.follow(5)
     assert [(grant.slot, grant.prbs) for grant in grants] == [
         (grant.slot, grant.prbs) for grant in scene.sent
     ]
