@@ -51,7 +51,7 @@ class Search:
         chain = self._prover.transmissions(self._heard, track, reading)
         is_ample = self._can_pass(chain, 1 / _AMPLE_MARGIN)
         keeps_failing = track.failures_in_a_row >= _CHANCE_FAILURES or self._is_young
-        is_in_doubt = is_ample or is_misfit or not track.is_settled or (keeps_failing and not track.is_told)
+        is_in_doubt = is_ample or is_misfit or not track.is_settled or self._is_young
         if (
             chain
             and (is_resting or not self._is_young)
@@ -71,13 +71,14 @@ class Search:
         if not is_proved or has_other_ports or keeps_failing:
             # A later slot may well hold another block of the very same shape, so it is not tried lightly.
             reach = Reach.NEW if track.has_passed and not (is_misfit or track.failed_searches) else Reach.ODD
-        may_guess = not track.is_told and (not track.has_passed or (is_clear and not is_proved))
+        may_guess = not track.is_told and (not track.has_passed or (is_misfit and not is_proved))
         proof = self._widely(reach, may_guess, placed.grant if has_other_ports else None)
         if not proof and is_ample and not is_misfit:
             proof = self._with_other_ids(reading, placed)
         return proof or self._rest()
 
     def _rest(self) -> Proof | None:
+        self._track.vain_doubts += self._is_young
         self._track.note_failed_search(self._heard.slot.time)
         return None
 
@@ -95,6 +96,8 @@ class Search:
                 proof := self._first_proof(variants(shapes, best.cost + _WORTH_TRYING), _ROUND_TRIALS)
             ):
                 return proof
+        if best and own and track.has_passed:
+            may_guess &= best.reading.user.layout == own.user.layout
         if best and but_for_ports:
             may_guess |= _place_of(best.placed.grant) == _place_of(but_for_ports)
         if best and may_guess and best.cost + _CLEARLY_BETTER * track.has_passed < own_cost:

@@ -37,6 +37,7 @@ class Track:
     proved: set[Hashable] = field(default_factory=set)
     """The shapes with which a block has passed."""
     proved_mcs: set[int] = field(default_factory=set)
+    vain_doubts: int = 0
     failures_in_a_row: int = 0
     probation_until: int = 0
     next_check: int = 0
@@ -46,7 +47,8 @@ class Track:
 
     def may_be_luck(self, time: int) -> bool:
         """An MCS read one bit off may name the same code rate in another table, but several will not."""
-        return not self.is_told and 0 < len(self.proved_mcs) < 3 and time < self.probation_until
+        is_young = 0 < len(self.proved_mcs) < 3 and time < self.probation_until
+        return is_young and not self.is_told and self.vain_doubts < _FREE_SEARCHES
 
     def note_failed_search(self, time: int) -> None:
         """After the first few, each rests twice as long as the last."""

@@ -71,7 +71,10 @@ class Guesser:
             yield self._ranked(known, [0])
         if reach is Reach.KNOWN:
             return
-        new = [] if is_common else [Guess(2 + cost, each) for cost, each in beginnings(size, bwps, base)]
+        novelty = 4 if any(cost < 1 for cost, _ in known) else 2  # where some reading of this size has held
+        new = (
+            [] if is_common else [Guess(novelty + cost, each) for cost, each in beginnings(size, bwps, base)]
+        )
         yield self._ranked(known * is_open + new, [0])
         if inspector.find_sequence(heard.slot):
             yield self._ranked(known + new, [0])

@@ -80,10 +80,9 @@ def fields_cost(reading: Reading, looks: list[tuple[Heard, Look]]) -> float:
     dmrs, cost, symbols = reading.user.dmrs_a, 0.0, dict[int, tuple[int, ...]]()
     table = ANTENNA_PORTS[dmrs.type, dmrs.max_length]
     dcis: list[Dci] = [unpack(heard.pdcch.bits, reading.user.layout) for heard, _ in looks]
+    cost += 1.5 * max(0, sum(bool(dci.rv) for dci in dcis) - len(dcis) / 2)  # most are first transmissions
     for dci, (_, look) in zip(dcis, looks, strict=True):
-        cost += (
-            (0, 2, 1, 1.5)[dci.rv] + 3 * (dci.mcs > 28 and not dci.rv) + 3 * dci.padding + 0.5 * bool(dci.srs)
-        )
+        cost += 0.3 * bool(dci.rv) + 3 * (dci.mcs > 28 and not dci.rv) + 3 * dci.padding + 0.5 * bool(dci.srs)
         if look.is_there:
             cost += min(5, look.ports_cost(table[dci.ports]) if dci.ports < len(table) else 5)
             cost += 3 * (dci.n_scid != look.sequence.n_scid)
