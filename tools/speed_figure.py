@@ -10,7 +10,7 @@ import sys
 from functools import cache
 from pathlib import Path
 
-from bemrx import Link, flowgraphs, sweep_bler  # noqa: F401 (one BLAS thread, as in the commands)
+from bemrx import Link, Receiver, flowgraphs, sweep_bler  # noqa: F401 (one BLAS thread, as in the commands)
 from bemrx.support.figures import COLOURS, new_figure
 
 SPEEDS_KMH = (3, 30, 120, 200, 300, 400, 500, 600)
@@ -35,18 +35,22 @@ def needed_snr_db(
         )  # fmt: skip
         return max(float(table["bler"][0]), 0.5 / run["max_blocks"])
 
-    low = round(guess_db / STEP_DB) * STEP_DB
-    if bler(low) > 2 * TARGET_BLER and estimator == "cpe" and bler(HIGHEST_DB) > TARGET_BLER:
-        return math.nan
+    low = high = round(guess_db / STEP_DB) * STEP_DB
+    stride = STEP_DB
     while bler(low) <= TARGET_BLER:
-        low -= STEP_DB
-    while bler(low + STEP_DB) > TARGET_BLER:
-        if (low := low + STEP_DB) >= HIGHEST_DB:
+        low, high, stride = low - stride, low, 2 * stride
+    while bler(high) > TARGET_BLER:
+        if high >= HIGHEST_DB:
             return math.nan
-    return low + STEP_DB * math.log(bler(low) / TARGET_BLER) / math.log(bler(low) / bler(low + STEP_DB))
+        low, high, stride = high, min(high + stride, HIGHEST_DB), 2 * stride
+    while high - low > STEP_DB:
+        middle = low + (high - low) // (2 * STEP_DB) * STEP_DB
+        low, high = (middle, high) if bler(middle) > TARGET_BLER else (low, middle)
+    return low + STEP_DB * math.log(bler(low) / TARGET_BLER) / math.log(bler(low) / bler(high))
 
 
 def main(out: Path, **run: int) -> None:
+    Receiver(Link.load("paper")).start()  # or the workers of each sweep would load the kernels anew
     with new_figure(out, 6.0, 3.4) as figure:
         plot = figure.subplots()
         for label, (estimator, bandwidth_hz, colour) in CURVES.items():

@@ -17,9 +17,12 @@ _USUAL_SHIFT, _SHIFT_SCATTER = 0.035, 0.4
 """What a synchroniser leaves, in cycles a symbol; and how far a few fading paths mislead, against their spread."""
 _WIDEST_OVER_RMS = 2.5
 """A strong ray makes the rms spread read low, while the weak ones around it still have the whole."""
+_SUREST_SNR = 1e3
+"""Of a look, for the search. Surer measurements would hold the phases fast in the first optimum they meet."""
 _WEAKEST_TONE = 1e-6
 _CLEARLY_WORSE = 2.0
-"""In nats: the search for the spread stops where the evidence has fallen by this much."""
+"""In nats: the search for the spread stops where the evidence has fallen by this much, once it is down to
+the flat spectrum of the rms width that was measured."""
 
 
 class Oscillator:
@@ -44,7 +47,8 @@ class Oscillator:
     def take_measurements(self, trust: float) -> None:
         """Once `at_dmrs` holds the evidence of DM-RS, of which that share is to count."""
         self.movement = take_measurements(self.at_dmrs, self._measured)
-        self.at_dmrs.weights *= trust
+        strongest = float((self.at_dmrs.weights * self.at_dmrs.powers[:, None]).max())
+        self.at_dmrs.weights *= min(trust, _SUREST_SNR / (strongest + 1e-9))
 
     def learn(self) -> None:
         """The spectrum and the powers. Left to themselves they could feed on a fit that has gone astray."""
@@ -66,11 +70,13 @@ class Oscillator:
             shift *= _USUAL_SHIFT**2 / (_USUAL_SHIFT**2 + (_SHIFT_SCATTER * spread) ** 2 + doubt**2)
         at_dmrs.phases[:] = 2 * math.pi * shift * at_dmrs.instants.times
         widest = _WIDEST_OVER_RMS * spread + 3 * doubt if assumed_spread is None else assumed_spread
-        for spectrum in self._spectra[: bisect_left(SPREADS, widest) + 1][::-1]:
+        for index in range(min(bisect_left(SPREADS, widest), len(SPREADS) - 1), -1, -1):
+            spectrum = self._spectra[index]
             at_dmrs.instants.tones[:] = self._dmrs_tones(spectrum.spacing)
             cost = try_spectrum(at_dmrs, self._measured, spectrum.powers, wander)
             tried.append((cost, spectrum, at_dmrs.phases.copy()))
-            if assumed_spread is not None or cost > min(each[0] for each in tried) + _CLEARLY_WORSE:
+            is_worse = cost > min(each[0] for each in tried) + _CLEARLY_WORSE
+            if assumed_spread is not None or (is_worse and SPREADS[index] < math.sqrt(3) * spread + doubt):
                 break
         _, best, phases = tried[max(int(np.argmin([each[0] for each in tried])) - is_retry, 0)]
         self._spacing, self.smoother.instants.tones[:] = best.spacing, self._all_tones(best.spacing)
