@@ -1,3 +1,4 @@
+import json
 from collections import Counter
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from bemrx import (
     Flowgraph,
     HarqCombiner,
     InputError,
+    IqSource,
     Link,
     Receiver,
     Sink,
@@ -75,6 +77,25 @@ def test_a_receiver_that_is_told_nothing_gets_every_block(link, ms):
         summary.blocks - summary.retransmissions - summary.broadcast_blocks
         == 2 * ms * link.frame().slots_per_subframe
     )
+
+
+def test_a_spoiled_recording_gives_the_blocks_that_no_gap_tears(tmp_path):
+    link, graph = cell(), Flowgraph()
+    sent = np.concatenate([buffer.arrays["samples"] for buffer in Source(link, 30).generate()])
+    n, noise = np.arange(len(sent)), np.random.default_rng(0).normal(size=2 * len(sent)).view(complex)
+    kept = n % 45_000 < 40_000
+    spoiled = (sent + 0.03 * noise + 0.25 * np.exp(0.7j * n)).conj()[kept].astype(np.complex64)
+    blind = Synchronizer(frequency_hz=70e6), ControlDecoder(), Receiver(), HarqCombiner()
+    graph.connect(IqSource(spoiled, rate_hz=7.68e6), *blind, Sink(tmp_path / "rows", quiet=True))
+    assert len(graph.run(inline=True).users) == 3
+    scheduler, rows = Scheduler(link, 0), map(json.loads, (tmp_path / "rows").read_text().splitlines())
+    whole = [
+        each
+        for slot in np.flatnonzero(kept.reshape(30, -1).all(axis=1))
+        for each in scheduler.transmissions(int(slot))
+    ]
+    wanted = {scheduler.payload(each).hex() for each in whole if each.grant.new}
+    assert {row["payload"] for row in rows if row["new"] and row["rv"] == 0} == wanted
 
 
 def test_the_audit_fails_what_is_missed_invented_or_wrong():

@@ -2,14 +2,16 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 
 from bemrx import (
+    Block,
+    Buffer,
     Channel,
     ControlDecoder,
     Flowgraph,
@@ -22,13 +24,15 @@ from bemrx import (
     Source,
     Synchronizer,
 )
+from bemrx.cell import Scheduler
 from bemrx.cell_audit import INVENTED, MISSED, WRONG, CellAudit
 from bemrx.monitor import Summary
+from bemrx.streams import Subframe
 
 from .measure import Row
 
 _CELL = "cell-120khz-32prb"
-_SNRS_DB, _SOAK_SNR_DB = (13.5, 15.5), 15
+_SNRS_DB, _SOAK_SNR_DB = (14, 16), 15
 """Around a BLER of 0.1."""
 _NOISES = ((23.04e6, 1842.5e6), (23.04e6, None), (61.44e6, 28e9), (122.88e6, 3.5e9), (122.88e6, None))
 
@@ -50,8 +54,37 @@ def blind_cost(seconds: float) -> Iterator[Row]:
 
 
 def nothing_invented(seconds: float) -> Iterator[Row]:
-    summary = _run(_SOAK_SNR_DB, seconds, blind=True)
-    yield {"signal_s": summary.signal_s, "blocks": summary.blocks, "bler": summary.bler, **_faults(summary)}
+    """The ControlDecoder's grants against those sent. Rows come from grants alone, so no Receiver runs."""
+    link, graph = Link.load(_CELL), Flowgraph()
+    graph.connect(*_air(link, _SOAK_SNR_DB, seconds), Synchronizer(link), ControlDecoder(), _Grants(link))
+    yield graph.run(inline=True)
+
+
+class _Grants(Block):
+    def __init__(self, link: Link) -> None:
+        self._scheduler, self._length = Scheduler(link, 0), link.frame().subframe_samples / 8
+        self._users: set[int] = set()
+        self._true = self._invented = self._slots = 0
+
+    def process(self, buffer: Buffer) -> Iterable[Buffer]:
+        subframe = Subframe.of(buffer)
+        self._slots += 0 if subframe.repeat else len(subframe.slot_samples or ())
+        for slot, grants in groupby(subframe.grants or (), lambda grant: grant.slot):
+            index = round(subframe.first_sample / self._length) + slot - subframe.slot
+            sent = {(each.grant.rnti, each.grant.prbs) for each in self._scheduler.transmissions(index)}
+            for grant in grants:
+                is_true = (grant.rnti, grant.prbs) in sent
+                self._true, self._invented = self._true + is_true, self._invented + (not is_true)
+                self._users |= set() if grant.broadcast else {grant.rnti}
+        return ()
+
+    def result(self) -> Row:
+        return {
+            "slots": self._slots,
+            "users": len(self._users),
+            "grants": self._true,
+            "invented": self._invented,
+        }
 
 
 def noise_search(seconds: float) -> Iterator[Row]:
@@ -72,10 +105,14 @@ def noise_search(seconds: float) -> Iterator[Row]:
         yield {"rate_msps": rate_hz / 1e6, "centre_mhz": centre_hz and centre_hz / 1e6, "real_time": speed}
 
 
+def _air(link: Link, snr_db: float, seconds: float) -> tuple[Source, Channel]:
+    return Source(link, round(1e3 * seconds)), Channel(link, snr_db=snr_db, speed_kmh=30, pn_bandwidth_hz=450)
+
+
 def _run(snr_db: float, seconds: float, blind: bool) -> Summary:
     link, graph = Link.load(_CELL), Flowgraph()
     finders = (Synchronizer(frequency_hz=link.frequency_hz), ControlDecoder()) if blind else ()
-    air = Source(link, round(1e3 * seconds)), Channel(link, snr_db=snr_db, speed_kmh=30, pn_bandwidth_hz=450)
+    air = _air(link, snr_db, seconds)
     graph.connect(*air, *finders, Receiver(), HarqCombiner(), CellAudit(link), Sink(quiet=True))
     summary: Summary = graph.run(inline=True)
     return summary

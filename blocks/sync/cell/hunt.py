@@ -14,7 +14,7 @@ _THOROUGH_SAMPLES = 5e6
 """At the start every spacing is searched, until this many samples are, summed over spacings."""
 _PATIENCE_S = 0.06
 """How long a cell with no SIB1 waits for one that has."""
-_AFFORDABLE_HZ = 80e6
+_AFFORDABLE_HZ = 70e6
 """The sample rate, summed over spacings, that a core searches at well above a tenth of real time."""
 _LIVE_THRIFT = 2
 _BACKLOG_S, _BACKLOG_SAMPLES = 0.17, 2**24
