@@ -20,7 +20,7 @@ _ALWAYS = b"".join(
 
 
 def stamp(function: Callable[..., Any], signature: Iterable[Any]) -> bytes:
-    """Covers its code, the constants and kernels that it names, theirs in turn, and its arguments' methods."""
+    """Of its code, the constants and kernels that it names, theirs in turn, and its arguments' methods."""
     owners = list(dict.fromkeys(_owners(signature)))
     parts, reached = [_ALWAYS], [function]
     for each in reached:  # it grows
