@@ -52,15 +52,13 @@ class Search:
         is_ample = self._can_pass(chain, 1 / _AMPLE_MARGIN)
         keeps_failing = track.failures_in_a_row >= _CHANCE_FAILURES or self._is_young
         is_in_doubt = is_ample or is_misfit or not track.is_settled or self._is_young
-        if (
-            chain
-            and (is_resting or not self._is_young)
-            and (is_in_doubt or placed.grant.reserved or not track.is_told)
-        ):
+        nearest: Iterable[Reading] = ()
+        if chain and (is_in_doubt or placed.grant.reserved or not track.is_told):
             self._tried.add(_essence(chain[-1].grant))
             nearest = variants([Shape(0, reading, placed)], _WORTH_TRYING if is_ample else 2)
-            if proof := self._first_proof(nearest, _QUICK_TRIALS):
-                return proof
+        # For a young layout they come last, as another MCS table could again hide that it is wrong.
+        if (is_resting or not self._is_young) and (proof := self._first_proof(nearest, _QUICK_TRIALS)):
+            return proof
         if proof := self._with_other_ssb(reading, placed):
             return proof
         if is_resting or not is_in_doubt:
@@ -70,9 +68,12 @@ class Search:
         reach = Reach.KNOWN
         if not is_proved or has_other_ports or keeps_failing:
             # A later slot may well hold another block of the very same shape, so it is not tried lightly.
-            reach = Reach.NEW if track.has_passed and not (is_misfit or track.failed_searches) else Reach.ODD
+            is_stuck = is_misfit or track.failed_searches >= _CHANCE_FAILURES
+            reach = Reach.ODD if is_stuck or not track.has_passed else Reach.NEW
         may_guess = not track.is_told and (not track.has_passed or (is_misfit and not is_proved))
         proof = self._widely(reach, may_guess, placed.grant if has_other_ports else None)
+        if not proof and self._is_young:
+            proof = self._first_proof(nearest, _QUICK_TRIALS)
         if not proof and is_ample and not is_misfit:
             proof = self._with_other_ids(reading, placed)
         return proof or self._rest()
