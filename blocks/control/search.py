@@ -67,7 +67,6 @@ class Search:
         has_other_ports = not track.is_told and look.snr > _PORTS_SNR and look.ports_cost_of(placed.grant) > 0
         reach = Reach.KNOWN
         if not is_proved or has_other_ports or keeps_failing:
-            # A later slot may well hold another block of the very same shape, so it is not tried lightly.
             is_stuck = is_misfit or track.failed_searches >= _CHANCE_FAILURES
             reach = Reach.ODD if is_stuck or not track.has_passed else Reach.NEW
         may_guess = not track.is_told and (not track.has_passed or (is_misfit and not is_proved))
@@ -136,7 +135,19 @@ class Search:
         return None
 
     def _attempt(self, reading: Reading, passes: int = 1) -> Proof | None:
-        return self._prover.attempt(self._heard, self._track, reading, passes)
+        proof = self._prover.attempt(self._heard, self._track, reading, passes)
+        return None if proof and self._is_anothers(proof.placed) else proof
+
+    def _is_anothers(self, placed: Placed) -> bool:
+        """A block in a later slot may pass because a later DCI has scheduled one of the very same shape."""
+        track, placer = self._track, self._prover.placer
+        if not track.reading or placed.slot is self._heard.slot:
+            return False
+        others = (placer.place(each, track.reading) for each in track.recent if each is not self._heard)
+        proved = (each.grant for each in others if each and shape_of(each.dci) in track.proved)
+        return any(
+            _place_of(grant) == _place_of(placed.grant) and grant.sfn == placed.grant.sfn for grant in proved
+        )
 
     def _with_other_ids(self, reading: Reading, placed: Placed) -> Proof | None:
         """Of a CSI-RS, or of the data's scrambling. The latter take a trial each, so they are tried once."""

@@ -34,7 +34,9 @@ def adopt(grid: SlotGrid, estimates: Sequence[Estimate]) -> None:
         for antenna, ignored in enumerate(powers[grant][:, grid.terms :].sum(axis=1)):
             grid.noise[antenna, :, columns] = to_lanes(unexplained[antenna]) + (noises[grant] + ignored)
     phase = estimates[0].phase
-    phases: Any = [] if phase is None else np.reshape(phase, (-1, grid.carrier.symbols, grid.carrier.fft_size))
+    phases: Any = (
+        [] if phase is None else np.reshape(phase, (-1, grid.carrier.symbols, grid.carrier.fft_size))
+    )
     grid.oscillators = max(len(phases), 1)
     grid.phase[0] = 0
     for oscillator, each in enumerate(phases):

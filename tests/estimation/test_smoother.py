@@ -21,7 +21,11 @@ def gaussian(rng, *shape):
 
 def posed(seed, spread):
     """A smoother that has fitted a channel, with its tones, priors, weights and measurements."""
-    rng, spectrum, smoother = np.random.default_rng(seed), first_spectra(14)[spread].powers, Smoother(INSTANTS, 2)
+    rng, spectrum, smoother = (
+        np.random.default_rng(seed),
+        first_spectra(14)[spread].powers,
+        Smoother(INSTANTS, 2),
+    )
     first = (INSTANTS.tones.shape[1] - len(spectrum)) // 2
     tones, powers = INSTANTS.tones[:, first:][:, : len(spectrum)], rng.uniform(0.1, 3, LOOKS)
     priors, weights = (
