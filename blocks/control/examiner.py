@@ -38,7 +38,8 @@ class Examiner:
             and slot.time < user.first_time + _SETUP_WITHIN_MS * self._per_ms
         ):
             return True
-        is_time = slot.time < track.probation_until or slot.time >= track.next_check
+        # A retransmission may need the earlier ones decoded too, so it is no cheap spot check.
+        is_time = slot.time < track.probation_until or (slot.time >= track.next_check and not placed.dci.rv)
         if not is_time and min([track.checks[each] for each in _features(track, placed)]) >= _ENOUGH_CHECKS:
             return False
         return self._prover.effort.is_left(slot) and obstacle(slot, placed.grant) != OUTSIDE_THE_BAND
