@@ -14,6 +14,9 @@ from .tiles import Tiling
 
 _PRICE = 1.2
 """Of one more index, in standard deviations of the profile's noise."""
+_CROWDED_PERIODS, _CROWDED_NOISE = 6, 0.1
+"""Over so few periods of a sparse comb, the paths and their images fill the whole profile. The window is then
+the prefix, and the noise is taken to be at most this share until the fit has measured it."""
 _WEAKEST_PATH = 2e-5
 """Against the strongest path. It bounds how far the taper's side lobes pass for paths."""
 
@@ -34,6 +37,12 @@ def find_window(grid: SlotGrid, tiling: Tiling, noises: NDArray[np.float64]) -> 
         len(tiling.dmrs_symbols),
         noises,
     )
+    if period > 2 and tiling.tapered_width <= _CROWDED_PERIODS * period:
+        columns = np.flatnonzero(tiling.taper)
+        energies = np.square(grid.response[0, :, 0, :, columns]).sum(axis=(0, 2, 3, 4))
+        powers = energies / grid.is_dmrs[:, columns].sum()
+        np.minimum(noises, _CROWDED_NOISE * powers + 1e-12, noises)
+        return -advance, carrier.prefix - advance
     # The taper widens every path by about one resolution cell on each side.
     blur = min(grid.carrier.fft_size / tiling.tapered_width, (last - first) / 2)
     # In a narrow band that reaches past the start of the search, which then says nothing of the first path.
