@@ -87,6 +87,7 @@ class Passes:
     def warm_up(self, joint: JointFit) -> None:
         """Load the kernels that few slots need, on the slot that is there."""
         self._fast = self._fast or FastFit(self._equaliser, joint)
+        joint.distrust_misfits()
         self._echoes.begin(0)
         self._fast.start(self._echoes)
         self._echoes.end()
