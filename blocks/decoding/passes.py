@@ -124,7 +124,7 @@ class Passes:
     def _fit_fast(
         self, fast: FastFit, joint: JointFit, comes_first: bool = False, is_retry: bool = False
     ) -> bool:
-        """Coming first, it replaces the first pass's soft bits and figures. Returns whether a strong block fails."""
+        """Coming first, its soft bits and figures are kept. Returns whether a strong block still fails."""
         blocks = self._blocks
         self._echoes.begin(joint.overhang)
         fast.start(self._echoes, is_retry)

@@ -31,6 +31,4 @@ def slot_time_s(link: Link, snr_db: float, speed_kmh: float) -> float:
 if __name__ == "__main__":
     for name, snr in _SNRS_DB.items():
         slow, fast = (slot_time_s(Link.load(name), snr, speed) for speed in (30, 500))
-        print(
-            f"{name}, {snr} dB: {1e3 * slow:.2f} ms at 30 km/h, {1e3 * fast:.2f} at 500: {fast / slow:.1f} times"
-        )
+        print(f"{name}, {snr} dB: {1e3 * slow:.2f} ms at 30 km/h, {1e3 * fast:.2f} at 500")

@@ -14,7 +14,7 @@ from .search import take_measurements, try_spectrum, widen
 from .smoother import Smoother
 
 _USUAL_SHIFT, _SHIFT_SCATTER = 0.035, 0.4
-"""What a synchroniser leaves, in cycles a symbol; and how far a few fading paths mislead, against their spread."""
+"""What a synchroniser leaves, in cycles a symbol; and how far fading misleads, against its spread."""
 _WIDEST_OVER_RMS = 2.5
 """A strong ray makes the rms spread read low, while the weak ones around it still have the whole."""
 _SUREST_SNR = 1e3
