@@ -63,6 +63,7 @@ class Blocks:
                 > code.bits_carried
             ):
                 self._attempt(grant, True, _ROUGH_ITERATIONS)
+                self._leave_to_combiner(grant)
         detector.combiner.interfered_bands = 0
 
     def decode_afresh(self, keep_soft_bits: bool = False) -> None:
@@ -75,6 +76,7 @@ class Blocks:
             self._attempt(grant, False, MAX_ITERATIONS)
             if (keep_soft_bits or self.passes == 1) and grant in self.pending:
                 self.outcomes[grant].soft_bits = self._nearest[grant].words()
+            self._leave_to_combiner(grant)
 
     def give_opinion(self) -> None:
         """Hand the detector what the decoder thinks of every bit."""
@@ -109,6 +111,13 @@ class Blocks:
                 return
             tried.append(decoder)
         self._nearest[grant] = min(tried, key=lambda decoder: decoder.unsatisfied)
+
+    def _leave_to_combiner(self, grant: int) -> None:
+        """A retransmission that begins with parity fails alone however good the fit, so it gets no more."""
+        told = self.allocations[grant].grant
+        if grant in self.pending and told and told.harq is not None and not told.new and told.rv in (1, 2):
+            self.outcomes[grant].soft_bits = self._nearest[grant].words()
+            self.pending.remove(grant)
 
     def _settle(self, grant: int, decoder: TransportDecoder, payload: bytes | None) -> bool:
         outcome, self._nearest[grant] = self.outcomes[grant], decoder

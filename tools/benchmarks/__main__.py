@@ -34,7 +34,7 @@ USUAL = "ldpc,slot,stages,scaling,chain,commands,wide,processes,reading,sync,cel
 
 def benchmark(
     only: Annotated[
-        str, Option(metavar="A,B", help=f"Of {USUAL}; and cell, blind-cost, invented and soak.")
+        str, Option(metavar="A,B", help=f"Of {USUAL}; and cell, blind, invented and soak.")
     ] = USUAL,
     srsran: Annotated[
         Path | None, Option(metavar="PATH", help="A build with its LDPC and PUSCH benchmarks.")
@@ -60,8 +60,8 @@ def benchmark(
         "sync": sync,
         "cell-search": lambda: noise_search(seconds),
         "cell": lambda: cell(recording, first_sample) if recording else _need_recording(),
-        "blind-cost": lambda: blind_cost(seconds),
-        "invented": lambda: nothing_invented(10 * seconds),
+        "blind": lambda: blind_cost(seconds),
+        "invented": lambda: nothing_invented(seconds),
         "wide": lambda: wide(seconds, against),
         "stages": lambda: stages(seconds),
         "scaling": lambda: scaling(seconds),
