@@ -12,7 +12,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from bemrx import Buffer, ControlDecoder, HarqCombiner, InputError, IqSource, Link, Parallel, Receiver, Sink
-from bemrx.estimation.catalog import EstimatorOptions, make_estimator
+from bemrx.estimation.catalog import EstimatorOptions, idle_notes, make_estimator
 from bemrx.flowgraphs import options
 from bemrx.flowgraphs.cli import run_script
 from bemrx.flowgraphs.launch import (
@@ -25,6 +25,7 @@ from bemrx.flowgraphs.launch import (
 from bemrx.iq import ReadOptions, Recording, open_recording
 from bemrx.runtime.security import Access
 from bemrx.runtime.stage import usable_cores
+from bemrx.support.notices import say
 
 USUAL_WORKERS = min(usable_cores(), 2)
 
@@ -80,6 +81,8 @@ def receive(
     outputs = [annotations.path if annotations else None, blocks, phase_noise]
     protect(outputs, overwrite, [link_name, *recording.files])
 
+    for note in idle_notes([estimator], tuning):
+        say(note)
     title = f"{recording.name} as {link.name}" if link else recording.name
     graph, footer = viewable_graph(web, telemetry, access)
     sink = Sink(

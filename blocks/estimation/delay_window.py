@@ -41,7 +41,7 @@ def find_window(grid: SlotGrid, tiling: Tiling, noises: NDArray[np.float64]) -> 
         columns = np.flatnonzero(tiling.taper)
         energies = np.square(grid.response[0, :, 0, :, columns]).sum(axis=(0, 2, 3, 4))
         powers = energies / grid.is_dmrs[:, columns].sum()
-        np.minimum(noises, _CROWDED_NOISE * powers + 1e-12, noises)
+        np.minimum(noises, _CROWDED_NOISE * powers + 1e-12, out=noises)
         return -advance, carrier.prefix - advance
     # The taper widens every path by about one resolution cell on each side.
     blur = min(grid.carrier.fft_size / tiling.tapered_width, (last - first) / 2)

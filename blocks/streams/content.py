@@ -1,8 +1,9 @@
 """What all streams share: a place, news for the Sink, and the way into and out of a `Buffer`."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field, fields
 from functools import cache
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar, cast
 
 from numpy.typing import NDArray
 
@@ -50,7 +51,7 @@ class Content:
 
     @classmethod
     def of(cls, buffer: Buffer) -> Self:
-        known, tags = _defaults(cls), buffer.tags
+        known, tags = _defaults(cast(Hashable, cls)), buffer.tags
         return cls(
             sequence=buffer.sequence,
             first_sample=buffer.first_sample,
@@ -77,7 +78,7 @@ class Content:
                 need(rule(getattr(self, each.name)), f"its {each.name} is not as the wire format says")
 
     def _tags(self) -> dict[str, Any]:
-        own, defaults = vars(self), _defaults(self.__class__)  # type: ignore[arg-type]
+        own, defaults = vars(self), _defaults(cast(Hashable, type(self)))
         return self.other_tags | {name: own[name] for name in defaults if own[name] != defaults[name]}
 
 
@@ -85,5 +86,5 @@ _SHARED = [each.name for each in fields(Content) if each.name != "arrays"]
 
 
 @cache
-def _defaults(kind: type[Content]) -> dict[str, Any]:
+def _defaults(kind: Any) -> dict[str, Any]:
     return {each.name: each.default for each in fields(kind) if "rule" in each.metadata}
