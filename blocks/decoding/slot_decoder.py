@@ -12,7 +12,7 @@ from ..detection.detector import Detector
 from ..detection.exchange import adopt, estimate_of
 from ..detection.grid import SlotGrid
 from ..estimation.interface import Estimator
-from ..estimation.joint_fit import Assumptions, JointFit
+from ..estimation.joint_fit import JointFit
 from ..estimation.one_by_one import estimate_each
 from ..estimation.spill import snr_without_spill
 from ..estimation.truth import Genie, Truth
@@ -55,13 +55,11 @@ class SlotDecoder:
         self._load(samples, number, allocations)
         blocks, joint = self._blocks, self.joint
         if isinstance(estimator, WithPriors) and joint:
-            estimator.begin(joint)
-            if (
-                isinstance(estimator, MapBem)
-                and not thorough
-                and self._passes_roughly(joint, estimator.assumed)
-            ):
+            may_be_rough = isinstance(estimator, MapBem) and not thorough
+            if may_be_rough and self._passes_roughly(estimator, joint):
                 return blocks.outcomes
+            if not may_be_rough or joint.misses_prefix:
+                estimator.begin(joint)
             estimator.complete(joint)
         else:
             self._adopt(truth_of)
@@ -122,8 +120,11 @@ class SlotDecoder:
         self.detector.load(samples, number, allocations)
         self._blocks.begin(allocations)
 
-    def _passes_roughly(self, joint: JointFit, assumed: Assumptions) -> bool:
+    def _passes_roughly(self, estimator: WithPriors, joint: JointFit) -> bool:
         """Most slots are easy: one phase a symbol and rough soft bits decode all their blocks."""
+        joint.may_move_windows = False
+        estimator.begin(joint)
+        joint.may_move_windows = True
         self._blocks.try_roughly()
         if self._blocks.pending:
             return False
@@ -131,7 +132,7 @@ class SlotDecoder:
         noise = joint.noise
         for outcome in self._blocks.outcomes:
             outcome.is_rough = True
-        for grant, outcome in enumerate(self._blocks.outcomes if assumed.snr_db is None else ()):
+        for grant, outcome in enumerate(self._blocks.outcomes if estimator.assumed.snr_db is None else ()):
             snr = snr_without_spill(self.detector, grant, noise.channel_power, noise.white, noise.leak)
             outcome.learned["snr_db"] = 10 * math.log10(snr)
         return True

@@ -26,8 +26,6 @@ def warm_up() -> None:
     decoder.decode(carrier.to_samples(0, allocation.fill(bytes(_GRANT.size_bits // 8)), -12), 0, [allocation])
     decoder.detector.equalise()
     decoder.detector.cancel_interference()
-    if decoder.joint:
-        decoder.joint.distrust_misfits()
     decoder.warm_up_passes()
     warm_up_combining()
 

@@ -69,6 +69,9 @@ class Start:
 class JointFit(Shared):
     """Fits the channel and the phase of the slot in a detector's grid, and learns their priors."""
 
+    may_move_windows = True
+    """Choosing their place costs as much as the rest of a start, so a cheap attempt does without."""
+
     def __init__(self, detector: Detector, assumed: Assumptions) -> None:
         self.detector, self.grid, self._assumed = detector, detector.grid, assumed
         grid, carrier = self.grid, detector.grid.carrier
@@ -144,7 +147,8 @@ class JointFit(Shared):
         grid, carrier, self.overhang = self.grid, self.grid.carrier, 0
         first, last = find_window(grid, self.tiling, self._profile_noises)
         blur = carrier.fft_size / self.tiling.tapered_width
-        if first + blur < -grid.advance or last - blur > carrier.prefix - grid.advance:
+        self.misses_prefix = first + blur < -grid.advance or last - blur > carrier.prefix - grid.advance
+        if self.misses_prefix and self.may_move_windows:
             noise = float(self._profile_noises.sum()) * grid.layers
             if placement := choose_placement(grid, self.tiling, first, last, noise):
                 self.overhang = placement.overhang
