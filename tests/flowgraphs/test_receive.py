@@ -1,5 +1,6 @@
 import json
 import os
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -7,11 +8,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from sigmf import sigmffile
+from typer import Typer
+from typer.testing import CliRunner
 
 from bemrx import IqSource, Link
+from bemrx.flowgraphs import receive
 from bemrx.inspection.spacing import find_spacing_hz
 from tests.support import (
-    BEMRX,
     NR,
     NR_RATE,
     PATIENCE_S,
@@ -32,11 +35,20 @@ def save(samples, name="capture.cf32"):
 
 
 @pytest.mark.parametrize(("options", "count"), [(["--told"], 12), ([], 17)])
-def test_the_real_recordings(shared, options, count):
-    path = f"{Path(BEMRX[0]).parent}{os.pathsep}{os.environ['PATH']}"
-    check = [sys.executable, shared / "tools/check-recordings", *options]
-    output = subprocess.run(check, capture_output=True, text=True, env=os.environ | {"PATH": path}).stdout
-    assert f"{count} of {count} recordings hold" in output
+def test_the_real_recordings(shared, options, count, monkeypatch, capsys):
+    """The command runs in this process, since its start would take longer than any recording."""
+
+    app = Typer()
+    app.command()(receive.receive)
+
+    def run_here(call, **_):
+        done = CliRunner().invoke(app, [*call[2:], "--inline"])
+        return subprocess.CompletedProcess(call, done.exit_code, done.stdout, repr(done.exception))
+
+    monkeypatch.setattr(subprocess, "run", run_here)
+    monkeypatch.setattr(sys, "argv", ["check-recordings", *options])
+    runpy.run_path(str(shared / "tools/check-recordings"))["main"]()
+    assert f"{count} of {count} recordings hold" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("source", ["-", "pipe"])
