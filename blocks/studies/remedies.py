@@ -1,7 +1,7 @@
 """Finds the one change that makes a link decode, by trying one after another on a few slots."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,8 +10,7 @@ import numpy as np
 from ..inspection.findings import Findings
 from ..inspection.misreading import other_readings
 from ..link import Link
-from ..receiver import Receiver
-from ..streams import Results, Samples, Subframe
+from ..streams import Samples, Subframe
 from ..support.errors import InputError, NoSignalError
 from ..sync.history import History, Signal
 from ..sync.judge import Judge
@@ -95,7 +94,7 @@ class Remedies:
         yield from self._other_turns(subframes)
 
     def _other_turns(self, subframes: list[Subframe]) -> Iterator[tuple[str, Link, list[Subframe]]]:
-        """Those of a wrong carrier that DM-RS cannot show, so that the Synchronizer has not looked for them."""
+        """Those of a wrong carrier that DM-RS cannot show, which the Synchronizer has not looked for."""
         frame = self._link.frame(subframes[0].rate_hz)
         lag = Probe(frame).pair_lag_samples // (frame.fft_size + frame.prefix)
         advice = (

@@ -15,6 +15,7 @@ from bemrx.flowgraphs.cli import run_script
 from bemrx.support.errors import check_range
 from bemrx.support.text import aligned
 
+from .antennas import antennas
 from .cell import cell
 from .chain import chain
 from .commands import commands
@@ -29,7 +30,7 @@ from .stages import scaling, stages
 from .sync import sync
 from .wide import wide
 
-USUAL = "ldpc,slot,stages,scaling,chain,commands,wide,processes,reading,sync,cell-search"
+USUAL = "ldpc,slot,stages,scaling,chain,commands,wide,processes,antennas,reading,sync,cell-search"
 
 
 def benchmark(
@@ -56,6 +57,7 @@ def benchmark(
         "ldpc": lambda: ldpc(srsran),
         "slot": lambda: slot(srsran),
         "processes": lambda: processes(seconds),
+        "antennas": antennas,
         "reading": reading,
         "sync": sync,
         "cell-search": lambda: noise_search(seconds),
