@@ -53,7 +53,7 @@ class Observer:
                 row.update(fit.learned)  # type: ignore[typeddict-item]
             if weight:
                 self._measure(fit, weight, first + grant, results)
-        if not results.assumed:
+        if not first:
             results.assumed = _assumed_by(decoded.decoder)
 
     def end_subframe(self, block: Block, has_truth: bool) -> None:

@@ -80,7 +80,9 @@ class SlotGrid(Shared):
         if samples.shape[-1] < length:
             raise ValueError(f"a slot has {length} samples, not {samples.shape[-1]}")
         for antenna, row in enumerate(samples.reshape(self.antennas, -1)):
-            given = np.require(row[:length], np.complex64, ["C", "A", "W"])
+            given = row[:length]
+            if not (given.flags.carray and given.dtype == np.complex64):
+                given = given.astype(np.complex64)
             self.gains[antenna] = normalise(given, self.samples[antenna, :length])
         layouts = [allocation.layout for allocation in allocations]
         is_new = layouts != self.layouts

@@ -62,7 +62,7 @@ class Carrier:
         return subframe * self.subframe_samples + self._slot_starts[within]
 
     def slot_length(self, number: int) -> int:
-        return self.slot_start(number + 1) - self.slot_start(number)
+        return self._slot_lengths[number % self.slots_per_subframe]
 
     def symbol_starts(self, number: int) -> NDArray[np.int64]:
         """The first sample after each prefix, from the start of that slot."""
@@ -78,6 +78,10 @@ class Carrier:
         prefixes = self.prefixes[number % self.slots_per_subframe]
         samples = synthesise(grids, int(first_bin), self.rotation(number), prefixes, self.fft_size)
         return samples.reshape(*grid.shape[:-2], -1)
+
+    @cached_property
+    def _slot_lengths(self) -> list[int]:
+        return [int(length) for length in (self.prefixes + self.fft_size).sum(axis=1)]
 
     @cached_property
     def _slot_starts(self) -> list[int]:
