@@ -211,3 +211,10 @@ def test_priors_do_no_harm(link, settings, estimator):
 def test_a_users_own_estimator_decodes():
     blocks = receive(NR, subframes(NR, 1, snr_db=25, profile="awgn", pn_bandwidth_hz=0), FlatChannel())
     assert [block["ok"] for block in blocks] == [True] * 4
+
+
+def test_a_wrong_rnti_leaves_the_doppler_true():
+    buffers = without_truth(subframes(NR, 8, snr_db=25))
+    blocks = receive(NR.changed(rnti=3), buffers)  # an odd one keeps PT-RS where it is
+    assert not any(block["ok"] for block in blocks)
+    assert np.median([block["doppler_hz"] for block in blocks]) == pytest.approx(830, rel=0.3)
