@@ -18,6 +18,8 @@ from .history import Signal
 _NEWS_INTERVAL_S = 0.1
 _LATE_S, _CAUGHT_UP_S = 0.15, 0.03
 """A search on a live stream skips ahead from when it is this late, until it is this near."""
+_LEAST_SEARCH_S = 0.03
+"""Of signal. A link is found again within this after a gap, so skipping sooner would only make more gaps."""
 _SUMMED = "bad_samples", "clipped_samples", "refused_messages"
 _TOTALS = "gaps", "lost_slots", "lost_samples"
 
@@ -43,6 +45,7 @@ class Intake:
         self._counts: Counter[str] = Counter()
         self._totals: Counter[str] = Counter()
         """Of losses: the input's own, and those before a retune."""
+        self._searched_samples = 0
         self.notes: list[str] = []
 
     def take(self, given: Samples) -> Iterator[Subframe]:
@@ -111,9 +114,9 @@ class Intake:
             return False
         delay_s = time.monotonic() - given.due
         self._least_delay_s = min(self._least_delay_s, delay_s)
-        return self._follower.may_skip and delay_s - self._least_delay_s > (
-            _LATE_S if self._is_open else _CAUGHT_UP_S
-        )
+        self._searched_samples = self._searched_samples + given.count if self._follower.may_skip else 0
+        is_in_vain = self._searched_samples - given.count > _LEAST_SEARCH_S * self._tuning.rate_hz
+        return is_in_vain and delay_s - self._least_delay_s > (_LATE_S if self._is_open else _CAUGHT_UP_S)
 
     @property
     def _has_notes(self) -> bool:

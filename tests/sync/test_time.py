@@ -87,12 +87,10 @@ def test_a_recording_of_another_link_says_so_and_gives_no_blocks():
 
 
 def test_a_late_search_on_a_live_stream_skips_ahead():
-    buffers, now = in_chunks(np.tile(frame(), 3), NR_RATE, len(frame())), time.monotonic()
-    news = replace(buffers[0], arrays={"samples": frame()[:100]}, tags={"due": now})
-    late, timely = (
-        replace(buffer, tags={"due": now + wait}) for buffer, wait in zip(buffers[1:], (-60, 60), strict=True)
-    )
-    got = heard_by(Synchronizer(NR), [news, late, timely])
+    in_vain = 1e-3 * np.random.default_rng(0).normal(size=8 * len(frame())).view(complex)
+    *first, late, timely = in_chunks(np.r_[in_vain, frame(), frame()], NR_RATE, len(frame()))
+    now, waits = time.monotonic(), [(buffer, 60) for buffer in first] + [(late, -60), (timely, 120)]
+    got = heard_by(Synchronizer(NR), [replace(buffer, tags={"due": now + wait}) for buffer, wait in waits])
     assert got.starts[0] == pytest.approx(timely.first_sample, abs=5) and is_lossless(got.sync)
 
 
