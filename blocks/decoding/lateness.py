@@ -22,10 +22,6 @@ class Lateness:
         delay_s = time.monotonic() - (subframe.queued or subframe.due)
         self._least_delay_s = min(self._least_delay_s, delay_s)
         late_s = delay_s - self._least_delay_s
-        return (
-            "subframe"
-            if late_s > _LATE_FOR_SUBFRAMES_S
-            else "passes"
-            if late_s > _LATE_FOR_PASSES_S
-            else None
-        )
+        if late_s > _LATE_FOR_SUBFRAMES_S:
+            return "subframe"
+        return "passes" if late_s > _LATE_FOR_PASSES_S else None

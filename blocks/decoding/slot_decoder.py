@@ -33,7 +33,7 @@ class SlotDecoder:
         self.carrier, self.estimator, self.antennas = carrier, estimator, antennas
         self.allocations: Sequence[Allocation] = ()
         """Those of the slot that the methods below describe."""
-        self._room = 0, 0
+        self._most_columns = self._most_layers = 0
         self._second: SlotDecoder | None = None
 
     def decode(
@@ -105,12 +105,12 @@ class SlotDecoder:
             sum(len(each.bins) for each in allocations),
             max(each.layers for each in allocations),
         )
-        if columns > self._room[0] or layers > self._room[1]:
-            self._room = (
-                max(columns + self._room[0] * (columns > self._room[0]), self._room[0]),
-                max(layers, self._room[1]),
-            )
-            self.detector = Detector(SlotGrid(self.carrier, self._room[0], self.antennas, self._room[1]))
+        if columns > self._most_columns or layers > self._most_layers:
+            if columns > self._most_columns:
+                self._most_columns += columns  # at least doubled, so that it seldom grows again
+            self._most_layers = max(layers, self._most_layers)
+            grid = SlotGrid(self.carrier, self._most_columns, self.antennas, self._most_layers)
+            self.detector = Detector(grid)
             self._blocks, estimator = Blocks(self.detector), self.estimator
             self._passes = Passes(self.detector, self._blocks)
             self.joint = (

@@ -32,7 +32,3 @@ def gold(c_init: int, length: int) -> NDArray[np.uint8]:
 def pdsch_seed(rnti: int, n_id: int) -> int:
     """The `c_init` of clause 7.3.1.1, for the first codeword."""
     return (rnti << 15) + n_id
-
-
-def pdsch_scrambling(rnti: int, n_id: int, length: int) -> NDArray[np.uint8]:
-    return gold(pdsch_seed(rnti, n_id), length)

@@ -9,7 +9,7 @@ from bemrx import Link, Source
 from bemrx.link import Element
 from bemrx.nr import mcs, qam
 from bemrx.nr.ldpc import LIFTING_SIZES
-from bemrx.nr.sequences import gold, pdsch_scrambling
+from bemrx.nr.sequences import gold, pdsch_seed
 from bemrx.nr.transport import TransportCode
 from bemrx.nr.transport_encoder import encode, segment
 from tests.support import decode_llr
@@ -58,7 +58,7 @@ def test_sequences_and_mapping(vectors):
         np.testing.assert_allclose(points, arrays[f"qam{order}_points"], atol=1e-6)
     for case in described["scrambling"]:
         before, after, symbols = (arrays[f"{case['name']}_{part}"] for part in ("in", "out", "symbols"))
-        assert np.array_equal(before ^ pdsch_scrambling(case["rnti"], case["n_id"], len(before)), after)
+        assert np.array_equal(before ^ gold(pdsch_seed(case["rnti"], case["n_id"]), len(before)), after)
         np.testing.assert_allclose(qam.modulate(after.astype(np.uint8), case["qm"]), symbols, atol=1e-6)
 
 
