@@ -15,22 +15,20 @@ from bemrx.flowgraphs.cli import run_script
 from bemrx.support.errors import check_range
 from bemrx.support.text import aligned
 
-from .antennas import antennas
 from .cell import cell
 from .chain import chain
-from .commands import commands
+from .commands import narrow, processes, wide
 from .ldpc import ldpc
 from .measure import Row, run_command
-from .processes import processes
 from .reading import reading
+from .receiver import antennas, mobility
 from .simulated_cell import blind_cost, noise_search, nothing_invented
 from .slot import slot
 from .soak import soak
 from .stages import scaling, stages
 from .sync import sync
-from .wide import wide
 
-USUAL = "ldpc,slot,stages,scaling,chain,commands,wide,processes,antennas,reading,sync,cell-search"
+USUAL = "ldpc,slot,stages,scaling,chain,narrow,wide,processes,antennas,mobility,reading,sync,cell-search"
 
 
 def benchmark(
@@ -41,7 +39,7 @@ def benchmark(
         Path | None, Option(metavar="PATH", help="A build with its LDPC and PUSCH benchmarks.")
     ] = None,
     against: Annotated[
-        Path | None, Option(metavar="BEMRX", help="Another installation's command, for `wide`.")
+        Path | None, Option(metavar="BEMRX", help="Another installation's command, for `narrow` and `wide`.")
     ] = None,
     recording: Annotated[
         Path | None, Option(metavar="F", help="A cell's, for `cell` to loop 60 ms of.")
@@ -58,17 +56,18 @@ def benchmark(
         "slot": lambda: slot(srsran),
         "processes": lambda: processes(seconds),
         "antennas": antennas,
+        "mobility": mobility,
         "reading": reading,
         "sync": sync,
         "cell-search": lambda: noise_search(seconds),
         "cell": lambda: cell(recording, first_sample) if recording else _need_recording(),
         "blind": lambda: blind_cost(seconds),
         "invented": lambda: nothing_invented(seconds),
+        "narrow": lambda: narrow(seconds, against),
         "wide": lambda: wide(seconds, against),
         "stages": lambda: stages(seconds),
         "scaling": lambda: scaling(seconds),
         "chain": lambda: chain(seconds),
-        "commands": lambda: commands(seconds),
         "soak": lambda: soak(soak_seconds),
     }
     if unknown := set(only.split(",")) - parts.keys():

@@ -1,69 +1,155 @@
-"""The `bemrx` command as users run it, on recordings that it makes first."""
+"""The `bemrx` command as users run it, on recordings that it makes first.
+
+CPU time is that of a run less that of one a tenth as long, which leaves out the start. The commands that are
+compared take turns, and a ratio is the median of those within each round.
+"""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 from bemrx import Link
 
 from .measure import LINKS, Command, Row, run_command
 
-_REPEATS = 3
-_SEARCH = ("--max-cfo", 330e3)
-"""The default, but naming it makes `receive` search a recording that says where it starts."""
+Words = tuple[Any, ...]
+
+_ROUNDS = 3
+_LAYOUTS = ("--inline",), ("--workers", 1), ("--workers", 2)
 
 
-def commands(seconds: float) -> Iterator[Row]:
-    """`speed` is against real time, from the first result to the last. CPU time includes the start."""
-    for name in LINKS:
-        with tempfile.TemporaryDirectory() as folder:
-            long, short, one = (
-                _record(Path(folder), name, length) for length in (2 * seconds, 0.2 * seconds, 0)
+class _Signal(NamedTuple):
+    link: str
+    channel: Words
+    length: float
+    """Seconds of signal for each second that is asked for."""
+
+
+class _Pair(NamedTuple):
+    """One command, on a long signal and on a tenth of it."""
+
+    long: Command
+    short: Command
+
+    @property
+    def cpu_s_per_s(self) -> float:
+        signal_s: float = self.long.summary["signal_s"] - self.short.summary["signal_s"]
+        return (self.long.cpu_s - self.short.cpu_s) / signal_s
+
+
+_WIDE = _Signal("nr-120khz-66prb", ("--snr", 24, "--delay-spread", 30), 1)
+_NARROW = [_Signal(name, ("--snr", snr_db), 3) for name, snr_db in LINKS.items()]
+_SEPARATE_BEM = _Signal("paper", ("--estimator", "separate-bem"), 0.25)
+
+
+def wide(seconds: float, other: Path | None) -> Iterator[Row]:
+    """The 100 MHz carrier, and the slowest estimator."""
+    yield from _both_commands(_WIDE, seconds, other)
+    yield _compare(_SEPARATE_BEM, "simulate, separate-bem", _simulations(_SEPARATE_BEM, seconds), other)
+
+
+def narrow(seconds: float, other: Path | None) -> Iterator[Row]:
+    for signal in _NARROW:
+        yield from _both_commands(signal, seconds, other)
+
+
+def processes(seconds: float) -> Iterator[Row]:
+    """What `receive --workers 1` costs against `--inline`, and whether its memory grows with the run."""
+    for signal in (*_NARROW, _WIDE):
+        with _recorded(signal, seconds) as receives:
+            apart, inline = _in_turn(
+                (_with(receives, "--workers", 1), None), (_with(receives, "--inline"), None)
             )
-            runs: dict[str, tuple[int, tuple[Any, ...]]] = {
-                "one core": (1, (long,)),
-                "two cores, synchronising, 2 workers": (2, (long, *_SEARCH, "--workers", 2)),
-                "the same, 1 worker": (2, (long, *_SEARCH, "--workers", 1)),
-                "the same, inline": (2, (long, *_SEARCH, "--inline")),
-                "the same, a tenth as long": (2, (short, *_SEARCH, "--workers", 1)),
-                "one subframe": (2, (one, *_SEARCH)),
-            }
-            rounds = [
-                {label: run_command("receive", *words, cores=cores) for label, (cores, words) in runs.items()}
-                for _ in range(_REPEATS)
-            ]
-        yield from (_row(name, f"receive: {label}", [each[label] for each in rounds]) for label in runs)
-        simulate = _simulate(name, seconds)
-        pairs = [(run_command(*simulate), run_command(*simulate, "--inline")) for _ in range(_REPEATS)]
-        for side, label in enumerate(("simulate", "simulate: inline")):
-            yield _row(name, label, [pair[side] for pair in pairs])
+        yield {
+            "link": signal.link,
+            "cpu_s_per_s": _cpu_s_per_s(apart),
+            "inline_cpu_s_per_s": _cpu_s_per_s(inline),
+            "ratio": _cpu_ratio(apart, inline),
+            **_memory(apart),
+        }
 
 
-def _simulate(name: str, seconds: float) -> tuple[Any, ...]:
-    frame = Link.load(name).frame()
-    count = max(round(seconds * frame.sample_rate_hz / frame.subframe_samples), 1)
-    return "simulate", "--link", name, "--snr", LINKS[name], "--subframes", count
+def _both_commands(signal: _Signal, seconds: float, other: Path | None) -> Iterator[Row]:
+    with _recorded(signal, seconds, other) as receives:
+        for layout in _LAYOUTS:
+            yield _compare(signal, " ".join(map(str, ("receive", *layout))), _with(receives, *layout), other)
+    yield _compare(signal, "simulate", _simulations(signal, seconds), other)
 
 
-def _record(folder: Path, name: str, seconds: float) -> Path:
-    path = folder / f"{seconds}.sigmf-meta"
-    run_command(*_simulate(name, seconds), "--record", path)
-    return path
-
-
-def _row(name: str, label: str, runs: list[Command]) -> Row:
-    summary = runs[0].summary
-    speeds = sorted(run.summary["real_time_factor"] or 0 for run in runs)
-    return {
-        "link": name,
+def _compare(signal: _Signal, label: str, commands: list[Words], other: Path | None) -> Row:
+    """`speed` is against real time, from the first result to the last. Ratios above 1 are in our favour."""
+    ours, *others = _in_turn((commands, None), *([(commands, other)] if other else []))
+    row = {
+        "link": signal.link,
         "command": label,
-        "signal_s": summary["signal_s"],
-        "speed": median(speeds) if summary["subframes"] > 1 else None,
-        "slowest": speeds[0] if summary["subframes"] > 1 else None,
-        "wall_s": median(run.wall_s for run in runs),
-        "cpu_s": median(run.cpu_s for run in runs),
-        "peak_mb": max(peak for run in runs for peak in run.peak_mb.values()),
-        "bler": summary["bler"],
+        "cpu_s_per_s": _cpu_s_per_s(ours),
+        "speed": median(map(_speed, ours)),
+        **_memory(ours),
+        "bler": ours[0].long.summary["bler"],
+    }
+    for theirs in others:
+        row |= {
+            "other_cpu_s_per_s": _cpu_s_per_s(theirs),
+            "other_bler": theirs[0].long.summary["bler"],
+            "cpu_ratio": _cpu_ratio(theirs, ours),
+            "speed_ratio": median(_speed(a) / _speed(b) for a, b in zip(ours, theirs, strict=True)),
+        }
+    return row
+
+
+def _simulations(signal: _Signal, seconds: float) -> list[Words]:
+    """The long one, and the short one."""
+    frame = Link.load(signal.link).frame()
+    count = seconds * signal.length * frame.sample_rate_hz / frame.subframe_samples
+    words = "simulate", "--link", signal.link, *signal.channel
+    return [(*words, "--subframes", round(each)) for each in (count, count / 10)]
+
+
+@contextmanager
+def _recorded(signal: _Signal, seconds: float, program: Path | None = None) -> Iterator[list[Words]]:
+    """The commands that receive both. Another installation makes them, since it may not read ours."""
+    # Naming the default makes `receive` search a recording that says where it starts.
+    search = "--max-cfo", 5.5 * Link.load(signal.link).frame().spacing_hz
+    with tempfile.TemporaryDirectory() as folder:
+        files = [Path(folder, f"{name}.sigmf-meta") for name in _Pair._fields]
+        for simulation, file in zip(_simulations(signal, seconds), files, strict=True):
+            run_command(*simulation, "--record", file, program=program)
+        yield [("receive", file, *search) for file in files]
+
+
+def _with(commands: list[Words], *words: Any) -> list[Words]:
+    return [(*command, *words) for command in commands]
+
+
+def _in_turn(*sides: tuple[list[Words], Path | None]) -> list[list[_Pair]]:
+    """The rounds of each side, which is a long and a short command and the installation that runs them."""
+    rounds: list[list[_Pair]] = [[] for _ in sides]
+    for _ in range(_ROUNDS):
+        for pairs, (commands, program) in zip(rounds, sides, strict=True):
+            pairs.append(_Pair(*(run_command(*words, program=program) for words in commands)))
+    return rounds
+
+
+def _cpu_s_per_s(pairs: list[_Pair]) -> float:
+    return median(pair.cpu_s_per_s for pair in pairs)
+
+
+def _cpu_ratio(above: list[_Pair], below: list[_Pair]) -> float:
+    return median(a.cpu_s_per_s / b.cpu_s_per_s for a, b in zip(above, below, strict=True))
+
+
+def _speed(pair: _Pair) -> float:
+    return float(pair.long.summary["real_time_factor"])
+
+
+def _memory(pairs: list[_Pair]) -> Row:
+    def peak_mb(runs: Iterable[Command]) -> float:
+        return max(peak for run in runs for peak in run.peak_mb.values())
+
+    return {
+        "peak_mb": peak_mb(pair.long for pair in pairs),
+        "a_tenth_as_long_mb": peak_mb(pair.short for pair in pairs),
     }

@@ -84,9 +84,10 @@ class Command:
     peak_mb: dict[str, float] = field(default_factory=dict)
 
 
-def run_command(*arguments: Any, cores: int = 2, program: Path | None = None) -> Command:
-    """`program` is another installation's `bemrx`."""
-    allowed, command = sorted(os.sched_getaffinity(0))[:cores], Command()
+def run_command(*arguments: Any, program: Path | None = None) -> Command:
+    """On two cores. `program` is another installation's `bemrx`."""
+    command = Command()
+    allowed = sorted(os.sched_getaffinity(0))[:2]
     began, cpu_before = time.monotonic(), children_cpu_s()
     with tempfile.TemporaryFile("w+") as errors:
         process = subprocess.Popen(
