@@ -117,8 +117,7 @@ class Channel(Block):
         if self.wants("channel"):
             self.publish("channel", {name: getattr(self.settings, name) for name in LIVE_SETTINGS})
         if not self._advised and (notes := channel_notes(self._link, self.settings)):
-            buffer = replace(
-                buffer, tags=replace(sent.subframe, notes=[*sent.subframe.notes, *notes]).pack().tags
-            )
+            noted = replace(sent.subframe, notes=[*sent.subframe.notes, *notes])
+            buffer = replace(buffer, tags=noted.pack().tags)
         self._advised = True
         yield replace(buffer, arrays=buffer.arrays | arrays)

@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from .kernels.random import draw_words, seeded_state
 from .link import Link, Slot
+from .link.filling import fill_data
 from .runtime import Block, Buffer
 from .runtime.memory import empty_to_send
 from .streams import Subframe, kinds
 from .support.errors import check_range
-from .support.seeds import Draw, check_seed, generator
+from .support.seeds import Draw, check_seed
 
 if TYPE_CHECKING:
     from .cell import CellTransmitter
@@ -50,14 +52,16 @@ class Source(Block):
     ) -> None:
         check_range("`subframes`", subframes, 1, 1e15)
         check_range("`pace`", pace, 1e-4, 1e3)
-        self._frame, self._subframes, self._seed = link.frame(rate_hz), subframes, check_seed(seed)
-        self._pace, self._drawn = pace, (-1, np.zeros((0, 0), np.uint8))
+        self._frame = link.frame(rate_hz)
+        self._subframes, self._seed, self._pace = subframes, check_seed(seed), pace
+        self._drawn: dict[int, bytes] = {}
         self.live = self.waits = pace is not None
         self._cell: CellTransmitter | None = None
         if link.cell:
             from . import cell
 
-            self._cell, self.gives = cell.CellTransmitter(link, seed, rate_hz), kinds.GRANTED_SUBFRAMES
+            self._cell = cell.CellTransmitter(link, seed, rate_hz)
+            self.gives = kinds.GRANTED_SUBFRAMES
 
     def start(self) -> None:
         self.subframe(0)  # loads the kernels
@@ -84,19 +88,23 @@ class Source(Block):
         return subframe.pack()
 
     def _of_link(self, sequence: int) -> Subframe:
-        frame, first = self._frame, sequence * self._frame.slots_per_subframe
-        samples, payloads = empty_to_send((frame.layers, frame.subframe_samples), np.complex64), []
-        for index in range(first, first + frame.slots_per_subframe):
-            slot, sent = frame.slot(index), np.zeros(1, np.complex64)
-            if slot.active:
+        frame = self._frame
+        first = sequence * frame.slots_per_subframe
+        grids = np.empty((frame.slots_per_subframe, frame.layers, *frame.kinds.shape), np.complex64)
+        payloads = []
+        for index, grid in enumerate(grids, first):
+            if frame.slot(index).active:
                 allocation, code, new_at = frame.transmission(index)
                 payloads.append(self._payload(new_at))
-                sent = frame.modulate(slot, allocation.fill(payloads[-1].tobytes(), code))
-            samples[:, frame.slot_start(index - first) :][:, : slot.length] = sent
-        arrays = {
-            "samples": samples if frame.layers > 1 else samples[0],
-            "truth.payloads": np.array(payloads, np.uint8).reshape(-1, frame.transport.size_bits // 8),
-        }
+                grid[:] = allocation.pilots
+                fill_data(grid, allocation.layout, code, allocation.scrambling_seed, payloads[-1])
+            else:
+                grid[:] = 0
+        samples = empty_to_send((frame.layers, frame.subframe_samples), np.complex64)
+        by_layer = grids.swapaxes(0, 1).reshape(frame.layers, -1, len(frame.bins))
+        frame.modulate(frame.slot(first), by_layer, samples)
+        sent = np.frombuffer(bytearray().join(payloads), np.uint8).reshape(-1, frame.transport.size_bits // 8)
+        arrays = {"samples": samples if frame.layers > 1 else samples[0], "truth.payloads": sent}
         return Subframe(
             sequence=sequence,
             first_sample=sequence * frame.subframe_samples,
@@ -111,14 +119,15 @@ class Source(Block):
         samples = self._frame.modulate(slot, allocation.fill(payload, replace(allocation.code, rv=rv)))
         return samples if len(samples) > 1 else samples[0]
 
-    def _payload(self, index: int) -> NDArray[np.uint8]:
-        """The block that is new in that slot of the stream."""
-        frame = self._frame
-        sequence, within = divmod(index, frame.slots_per_subframe)
-        if self._drawn[0] != sequence:
+    def _payload(self, index: int) -> bytes:
+        """The block that is new in that slot of the stream. Those of a subframe are drawn together."""
+        if index not in self._drawn:
+            frame = self._frame
             slots, size = frame.slots_per_subframe, frame.transport.size_bits // 8
-            words = generator(self._seed, Draw.PAYLOAD, sequence).bit_generator.random_raw(
-                -(-slots * size // 8)
-            )
-            self._drawn = sequence, words.view(np.uint8)[: slots * size].reshape(slots, size)
-        return np.asarray(self._drawn[1][sum(frame.slot(index - n - 1).active for n in range(within))])
+            sequence = index // slots
+            words = np.empty(-(-slots * size // 8), np.uint64)
+            draw_words(seeded_state(self._seed, Draw.PAYLOAD, sequence), words)
+            drawn = words.tobytes()
+            active = (n for n in range(sequence * slots, (sequence + 1) * slots) if frame.slot(n).active)
+            self._drawn = {slot: drawn[n * size : (n + 1) * size] for n, slot in enumerate(active)}
+        return self._drawn[index]

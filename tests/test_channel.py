@@ -11,8 +11,9 @@ from bemrx import Buffer, Channel, InputError, Link, ReceivedSlot, Source
 from bemrx.impairments.fading import doppler_hz
 from bemrx.impairments.noise import gaussian
 from bemrx.impairments.profiles import find_profile
+from bemrx.kernels.random import seeded_state
 from bemrx.link import Element
-from bemrx.support.seeds import Draw, generator
+from bemrx.support.seeds import Draw
 from tests.support import NR, NR_RATE, PAPER, through
 
 CLEAN = {"snr_db": 100, "pn_bandwidth_hz": 0}
@@ -127,7 +128,7 @@ def test_the_snr_is_that_of_a_data_element(link):
 
 
 def test_the_noise_is_white_and_gaussian_into_its_tails():
-    noise = gaussian(generator(0, Draw.NOISE), 2_000_001, 4.0) / 2
+    noise = gaussian(seeded_state(0, Draw.NOISE), 2_000_001, 4.0) / 2
     assert stats.kstest(noise, "norm").pvalue > 0.01
     assert np.mean(abs(noise) > 3.5) == pytest.approx(2 * stats.norm.sf(3.5), rel=0.1)
     assert max(abs(np.mean(noise[lag:] * noise[:-lag])) for lag in (1, 16, 32)) < 3e-3

@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels.random import draw_uniform, seeded_state
 from ..link import Link
+from ..runtime.memory import empty_to_send
 from ..streams import Subframe
 from ..support.errors import InputError
-from ..support.seeds import Draw, generator
+from ..support.seeds import Draw
 from .fading import Fading
 from .noise import add_gaussian, random_walk, rotate
 from .oscillators import make_oscillators
@@ -30,12 +32,8 @@ class Air:
     def __init__(self, link: Link, settings: ChannelSettings, seed: int, independent: bool) -> None:
         if link.frequency_hz is None:
             raise InputError(f"{link.name}: a simulation needs the carrier. Add frequency_hz to the link.")
-        self._link, self._carrier_hz, self._seed, self._independent = (
-            link,
-            link.frequency_hz,
-            seed,
-            independent,
-        )
+        self._link, self._carrier_hz = link, link.frequency_hz
+        self._seed, self._independent = seed, independent
         self.settings, self._spectrum = settings, self._check(settings)
         self.reset()
 
@@ -46,8 +44,9 @@ class Air:
     def load_kernels(self) -> None:
         samples, phase = np.zeros((1, 1), np.complex64), np.zeros(1, np.float32)
         Fading(self._link.frame(), self.settings, self._carrier_hz, self._seed).apply(samples, 0, samples)
-        add_gaussian(phase, generator(self._seed, Draw.NOISE), 1.0)
-        rotate(samples[0], random_walk(0.0, phase))
+        state = seeded_state(self._seed, Draw.NOISE)
+        add_gaussian(phase, state, 1.0)
+        rotate(samples[0], random_walk(draw_uniform(state), phase))
 
     def change(self, settings: ChannelSettings) -> None:
         """The fading and the phase go on as they were, unless their models change."""
@@ -81,25 +80,29 @@ class Air:
             fading.redraw(subframe.sequence)
         fading.set_speed(settings.speed_kmh, subframe.first_sample)
         ahead = following.samples if following else sent.samples[:, :0]
-        samples, phases = fading.apply(sent.samples, subframe.first_sample, ahead), self._rx_phases(subframe)
-        for index, antenna in enumerate(samples):
-            if (phase := phases[index % len(phases)]) is not None:
-                rotate(antenna, phase)
+        samples = fading.apply(sent.samples, subframe.first_sample, ahead)
+        phases = self._rx_phases(subframe)
+        for antenna in range(len(samples)):
+            if (phase := phases[antenna % len(phases)]) is not None:
+                rotate(samples[antenna], phase)
         noise_variance = 10 ** (-settings.snr_db / 10)
-        rng = generator(self._seed, Draw.NOISE, subframe.sequence)
-        add_gaussian(samples.view(np.float32).ravel(), rng, noise_variance / 2)
-        arrays: dict[str, NDArray[Any]] = {"samples": _unless_alone(samples)}
-        if with_truth:
-            response, total = (
-                fading.response(subframe.slot),
-                np.zeros((len(phases), subframe.count), np.float32),
-            )
-            for row, phase in zip(total, phases, strict=True):
-                row += sum(part for part in (sent.phase, phase) if part is not None)
-            arrays["truth.phase"] = _unless_alone(total)
-            arrays["truth.response"] = response[:, 0, 0] if len(samples) == 1 else response
-            arrays["truth.noise_variance"] = np.array([noise_variance])
-        return arrays
+        state = seeded_state(self._seed, Draw.NOISE, subframe.sequence)
+        add_gaussian(samples.view(np.float32).ravel(), state, noise_variance / 2)
+        arrays = {"samples": _unless_alone(samples)}
+        return arrays | self._truth(sent, phases, noise_variance) if with_truth else arrays
+
+    def _truth(self, sent: Sent, rx_phases: list[Phase], noise_variance: float) -> dict[str, NDArray[Any]]:
+        response = self._fading_for(sent).response(sent.subframe.slot)
+        total = empty_to_send((len(rx_phases), sent.subframe.count), np.float32)
+        for row, phase in zip(total, rx_phases, strict=True):
+            row[:] = 0 if phase is None else phase
+        if sent.phase is not None:
+            total += sent.phase
+        return {
+            "truth.phase": _unless_alone(total),
+            "truth.response": response[:, 0, 0] if self.settings.antennas == 1 else response,
+            "truth.noise_variance": np.array([noise_variance]),
+        }
 
     def _check(self, settings: ChannelSettings) -> Spectrum | None:
         """Against the link. Returns the oscillators' spectrum, which may come from a file."""

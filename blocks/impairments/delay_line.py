@@ -50,7 +50,7 @@ class DelayLine:
         self._length = math.ceil(longest_delay) + (2 * self.lookahead or 1)
         self._size = max(2 ** math.ceil(math.log2(2.5 * self._length)), 64)
         self._work, self._order = Workspace.of(self._size, layers), scrambled_bins(self._size)
-        self._before = np.zeros((layers, self._length - 1 - self.lookahead), np.complex64)
+        self._before = np.zeros((layers, self._size), np.complex64)
         self._delays = np.zeros(0)
 
     def clear(self) -> None:
@@ -61,9 +61,8 @@ class DelayLine:
         """In samples."""
         if delays.tobytes() != self._delays.tobytes():
             self._delays, self._taps = delays, self._interpolator.taps(delays, self._length)
-            self._responses = (
-                np.fft.fft(self._taps, self._size, norm="forward").take(self._order, 1).astype(np.complex64)
-            )
+            spectra = np.fft.fft(self._taps, self._size, norm="forward")
+            self._responses = spectra.take(self._order, 1).astype(np.complex64)
             self._at_bins: NDArray[np.complex64] | None = None
 
     def responses(self, bins: NDArray[np.int64], fft_size: int) -> NDArray[np.complex64]:
@@ -88,28 +87,18 @@ class DelayLine:
         """
         count = samples.shape[1]
         cut = _cut(count, self._size - self._length + 1, doppler)
-        hop, kept = cut.to_samples.shape[1], self._before.shape[1]
-        # The kernel keeps the end of each FFT, so a hop shorter than it could be needs a lead.
-        lead, padded = self._size - self._length + 1 - hop, cut.groups * WIDTH * hop
-        line = np.empty((len(samples), padded + self._size), np.complex64)
-        at = 0
-        for part in (np.zeros((1, lead)), self._before, samples, following[:, : self.lookahead]):
-            line[:, at : at + part.shape[1]] = part
-            at += part.shape[1]
-        line[:, at:] = 0
-        self._before = line[:, lead + count :][:, :kept].copy()
+        hop = cut.to_samples.shape[1]
+        if samples.dtype != np.complex64 or not samples.flags.carray:
+            samples = np.array(samples, np.complex64, order="C")
+        line = self._before, samples, np.array(following[:, : self.lookahead], np.complex64, order="C")
+        self._before = np.concatenate([self._before[:, count:], samples[:, -self._size :]], axis=1)
 
         at_knots = gains(cut.knots.ravel())
         responses = at_knots.reshape(-1, at_knots.shape[-1]) @ self._responses
-        out = empty_to_send((at_knots.shape[1], padded), np.complex64)
-        convolve(
-            line.view(np.float32),
-            responses.reshape(*cut.knots.shape, len(out), len(samples), self._size),
-            cut.to_blocks,
-            cut.to_samples,
-            self._work,
-            out.view(np.float32),
-        )
+        responses = responses.reshape(*cut.knots.shape, -1, len(samples), self._size)
+        out = empty_to_send((at_knots.shape[1], cut.groups * WIDTH * hop), np.complex64)
+        # The first FFT ends a hop into `samples`, and further by what the taps look ahead.
+        convolve(line, hop + self.lookahead, responses, cut.to_blocks, cut.to_samples, self._work, out)
         return np.ascontiguousarray(out[:, :count])
 
 

@@ -5,82 +5,55 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels import inline, kernel
+from ..kernels import kernel
 from ..kernels.elementary import log, phasor
-from ..kernels.lanes import WIDTH, imag, load, maximum, real, sqrt, store
+from ..kernels.lanes import WIDTH, bits_as_number, floor, imag, load, maximum, real, sqrt, total
+from ..kernels.random import draw_words
+from ..kernels.runs import load_run, running_sum, store_run
 
 _VECTORS = 32
-"""The kernels work on this many at a time, which stay in the first cache."""
+"""Words are drawn for this many at a time, which stay in the first cache."""
 
 
-def gaussian(rng: np.random.Generator, count: int, variance: float) -> NDArray[np.float32]:
+def gaussian(state: NDArray[np.uint64], count: int, variance: float) -> NDArray[np.float32]:
+    """`state` comes from `seeded_state`, and is spent afterwards."""
     values = np.zeros(count, np.float32)
-    add_gaussian(values, rng, variance)
+    add_gaussian(values, state, variance)
     return values
 
 
-def add_gaussian(values: NDArray[np.float32], rng: np.random.Generator, variance: float) -> None:
-    """In place. `rng` comes from `seeds.generator`, and is spent afterwards."""
-    _add_gaussian(values, rng.bit_generator.state["state"]["state"], variance)
-
-
 @kernel
-def _add_gaussian(values: NDArray[np.float32], state: NDArray[np.uint64], variance: float) -> None:
-    """Box and Muller's method."""
-    words, pairs = np.empty(_VECTORS * WIDTH, np.uint64), np.empty((_VECTORS, 2, WIDTH), np.float32)
-    halves, drawn = words.view(np.uint32), pairs.reshape(-1)
-    for first in range(0, len(values), len(drawn)):
-        _draw_words(state, words)
-        for n in range(len(drawn)):
-            drawn[n] = halves[n]
+def add_gaussian(values: NDArray[np.float32], state: NDArray[np.uint64], variance: float) -> None:
+    """Box and Muller's method, on the halves of the words: sixteen for the radii, sixteen for the angles."""
+    words = np.empty(_VECTORS * WIDTH, np.uint64)
+    halves = words.view(np.float32).reshape(_VECTORS, 2, WIDTH)
+    for first in range(0, len(values), halves.size):
+        draw_words(state, words)
         for n in range(_VECTORS):
-            uniform = load(pairs, n)
-            squared_radius = maximum(log((real(uniform) + 0.5) * 2.0**-32) * (-2 * variance), 0.0)
-            store(pairs, n, phasor(imag(uniform) * (2 * math.pi * 2.0**-32)) * sqrt(squared_radius))
-        part = values[first : first + len(drawn)]
-        for n in range(len(part)):
-            part[n] += drawn[n]
-
-
-@inline
-def _draw_words(state: NDArray[np.uint64], words: NDArray[np.uint64]) -> None:
-    """The words of NumPy's SFC64, without a call for each."""
-    a, b, c, counter = state[0], state[1], state[2], state[3]
-    for n in range(len(words)):
-        word = a + b + counter
-        a, b = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
-        c = (c << np.uint64(24) | c >> np.uint64(40)) + word
-        words[n], counter = word, counter + np.uint64(1)
-    state[0], state[1], state[2], state[3] = a, b, c, counter
+            pair, at = load(halves, n), first + 2 * WIDTH * n
+            signed = bits_as_number(real(pair)) * 2.0**-32
+            uniform = signed - floor(signed) + 2.0**-33
+            radius = sqrt(maximum(log(uniform) * (-2 * variance), 0.0))
+            drawn = phasor(bits_as_number(imag(pair)) * (2 * math.pi * 2.0**-32)) * radius
+            store_run(values, at, load_run(values, at) + real(drawn))
+            store_run(values, at + WIDTH, load_run(values, at + WIDTH) + imag(drawn))
 
 
 @kernel
 def random_walk(start: float, steps: NDArray[np.float32]) -> NDArray[np.float32]:
-    """In place. Short runs of steps are summed apart, so that none waits for the run before."""
+    """In place."""
     for first in range(0, len(steps), WIDTH):
-        origin, walked = np.float32(start), np.float32(0)
-        for n in range(np.uintp(first), np.uintp(min(first + WIDTH, len(steps)))):
-            walked += steps[n]
-            steps[n] = origin + walked
-        start += float(walked)
+        run = load_run(steps, first)
+        store_run(steps, first, running_sum(run) + start)
+        start += total(run)
     return steps
 
 
 @kernel
 def rotate(samples: NDArray[np.complex64], phase: NDArray[np.float32]) -> None:
     """In place, by radians."""
-    angles = np.zeros((_VECTORS, WIDTH), np.float32)
-    cosines, sines = np.empty_like(angles), np.empty_like(angles)
-    for first in range(0, len(samples), angles.size):
-        part, turns = samples[first : first + angles.size], phase[first:]
-        for n in range(len(part)):
-            angles.flat[n] = turns[n]
-        for n in range(_VECTORS):
-            turn = phasor(load(angles, n))
-            store(cosines, n, real(turn))
-            store(sines, n, imag(turn))
-        for n in range(len(part)):
-            part[n] *= np.complex64(complex(cosines.flat[n], sines.flat[n]))
+    for first in range(0, len(samples), WIDTH):
+        store_run(samples, first, load_run(samples, first) * phasor(load_run(phase, first)))
 
 
 @kernel

@@ -5,8 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels.random import draw_uniform, seeded_state
 from ..streams import Samples
-from ..support.seeds import Draw, generator
+from ..support.seeds import Draw
 from .noise import add_interpolated, gaussian, random_walk
 from .settings import ChannelSettings
 from .spectra import Spectrum
@@ -28,14 +29,15 @@ class Oscillator:
     """A perfect one. Those of several antennas differ in `index`."""
 
     def __init__(self, seed: int, draw: Draw, index: int) -> None:
-        self._seed, self._draw, self._which = seed, draw, (index,) if index else ()
+        self._seed, self._draw = seed, draw
+        self._which = (index,) if index else ()
 
     def phase(self, buffer: Samples, bandwidth_hz: float) -> NDArray[np.float32] | None:
         """In radians, for each sample of the buffer; None for zeros."""
         return None
 
-    def _generator(self, *place: int) -> np.random.Generator:
-        return generator(self._seed, self._draw, *place, *self._which)
+    def _state(self, *place: int) -> NDArray[np.uint64]:
+        return seeded_state(self._seed, self._draw, *place, *self._which)
 
 
 class Wiener(Oscillator):
@@ -46,11 +48,10 @@ class Wiener(Oscillator):
     def phase(self, buffer: Samples, bandwidth_hz: float) -> NDArray[np.float32] | None:
         if not (bandwidth_hz or self._last) or not buffer.count:
             return None
-        rng = self._generator(buffer.sequence)
-        start = 2 * math.pi * rng.random() if self._independent else self._last
-        phase = random_walk(
-            start, gaussian(rng, buffer.count, wiener_step_variance(bandwidth_hz, buffer.rate_hz))
-        )
+        state = self._state(buffer.sequence)
+        start = 2 * math.pi * draw_uniform(state) if self._independent else self._last
+        steps = gaussian(state, buffer.count, wiener_step_variance(bandwidth_hz, buffer.rate_hz))
+        phase = random_walk(start, steps)
         self._last = math.remainder(phase[-1], 2 * math.pi)
         return phase
 
@@ -89,7 +90,7 @@ class Shaped(Oscillator):
 
         if (piece := self._pieces.pop((rate_hz, slow, index), None)) is None:
             amplitudes, window = self._shape(rate_hz, hop, slow)
-            white = gaussian(self._generator(slow, index), 2 * hop + 2, 1.0).view(np.complex64)
+            white = gaussian(self._state(slow, index), 2 * hop + 2, 1.0).view(np.complex64)
             piece = irfft(amplitudes * white, overwrite_x=True) * window
         self._pieces = dict([*self._pieces.items(), ((rate_hz, slow, index), piece)][-_KEPT_PIECES:])
         return piece

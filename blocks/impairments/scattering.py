@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from ..kernels import kernel
 from ..kernels.elementary import phasor
-from ..kernels.lanes import WIDTH, LaneArray, load, spread, total
+from ..kernels.lanes import WIDTH, spread, total
+from ..kernels.runs import load_run
 from .antennas import mixing_matrix, static_matrix
 from .profiles import Profile
 
@@ -48,13 +49,8 @@ class Scattering:
         return self._delays_s
 
     def gains(self, from_m: float, to_m: float, further_m: NDArray[np.float64]) -> NDArray[np.complex64]:
-        start = self._phases + self._radians_per_m * from_m * self._cosines
-        start -= 2 * np.pi * np.rint(start / (2 * np.pi))
-        phases, cosines = (
-            r.astype(np.float32).reshape(-1, _RAYS // WIDTH, WIDTH) for r in (start, self._cosines)
-        )
-        gains = _sum_rays(phases, cosines, (self._radians_per_m * further_m).astype(np.float32))
-        gains = gains.reshape(len(further_m), self._static.size, -1) * self._amplitudes
+        radians = self._radians_per_m * from_m, self._radians_per_m * further_m
+        gains = _sum_rays(self._phases, self._cosines, self._amplitudes, *radians)
         if self._static.size > 1:
             single = len(self._profile.single_rays)
             gains[..., :single] *= self._static.reshape(-1, 1)
@@ -63,12 +59,25 @@ class Scattering:
 
 
 @kernel
-def _sum_rays(phases: LaneArray, cosines: LaneArray, elapsed: NDArray[np.float32]) -> NDArray[np.complex64]:
-    gains = np.empty((len(elapsed), len(phases)), np.complex64)
-    for time, turned in enumerate(elapsed):
-        for path in range(len(phases)):
-            rays = spread(0j)
-            for part in range(phases.shape[1]):
-                rays += phasor(load(phases, (path, part)) + load(cosines, (path, part)) * turned)
-            gains[time, path] = total(rays * _RAYS**-0.5)
+def _sum_rays(
+    phases: NDArray[np.float64],
+    cosines: NDArray[np.float64],
+    amplitudes: NDArray[np.float32],
+    start: float,
+    further: NDArray[np.float64],
+) -> NDArray[np.complex64]:
+    """After a way of `start + further` radians: shape (places, pairs, paths)."""
+    pairs, paths, _ = phases.shape
+    gains = np.empty((len(further), pairs, paths), np.complex64)
+    starts, rates = np.empty(_RAYS, np.float32), np.empty(_RAYS, np.float32)
+    for pair in range(pairs):
+        for path in range(paths):
+            for ray in range(_RAYS):  # the way so far may be long, and needs double precision
+                turns = (phases[pair, path, ray] + start * cosines[pair, path, ray]) / (2 * math.pi)
+                starts[ray], rates[ray] = 2 * math.pi * (turns - np.rint(turns)), cosines[pair, path, ray]
+            for place, radians in enumerate(further):
+                rays = spread(0j)
+                for first in range(0, _RAYS, WIDTH):
+                    rays += phasor(load_run(starts, first) + load_run(rates, first) * radians)
+                gains[place, pair, path] = total(rays * (amplitudes[path] * _RAYS**-0.5))
     return gains

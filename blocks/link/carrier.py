@@ -72,11 +72,22 @@ class Carrier:
         """The factor on each symbol of that slot."""
         return np.asarray(self.rotations[number % self.slots_per_subframe])
 
-    def to_samples(self, number: int, grid: NDArray[np.complex64], first_bin: int) -> NDArray[np.complex64]:
-        """That slot, by a unitary inverse FFT of `grid` (..., symbols, subcarriers from `first_bin` up)."""
+    def to_samples(
+        self,
+        number: int,
+        grid: NDArray[np.complex64],
+        first_bin: int,
+        out: NDArray[np.complex64] | None = None,
+    ) -> NDArray[np.complex64]:
+        """That slot, by a unitary inverse FFT of `grid` (..., symbols, subcarriers from `first_bin` up).
+
+        The symbols may go on into the next slots of the subframe. `out` has the shape (signals, samples).
+        """
         grids = np.ascontiguousarray(grid.reshape(-1, *grid.shape[-2:]), np.complex64)
-        prefixes = self.prefixes[number % self.slots_per_subframe]
-        samples = synthesise(grids, int(first_bin), self.rotation(number), prefixes, self.fft_size)
+        first = number % self.slots_per_subframe
+        slots = slice(first, first + grid.shape[-2] // self.symbols)
+        rotations, prefixes = self.rotations[slots].ravel(), self.prefixes[slots].ravel()
+        samples = synthesise(grids, int(first_bin), rotations, prefixes, self.fft_size, out)
         return samples.reshape(*grid.shape[:-2], -1)
 
     @cached_property

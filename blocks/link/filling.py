@@ -18,8 +18,8 @@ def fill_data(
 ) -> None:
     """`grid` has the shape (layers, symbols, columns)."""
     labels = encode_labels(code, payload)
-    labels ^= _scrambling(scrambling_seed, code.bits_per_symbol, len(labels).bit_length())[: len(labels)]
-    _place(labels, constellation(code.bits_per_symbol), layout.runs, grid)
+    scrambling = _scrambling(scrambling_seed, code.bits_per_symbol, len(labels).bit_length())
+    _place(labels, scrambling, constellation(code.bits_per_symbol), layout.runs, grid)
 
 
 @lru_cache(maxsize=64)
@@ -31,16 +31,20 @@ def _scrambling(seed: int, bits_per_symbol: int, log2_symbols: int) -> NDArray[n
 @kernel
 def _place(
     labels: NDArray[np.uint8],
+    scrambling: NDArray[np.uint8],
     points: NDArray[np.complex64],
     runs: NDArray[np.int32],
     grid: NDArray[np.complex64],
 ) -> None:
+    for n in range(len(labels)):
+        labels[n] ^= scrambling[n]
+    # As one word, a point moves in one instruction.
+    words, elements = points.view(np.uint64), grid.view(np.uint64)
     taken, layers = 0, len(grid)
     for run in range(len(runs)):
         symbol, first, count = runs[run, 0], runs[run, 1], runs[run, 2]
         for layer in range(layers):
             for n in range(count):
-                grid[layer, np.uintp(symbol), np.uintp(first + n)] = points[
-                    labels[np.uintp(taken + n * layers + layer)]
-                ]
+                label = labels[np.uintp(taken + n * layers + layer)]
+                elements[layer, np.uintp(symbol), np.uintp(first + n)] = words[label]
         taken += count * layers

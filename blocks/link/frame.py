@@ -111,15 +111,19 @@ class Frame(Carrier):
         if self.harq_processes:
             first = place - place // self.harq_processes % len(self.rv_cycle) * self.harq_processes
             return allocation, allocation.code, index - number + self.active_slots[first]
+        if len(allocation.codes) == 1:
+            return allocation, allocation.code, index
         rv = self.rv_cycle[(period * len(self.active_slots) + place) % len(self.rv_cycle)]
         return allocation, next(code for code in allocation.codes if code.rv == rv), index
 
-    def modulate(self, slot: Slot, grid: NDArray[np.complex64]) -> NDArray[np.complex64]:
-        """The samples of a slot, by a unitary inverse FFT of `grid` (..., symbols, subcarriers)."""
+    def modulate(
+        self, slot: Slot, grid: NDArray[np.complex64], out: NDArray[np.complex64] | None = None
+    ) -> NDArray[np.complex64]:
+        """As `to_samples`, for a `grid` (..., symbols, subcarriers) of the allocated subcarriers."""
         if self._width > len(self.bins):
             grid, allocated = np.zeros((*grid.shape[:-1], self._width), np.complex64), grid
             grid[..., self.bins - self.bins[0]] = allocated
-        return self.to_samples(slot.number, grid, int(self.bins[0]))
+        return self.to_samples(slot.number, grid, int(self.bins[0]), out)
 
     @cached_property
     def _width(self) -> int:

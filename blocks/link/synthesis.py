@@ -8,8 +8,12 @@ from numpy.typing import NDArray
 
 from ..kernels import inline, kernel
 from ..kernels.fft import FftPlan, fft, plan_fft
-from ..kernels.lanes import WIDTH
-from ..kernels.tiles import transpose_tile
+from ..kernels.lanes import WIDTH, LaneArray, gather_rows, load, spread, store
+from ..kernels.runs import load_run
+from ..kernels.tiles import scatter_rows
+
+_TILE = WIDTH // 2
+"""The complex numbers in a row of a tile."""
 
 
 def synthesise(
@@ -18,57 +22,72 @@ def synthesise(
     factors: NDArray[np.complex64],
     prefixes: NDArray[np.int64],
     size: int,
+    out: NDArray[np.complex64] | None = None,
 ) -> NDArray[np.complex64]:
     """From (signals, symbols, subcarriers) to (signals, samples). Each symbol has a factor and a prefix."""
-    if grids.shape[2] > size or grids.shape[1] != len(prefixes):
+    signals, symbols, subcarriers = grids.shape
+    shape = signals, int(prefixes.sum()) + symbols * size
+    if subcarriers > size or symbols != len(prefixes) or (out is not None and out.shape != shape):
         raise ValueError(f"a grid of shape {grids.shape[1:]} does not fit this carrier")
-    samples = np.empty((len(grids), int(prefixes.sum()) + len(prefixes) * size), np.complex64)
-    _synthesise(grids, first_bin % size, factors, prefixes, *_workspace(size, threading.get_ident()), samples)
+    if subcarriers < _TILE:
+        grids = np.pad(grids, ((0, 0), (0, 0), (0, _TILE - subcarriers)))
+    samples = np.empty(shape, np.complex64) if out is None else out
+    _synthesise(grids, first_bin, factors, prefixes, _plan(size, threading.get_ident()), samples)
     return samples
 
 
 @lru_cache(maxsize=8)
-def _workspace(size: int, thread: int) -> tuple[FftPlan, NDArray[np.complex64]]:
-    # Rows a power of two apart would all fall into one set of the cache.
-    return plan_fft(size), np.zeros((WIDTH, size + WIDTH // 2), np.complex64)
+def _plan(size: int, thread: int) -> FftPlan:
+    return plan_fft(size)
 
 
 @kernel
 def _synthesise(
     grids: NDArray[np.complex64],
-    first: int,
+    first_bin: int,
     factors: NDArray[np.complex64],
     prefixes: NDArray[np.int64],
     plan: FftPlan,
-    rows: NDArray[np.complex64],
     samples: NDArray[np.complex64],
 ) -> None:
-    """The inverse transform is the forward one between two conjugations."""
-    size, count, parts = len(plan.twiddles), grids.shape[2], rows.view(np.float32)
-    unwrapped = min(size - first, count)
+    size, symbols = len(plan.twiddles), len(prefixes)
+    windows = np.cumsum(prefixes + size) - size
+    sources, targets = np.empty(WIDTH, np.int64), np.empty(WIDTH, np.int64)
+    scales = np.empty(WIDTH, np.complex64)
     for signal in range(len(grids)):
-        at = 0
-        for lowest in range(0, len(prefixes), WIDTH):
-            symbols = range(lowest, min(lowest + WIDTH, len(prefixes)))
-            rows.fill(0)
-            for m in symbols:
-                factor, row = np.complex64(factors[m] * size**-0.5), rows[m - lowest]
-                _conjugate(grids[signal, m, :unwrapped], factor, row[first:])
-                _conjugate(grids[signal, m, unwrapped:], factor, row)
-            for tile in range(0, 2 * size, WIDTH):
-                n = min(tile, 2 * size - WIDTH)
-                transpose_tile(parts, n, parts.shape[1], plan.memory, n * WIDTH, WIDTH)
-            result = plan.memory[fft(plan)]
-            for tile in range(0, 2 * size, WIDTH):
-                n = min(tile, 2 * size - WIDTH)
-                transpose_tile(result, n * WIDTH, WIDTH, parts, n, parts.shape[1])
-            for m in symbols:
-                _conjugate(rows[m - lowest, size - prefixes[m] : size], np.complex64(1), samples[signal, at:])
-                _conjugate(rows[m - lowest, :size], np.complex64(1), samples[signal, at + prefixes[m] :])
-                at += prefixes[m] + size
+        grid, row = grids[signal], samples[signal]
+        for lowest in range(0, symbols, WIDTH):
+            for lane in range(WIDTH):
+                m = min(lowest + lane, symbols - 1)  # spare lanes repeat the last symbol
+                sources[lane], targets[lane] = 2 * m * grid.shape[1], 2 * windows[m]
+                scales[lane] = factors[m] * size**-0.5
+            _put_mirrored(grid, sources, scales, first_bin, plan.memory[0])
+            result, floats = plan.memory[fft(plan)], row.view(np.float32)
+            for tile in range(0, size, _TILE):
+                n = min(tile, size - _TILE)
+                scatter_rows(result, 2 * WIDTH * n, floats, targets, 2 * n)
+            for m in range(lowest, min(lowest + WIDTH, symbols)):
+                prefix, tail = row[windows[m] - prefixes[m] :], row[windows[m] + size - prefixes[m] :]
+                for n in range(prefixes[m]):
+                    prefix[n] = tail[n]
 
 
 @inline
-def _conjugate(values: NDArray[np.complex64], factor: np.complex64, out: NDArray[np.complex64]) -> None:
-    for n in range(len(values)):
-        out[n] = (values[n] * factor).conjugate()
+def _put_mirrored(
+    grid: NDArray[np.complex64],
+    sources: NDArray[np.int64],
+    scales: NDArray[np.complex64],
+    first_bin: int,
+    spectra: LaneArray,
+) -> None:
+    """Bin k goes to -k, which makes the forward transform the inverse one."""
+    size, count, floats = len(spectra), grid.shape[1], grid.view(np.float32)
+    tile, scale = np.empty((_TILE, 2, WIDTH), np.float32), load_run(scales, 0)
+    origin = -first_bin % size
+    for lowest in range(0, count, _TILE):
+        first = min(lowest, count - _TILE)
+        gather_rows(floats, sources, 2 * first, tile, 0)
+        for k in range(first, first + _TILE):
+            store(spectra, origin - k + size * (k > origin), load(tile, k - first) * scale)
+    for k in range(count, size):
+        store(spectra, origin - k + size * (k > origin), spread(0j))

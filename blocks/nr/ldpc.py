@@ -39,13 +39,9 @@ class LdpcCode:
 
     def encode(self, bits: NDArray[np.uint8], rows: int | None = None) -> NDArray[np.uint8]:
         """The codeword with its punctured columns, as far as the parity of `rows` rows. Fillers are zeros."""
-        word = self.empty_word(rows or self.rows)
+        word = empty_word(self.information_columns + (rows or self.rows), self.lifting)
         encode_word(bits, word, self.information_columns, self.row_starts, self.columns, self.shifts)
         return word[:, : self.lifting].ravel()
-
-    def empty_word(self, rows: int) -> NDArray[np.uint8]:
-        """For `encode_word`: each column of the base graph begins a row that has room to work in."""
-        return np.zeros((self.information_columns + rows, 2 * self.lifting + WIDTH), np.uint8)
 
 
 @cache
@@ -66,6 +62,12 @@ def _base_graph(number: int) -> NDArray[np.int64]:
 
 
 @kernel
+def empty_word(columns: int, lifting: int) -> NDArray[np.uint8]:
+    """For `encode_word`: each column of the base graph begins a row that has room to work in."""
+    return np.zeros((columns, 2 * lifting + WIDTH), np.uint8)
+
+
+@kernel
 def encode_word(
     bits: NDArray[np.uint8],
     word: NDArray[np.uint8],
@@ -75,12 +77,16 @@ def encode_word(
     shifts: NDArray[np.int64],
 ) -> None:
     """A column is written twice over, so that each of its rotations can be read as it lies."""
-    step, flat = word.shape[1], word.reshape(-1).view(np.int8)
+    flat, signed, step = word.reshape(-1).view(np.int8), bits.view(np.int8), word.shape[1]
     lifting, surviving_shift = (step - WIDTH) // 2, 0
     for column in range(first_parity):
-        given = bits[column * lifting : (column + 1) * lifting]
-        for n in range(len(given)):
-            word[column, n] = given[n]
+        first = column * lifting
+        given = min(lifting, len(bits) - first)
+        whole = max(given, 0) // WIDTH * WIDTH
+        for n in range(0, whole, WIDTH):
+            store(flat, column * step + n, load(signed, first + n))
+        for n in range(whole, given):
+            word[column, n] = bits[first + n]
         _repeat(flat, column * step, lifting)
     # In the sum of the core rows all parity cancels but one rotation of its first column.
     for edge in range(row_starts[CORE_ROWS]):

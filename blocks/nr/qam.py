@@ -22,9 +22,8 @@ def constellation(bits_per_symbol: int) -> NDArray[np.complex64]:
 def to_labels(bits: NDArray[np.uint8], bits_per_symbol: int) -> NDArray[np.uint8]:
     """The index of each symbol's point."""
     # A product of floats is the quickest way that NumPy has to pack a few bits.
-    return (bits.astype(np.float32).reshape(-1, bits_per_symbol) @ _WEIGHTS[-bits_per_symbol:]).astype(
-        np.uint8
-    )
+    labels = bits.astype(np.float32).reshape(-1, bits_per_symbol) @ _WEIGHTS[-bits_per_symbol:]
+    return labels.astype(np.uint8)
 
 
 def modulate(bits: NDArray[np.uint8], bits_per_symbol: int) -> NDArray[np.complex64]:
