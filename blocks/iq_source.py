@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .iq import AnnotationWriter, Chunk, ReadOptions, Recording, open_recording
+from .iq.damage import warm_up
 from .iq.opening import Input
 from .link import Link
 from .runtime.block import Block, Buffer
@@ -51,6 +52,9 @@ class IqSource(Block):
         return AnnotationWriter(
             path, self.recording, link.frame().slot_duration_s if link else None, overwrite
         )
+
+    def start(self) -> None:
+        warm_up()
 
     def generate(self) -> Iterator[Buffer]:
         recording = self.recording

@@ -7,6 +7,8 @@ from functools import reduce
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels import kernel
+from ..kernels.lanes import WIDTH, load, maximum, minimum, spread, store, total
 from .datatypes import SampleType
 
 NONE_CLIPPED = np.empty(0, np.intp)
@@ -15,6 +17,10 @@ NONE_CLIPPED = np.empty(0, np.intp)
 _LOWEST_RAIL_STEPS = 500
 # An antenna is named once this share of it has clipped, which is about where 256QAM begins to suffer.
 _CLIPPED_SHARE = 1e-3
+
+
+def warm_up() -> None:
+    _extremes(np.zeros(2, np.float32))
 
 
 class AntennaMeters:
@@ -55,7 +61,7 @@ class DamageMeter:
 
     def measure(self, samples: NDArray[np.complex64]) -> tuple[int, NDArray[np.intp]]:
         """The number of samples that are NaN or infinite, and the indices of the clipped ones."""
-        values = samples.view(np.float32)
+        values = np.ascontiguousarray(samples).view(np.float32)
         bad, clipped, extremes = 0, NONE_CLIPPED, _extremes(values)
         if not math.isfinite(sum(extremes)):
             finite = np.isfinite(samples)
@@ -78,6 +84,21 @@ class DamageMeter:
         return np.extract(flat | (sizes >= self._full_scale[side]), high)
 
 
+@kernel
 def _extremes(values: NDArray[np.float32]) -> tuple[float, float]:
-    """How far they reach above and below zero. This is all that most chunks cost."""
-    return float(np.maximum.reduce(values)), -float(np.minimum.reduce(values))
+    """How far they reach above and below zero; NaN unless all are finite. This is all that most chunks cost."""
+    whole = len(values) // (2 * WIDTH) * 2 * WIDTH
+    pairs, lanes = values[:whole].reshape(-1, 2, WIDTH), np.empty((2, WIDTH), np.float32)
+    highest = lowest = nothing = spread(0.0)
+    for n in range(len(pairs)):
+        one, other = load(pairs, (n, 0)), load(pairs, (n, 1))
+        highest = maximum(maximum(one, other), highest)
+        lowest = minimum(minimum(one, other), lowest)
+        nothing += one * 0.0 + other * 0.0
+    store(lanes, 0, highest)
+    store(lanes, 1, lowest)
+    above, below, fault = lanes[0].max(), lanes[1].min(), total(nothing)
+    for value in values[whole:]:
+        above, below = max(above, value), min(below, value)
+        fault += value * np.float32(0)
+    return above + fault, fault - below

@@ -103,10 +103,12 @@ class SampleType:
         floats = samples.view(np.float32).reshape(-1, 2)
         if not self.is_complex:
             floats[:, 1], floats = 0, floats[:, :1]
-        with np.errstate(over="ignore", invalid="ignore"):
-            floats[...] = values
-        if not self.is_float:
-            floats *= np.float32(self.step / 256 if self.packed_24 else self.step)
+        if self.is_float:
+            with np.errstate(over="ignore", invalid="ignore"):
+                floats[...] = values
+        else:
+            step = self.step / 256 if self.packed_24 else self.step
+            np.multiply(values, step, floats, dtype=np.float32, casting="unsafe")
         if self.component.kind == "u":
             floats -= np.float32(1)
         return samples

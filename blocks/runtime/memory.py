@@ -51,6 +51,10 @@ class Arena:
         offset: int = array.ctypes.data - self._address
         return offset if 0 <= offset < len(self._bytes) else None
 
+    def is_behind(self, owner: object) -> bool:
+        """Whether an array with this base lies here."""
+        return getattr(owner, "obj", owner) is self._bytes
+
     def _end_lease(self, reference: Any) -> None:
         _, on_end, number = self._watched.pop(id(reference))
         on_end(number)
@@ -60,11 +64,25 @@ arena: Arena | None = None
 """This process's, if it is a block's and the system has memory to share."""
 
 
+class _Private(np.ndarray[Any, Any]):
+    """Stands in for the arena."""
+
+
 def empty_to_send(shape: int | tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     """As `np.empty`, for an array that a block will fill and yield. The next block needs no copy of it."""
-    if arena is not None:
-        shape, dtype = shape if isinstance(shape, tuple) else (shape,), np.dtype(dtype)
-        is_large = math.prod(shape) * dtype.itemsize >= SMALLEST_SHARED_BYTES
-        if is_large and (array := arena.empty(tuple(map(int, shape)), dtype)) is not None:
-            return array
-    return np.empty(shape, dtype)
+    shape = shape if isinstance(shape, tuple) else (shape,)
+    dtype = np.dtype(dtype)
+    size = math.prod(shape) * dtype.itemsize
+    if size < SMALLEST_SHARED_BYTES:
+        return np.empty(shape, dtype)
+    if arena is not None and (array := arena.empty(tuple(map(int, shape)), dtype)) is not None:
+        return array
+    return np.ndarray(shape, dtype, _Private(size, np.uint8))
+
+
+def is_safe_to_keep(array: NDArray[Any]) -> bool:
+    """Whether it lies in an array that was made to be sent. A radio's driver may fill any other again."""
+    owner: Any = array
+    while type(owner) is np.ndarray:
+        owner = owner.base
+    return isinstance(owner, _Private) or (arena is not None and arena.is_behind(owner))

@@ -73,6 +73,6 @@ class Converter:
             return samples
         out, edges = np.empty(samples.shape, np.complex64), np.array([0, samples.shape[1]])
         for source, row in zip(samples, out, strict=True):
-            turn(np.ascontiguousarray(source), False, self._step, edges, np.array([self._phase]), row)
+            turn(np.ascontiguousarray(source), 0, False, self._step, edges, np.array([self._phase]), row)
         self._phase = (self._phase + self._step * samples.shape[1]) % math.tau
         return out

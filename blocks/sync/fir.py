@@ -1,7 +1,6 @@
 """A long filter with no delay, by overlap and save."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,29 +25,35 @@ def half_length_for(transition: float) -> int:
 
 
 class Fir:
-    """Output n belongs to input n, and comes `half_length` samples after it."""
+    """Output n belongs to input n. It comes `half_length` samples after it, or with no taps at once."""
 
     def __init__(self, half_length: int, antennas: int) -> None:
-        self._half, self._size = half_length, max(1 << (16 * half_length).bit_length(), 1024)
-        self._tail = np.zeros((antennas, half_length), np.complex64)
+        self._half = half_length
+        self._size = max(1 << (16 * half_length).bit_length(), 1024)
+        self._tail = np.zeros((antennas, 2 * half_length), np.complex64)
+        self._owed = 0
+        """How many of the tail's last samples have no output yet."""
         self._response: NDArray[np.complex64] | None = None
 
     def set_taps(self, taps: NDArray[np.complex128] | None) -> None:
         """With None the samples pass as they are, and are not even copied."""
         self._response = None if taps is None else np.fft.fft(taps, self._size).astype(np.complex64)
 
-    def push(self, samples: Signal) -> Iterator[Signal]:
-        half, tail = self._half, self._tail
-        if self._response is None and samples.shape[1] >= 2 * half:
-            self._tail = samples[:, -2 * half :].copy()
-            yield from (tail[:, half:], samples[:, :-half])
-            return
-        joined = np.concatenate([tail, samples], axis=1)
-        self._tail = joined[:, -2 * half :].copy()
-        if joined.shape[1] > 2 * half:
-            yield joined[:, half:-half] if self._response is None else self._filter(joined, self._response)
+    def push(self, samples: Signal) -> list[Signal]:
+        half, tail, owed, count = self._half, self._tail, self._owed, samples.shape[1]
+        latest = samples if count >= 2 * half else np.concatenate([tail, samples], axis=1)
+        self._tail = latest[:, -2 * half :]
+        if self._response is None:
+            self._owed = 0
+            return [tail[:, -owed:], samples] if owed else [samples]
+        self._owed = min(owed + count, half)
+        if owed + count <= half:
+            return []
+        return [self._filter(np.concatenate([tail[:, half - owed :], samples], axis=1), self._response)]
 
-    def flush(self) -> Iterator[Signal]:
+    def flush(self) -> list[Signal]:
+        if self._response is None:
+            return self.push(self._tail[:, :0])
         return self.push(np.zeros((len(self._tail), self._half), np.complex64))
 
     def _filter(self, joined: Signal, response: NDArray[np.complex64]) -> Signal:

@@ -1,47 +1,67 @@
 """The latest samples of a stream, addressed by their place in it."""
 
+from bisect import bisect_right
+
 import numpy as np
 from numpy.typing import NDArray
 
 Signal = NDArray[np.complex64]
 """Shape (antennas, samples)."""
 
+_MOST_BORROWED = 2**21
+"""In samples. A longer history makes copies, so that it ties up little of the memory that processes share."""
+
 
 class History:
+    """It holds on to the arrays that it is given, so nobody may change them."""
+
     def __init__(self, start: int, antennas: int = 1) -> None:
-        self.start = self.end = self._origin = start
+        self.start = self.end = start
         self.antennas = antennas
         self.is_complete = False
         """Nothing will follow `end`."""
-        self._memory = np.empty((antennas, 0), np.complex64)
+        self._pieces: list[Signal] = []
+        self._ends: list[int] = []
 
     def append(self, samples: Signal) -> None:
-        count, room = samples.shape[1], self._memory.shape[1]
-        if self.end + count - self._origin > room:
-            kept = self.read(self.start, self.end - self.start)
-            needed = kept.shape[1] + count
-            if not 1.25 * needed <= room <= 8 * needed + 2**18:
-                self._memory = np.empty((self.antennas, needed + min(2 * needed, needed + 2**19)), "c8")
-            for row, source in zip(self._memory, kept, strict=True):  # NumPy moves one row with no spare copy
-                row[: len(source)] = source
-            self._origin = self.start
-        self._memory[:, self.end - self._origin :][:, :count] = samples
-        self.end += count
+        if not samples.size:
+            return
+        suits_kernels = samples.dtype == np.complex64 and samples[0].flags.carray
+        if not suits_kernels or (self.end - self.start) * self.antennas > _MOST_BORROWED:
+            samples = np.array(samples, np.complex64, order="C")
+        self.end += samples.shape[1]
+        self._pieces.append(samples)
+        self._ends.append(self.end)
 
     def forget_before(self, position: float) -> None:
         self.start = min(max(self.start, int(position)), self.end)
+        gone = bisect_right(self._ends, self.start)
+        del self._pieces[:gone], self._ends[:gone]
 
     def reaches(self, position: float) -> bool:
         """Whether waiting would bring nothing more before that position."""
         return self.is_complete or position <= self.end
 
     def read(self, start: int, count: int) -> Signal:
-        """With zeros for what is not there. Valid until the next `append`."""
-        first, last = max(start, self.start), min(start + count, self.end)
-        held = self._memory[:, first - self._origin : max(last, first) - self._origin]
-        if held.shape[1] == count:
-            return held
-        padded = np.zeros((self.antennas, count), np.complex64)
-        if first < last:
-            padded[:, first - start : last - start] = held
-        return padded
+        """With zeros for what is not there."""
+        parts = self.parts(start, count)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+
+    def parts(self, start: int, count: int) -> list[Signal]:
+        """The same with no copy, as arrays that follow each other."""
+        stop = start + count
+        first, last = max(start, self.start), min(stop, self.end)
+        if first >= last:
+            return [self._zeros(count)]
+        parts = [self._zeros(first - start)] if first > start else []
+        index = bisect_right(self._ends, first)
+        while first < last:
+            piece, end = self._pieces[index], self._ends[index]
+            origin = end - piece.shape[1]
+            parts.append(piece[:, first - origin : last - origin])
+            first = end
+            index += 1
+        return [*parts, self._zeros(stop - last)] if last < stop else parts
+
+    def _zeros(self, count: int) -> Signal:
+        return np.zeros((self.antennas, count), np.complex64)

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..runtime.memory import is_safe_to_keep
 from ..streams import Samples, Subframe
 from ..support.errors import NoSignalError
 from .follower import Follower, Tuning
@@ -76,7 +77,9 @@ class Intake:
             self._follower.begin(first_sample)
             if self._front_end:
                 self._front_end.begin(first_sample)
-        for block in self._front_end.push(samples) if self._front_end else [samples.astype("c8", copy=False)]:
+        if self._front_end is None and not is_safe_to_keep(samples):
+            samples = samples.copy()
+        for block in self._front_end.push(samples) if self._front_end else [samples]:
             yield from self._stamped(self._follower.push(block))
 
     def _close(self) -> Iterator[Subframe]:

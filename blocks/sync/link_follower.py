@@ -15,7 +15,8 @@ from .front import NeighbourFilter
 from .gaps import Damage
 from .history import History, Signal
 from .listener import Listener
-from .lock import Cut, Lock
+from .lock import Lock
+from .stride import Cut
 
 _DEAF_SHARE, _JUDGED_SUBFRAMES = 0.04, 128
 """An antenna is deaf if it hears DM-RS this much less than the best, over so many subframes."""
@@ -147,27 +148,18 @@ class _Place:
 
     def __init__(self, link: Link, tuning: Tuning, offset_hz: float, damage: Damage) -> None:
         self._frame = frame = link.frame(link.working_rate(tuning.rate_hz, offset_hz))
-        self._tuning, self.offset_hz, self.ratio = tuning, offset_hz, frame.sample_rate_hz / tuning.rate_hz
-        start, listener = (
-            tuning.start and tuning.start._replace(sample=tuning.start.sample * self.ratio),
-            Listener(frame),
-        )
-        self._max_cfo_hz, self._width_hz = (
-            places.max_cfo_hz(link, tuning.max_cfo_hz),
-            link.width_hz,
-        )
-        if start and not start.track:
-            self._width_hz = None
-        ratio, suspects = self.ratio, places.suspects(link, tuning)
-        self.compensation = Compensation(listener.probe, *suspects)
-        self.lock = Lock(
-            frame,
-            listener,
-            self.compensation,
-            self._max_cfo_hz,
-            start,
-            lambda first, stop: damage.touches(first / ratio, stop / ratio),
-        )
+        self._tuning, self.offset_hz = tuning, offset_hz
+        self.ratio = ratio = frame.sample_rate_hz / tuning.rate_hz
+        start = tuning.start and tuning.start._replace(sample=tuning.start.sample * ratio)
+        self._max_cfo_hz = places.max_cfo_hz(link, tuning.max_cfo_hz)
+        self._width_hz = None if start and not start.track else link.width_hz
+        listener = Listener(frame)
+        self.compensation = Compensation(listener.probe, *places.suspects(link, tuning))
+
+        def is_damaged(first: float, stop: float) -> bool:
+            return damage.touches(first / ratio, stop / ratio)
+
+        self.lock = Lock(frame, listener, self.compensation, self._max_cfo_hz, start, is_damaged)
 
     @property
     def neighbours_db(self) -> float:

@@ -1,4 +1,4 @@
-"""Tries a timeline on the samples: how well the link is heard on it, for how long, and how to improve it."""
+"""Tries a timeline on the samples: how well the link is heard on it, and for how long."""
 
 import math
 from collections.abc import Iterator
@@ -31,6 +31,19 @@ class Listener:
         while slots > 0 and timeline.position_of(timeline.index + slots) > self.history.end + self.slack:
             slots -= 1
         return slots
+
+    def earliest(self, timeline: Timeline) -> int:
+        """The index of the first slot that the samples hold."""
+        return timeline.first_index_from(self.history.start - self.slack)
+
+    def has_more(self, timeline: Timeline) -> bool:
+        """Whether the samples go on into that slot."""
+        return not self.history.is_complete or timeline.position + self._frame.fft_size < self.history.end
+
+    def after_the_slot_before(self, timeline: Timeline) -> float:
+        """Just after its start, which is as early as a gap can bring this one."""
+        before = timeline.position_of(timeline.index - 1)
+        return max(before + self._frame.fft_size, self.history.start - self._frame.prefix)
 
     def read(self, timeline: Timeline, slots: int) -> Reading:
         return self.probe.read(timeline.cut(self.history, slots), timeline.index, slots)
@@ -79,9 +92,8 @@ class Listener:
         while first > earliest and self._is_undependable(first - 1):
             first -= 1
         is_at_the_start = found.position_of(first) < self.history.start + self._frame.fft_size
-        return first + (
-            not is_at_the_start and tracker.is_torn(self.read(found.at(first), 1), 0, at_start=True)
-        )
+        is_torn = not is_at_the_start and tracker.is_torn(self.read(found.at(first), 1), 0, at_start=True)
+        return first + is_torn
 
     def heard_until(self, timeline: Timeline) -> int:
         """Likewise forwards, since a burst may end or the timing slip: the index after the last slot."""
@@ -99,9 +111,8 @@ class Listener:
         symbol, or one or two subcarriers, away.
         """
         has_layers, end = self.probe.pilots.layers > 1, self.heard_until(timeline)
-        shares = (
-            (1 / 2, 1 / 3, 1 / 6) if self.probe.pilots.comb_share < 0.4 else (1 / 2, 1 / 4)[: 1 + has_layers]
-        )
+        is_type_2 = self.probe.pilots.comb_share < 0.4
+        shares = (1 / 2, 1 / 3, 1 / 6) if is_type_2 else (1 / 2, 1 / 4)[: 1 + has_layers]
         delays = [share * self._frame.fft_size for share in shares]
         shifts_hz = [count * self._frame.spacing_hz for count in (0.5, 1, 2)[: 1 + 2 * has_layers]]
 
@@ -120,28 +131,6 @@ class Listener:
                 break
             timeline = best
         return timeline
-
-    def tuned(self, timeline: Timeline, end: int) -> Timeline:
-        """With the carrier offset at the peak of a parabola through the energy of DM-RS."""
-        step_hz = 0.3 * self._frame.spacing_hz
-        options = [replace(timeline, cfo_hz=timeline.cfo_hz + side * step_hz) for side in (-1, 0, 1)]
-        low, middle, high = (
-            math.log(sum(echo.energy for _, echo in self.echoes(option, end)) + 1e-300) for option in options
-        )
-        shift = (high - low) / max(2 * (2 * middle - low - high), 1e-9)
-        return replace(timeline, cfo_hz=timeline.cfo_hz + step_hz * min(max(shift, -1.5), 1.5))
-
-    def trained(self, timeline: Timeline, end: int) -> Tracker:
-        """A tracker that has converged on the slots up to `end`, and is brought back."""
-        tracker = Tracker(self.probe, timeline)
-        while (slots := self.whole_slots(tracker.timeline, end)) > 0:
-            reading = self.read(tracker.timeline, slots)
-            heard = tracker.count_heard(reading, slots) if tracker.usual_sigmas else slots
-            tracker.advance(reading, heard)
-            if heard < slots:
-                break
-        tracker.move_to(tracker.timeline.at(timeline.index))
-        return tracker
 
     def _ahead(self, timeline: Timeline, subframes: int = CONFIRMING_SUBFRAMES) -> int:
         return timeline.index + subframes * self._frame.slots_per_subframe

@@ -15,23 +15,28 @@ SEGMENT = 32
 @kernel
 def turn(
     samples: NDArray[np.complex64],
+    offset: int,
     mirrored: bool,
     step: float,
     edges: NDArray[np.int64],
     phases: NDArray[np.float64],
     out: NDArray[np.complex64],
 ) -> None:
-    """out[n] = samples[n] exp(j (step n + phases[i])) from edges[i] to edges[i + 1]; or their conjugates."""
+    """out[n] = samples[n - offset] exp(j (step n + phases[i])) from edges[i] to edges[i + 1], as far as
+    there are samples. If `mirrored`, their conjugates are turned.
+    """
     ramp, value, advance = np.empty(_RAMP, np.complex64), 1 + 0j, cmath.rect(1.0, step)
     for n in range(_RAMP):
         ramp[n], value = value, value * advance
     sign = np.float32(-1 if mirrored else 1)
     for span, phase in enumerate(phases):
         start = cmath.rect(1.0, phase + step * edges[span])
-        for first in range(edges[span], edges[span + 1], _RAMP):
-            source, target, present = samples[first:], out[first:], np.complex64(start)
-            for n in range(min(_RAMP, edges[span + 1] - first)):
-                target[n] = np.complex64(complex(source[n].real, sign * source[n].imag)) * (ramp[n] * present)
+        stop = min(edges[span + 1], offset + len(samples))
+        for first in range(edges[span], stop, _RAMP):
+            low, present = max(first, offset), np.complex64(start)
+            source, target, factors = samples[low - offset :], out[low:], ramp[low - first :]
+            for n in range(min(first + _RAMP, stop) - low):
+                target[n] = np.complex64(complex(source[n].real, sign * source[n].imag)) * (factors[n] * present)
             start *= value
 
 

@@ -70,6 +70,15 @@ def match_prefixes(
     return Prefixes(correlations, sums, energies, ends[0], ends[1])
 
 
+@kernel
+def sum_prefixes(
+    samples: Signal, weights: NDArray[np.float64], starts: NDArray[np.int64], count: int, size: int
+) -> tuple[complex, float, float]:
+    """Of all the slots of `match_prefixes`: the sum, the energy, and the worst of the heads and tails."""
+    each = match_prefixes(samples, weights, starts, count, size)
+    return each.sums.sum(), each.energies.sum(), min(each.heads.min(), each.tails.min())
+
+
 class PrefixDetector:
     """Whether a stretch holds OFDM symbols of this carrier's lengths, at any timing and frequency.
 

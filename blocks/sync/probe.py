@@ -13,7 +13,7 @@ from ..link import Frame
 from .correlator import Correlator, Plan, symbol_starts
 from .history import Signal
 from .pilots import Pilots
-from .prefixes import Prefixes, match_prefixes, prefix_part
+from .prefixes import Prefixes, match_prefixes, prefix_part, sum_prefixes
 
 _SUB_BANDS = 12
 _WIDE_BAND = 288
@@ -59,6 +59,7 @@ class Reading(NamedTuple):
     """What is left of the clock error, and its variance."""
     antenna_sigmas: list[float]
     """Of the mean echo on each antenna."""
+    antenna_weights: NDArray[np.float64]
 
     def prefix(self, echoes: int | None = None) -> Turn:
         """From each prefix to the end of its symbol, in the slots of the first `echoes`."""
@@ -97,21 +98,33 @@ class Probe:
         """The moments of noise."""
         self._correlator = Correlator(self.pilots, self._size, inside, _SUB_BANDS * (count > _WIDE_BAND))
         self._plans = lru_cache(maxsize=256)(self._plan)
+        self._prefix_starts = lru_cache(maxsize=256)(self._find_prefixes)
         self._root_looks = math.sqrt(_INDEPENDENT_SHARE * self._flat[1] * len(frame.bins) * len(symbols))
 
-    def read(self, samples: Signal, first_slot: int, slots: int, skipped: int = 0) -> Reading:
-        """`samples` begin with that slot. The first `skipped` are left out."""
+    def read(self, samples: Signal, first_slot: int, slots: int, most: int | None = None) -> Reading:
+        """`samples` begin with that slot. With `most`, only the last so many that have DM-RS are read."""
         samples = np.ascontiguousarray(np.atleast_2d(samples))
-        offsets, plans, starts = self._plans(first_slot % self._frame.slots_per_period, slots, skipped)
+        offsets, plans, starts = self._plans(first_slot % self._frame.slots_per_period, slots, most or slots)
         antennas = [[self._branch(row, offsets, plan) for plan in plans] for row in samples]
         sigmas = [max((branch.sigmas for branch in branches), default=0.0) for branches in antennas]
         weights = np.array([max(each, 0.1) ** 2 for each in sigmas])
         prefixes = match_prefixes(samples, weights, starts, self._prefix_samples, self._frame.fft_size)
         if not plans:
-            return Reading([], prefixes, Turn(0j, 0), None, sigmas)
+            return Reading([], prefixes, Turn(0j, 0), None, sigmas, weights)
         branches = [branch for each in antennas for branch in each]
         best = branches[0] if len(branches) == 1 else _combined(branches)
-        return Reading(best.echoes, prefixes, best.pair, best.stretch, sigmas)
+        return Reading(best.echoes, prefixes, best.pair, best.stretch, sigmas, weights)
+
+    def read_prefixes(self, samples: Signal, first_slot: int, like: Reading) -> tuple[Turn, float]:
+        """Of a subframe, with the antennas weighted as in that reading. Also the worst match at a slot's end."""
+        frame = self._frame
+        starts = self._prefix_starts(first_slot % frame.slots_per_period, frame.slots_per_subframe)
+        if not len(starts):
+            return Turn(0j, 0.0), 1.0
+        correlation, energy, worst = sum_prefixes(
+            samples, like.antenna_weights, starts, self._prefix_samples, frame.fft_size
+        )
+        return _turn(correlation, energy, 1.0), worst
 
     def side_lobe(self, reading: Reading) -> float:
         """The sigmas that a wrong slot can reach, since short Gold sequences are not quite orthogonal.
@@ -122,15 +135,21 @@ class Probe:
         reach = min(_SIDE_LOBE_SIGMAS, _SIDE_LOBE_SHARE * perfect) * math.sqrt(len(reading.antenna_sigmas))
         return float(reach * reading.prefix().match)
 
-    def _plan(self, first: int, slots: int, skipped: int) -> tuple[list[int], list[Plan], NDArray[np.int64]]:
-        pilots = self.pilots
-        if not (
-            offsets := [offset for offset in range(skipped, slots) if pilots.is_dependable(first + offset)]
-        ):
-            return [], [], np.zeros((0, 1), np.int64)
-        plans = [Plan(pilots, first, offsets, layer, self._lag) for layer in range(pilots.layers)]
-        starts = symbol_starts(self._frame, first, offsets)[:, pilots.used_symbols] - self._prefix_lead
-        return offsets, plans, np.ascontiguousarray(starts)
+    def _plan(self, first: int, slots: int, most: int) -> tuple[list[int], list[Plan], NDArray[np.int64]]:
+        offsets = self._dependable(first, slots)[-most:]
+        layers = range(self.pilots.layers if offsets else 0)
+        plans = [Plan(self.pilots, first, offsets, layer, self._lag) for layer in layers]
+        return offsets, plans, self._prefix_starts(first, slots)[-most:]
+
+    def _dependable(self, first: int, slots: int) -> list[int]:
+        return [offset for offset in range(slots) if self.pilots.is_dependable(first + offset)]
+
+    def _find_prefixes(self, first: int, slots: int) -> NDArray[np.int64]:
+        """Shape (slots that are read, symbols)."""
+        if not (offsets := self._dependable(first, slots)):
+            return np.zeros((0, 1), np.int64)
+        starts = symbol_starts(self._frame, first, offsets)[:, self.pilots.used_symbols]
+        return np.ascontiguousarray(starts - self._prefix_lead)
 
     def _branch(self, samples: NDArray[np.complex64], offsets: list[int], plan: Plan) -> _Branch:
         correlator, pairs = self._correlator, plan.pairs

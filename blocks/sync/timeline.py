@@ -1,7 +1,7 @@
 """Where a carrier's slots lie in the samples, and the cut that brings them onto its own clock."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import NamedTuple, Self
 
@@ -64,8 +64,9 @@ class Timeline:
             for start in _starts(self.frame, self.index % self.frame.slots_per_subframe)[:slots]
         ]
 
-    def at(self, index: int) -> Self:
-        return replace(self, index=index, position=self.position_of(index))
+    def at(self, index: int) -> "Timeline":
+        position = self.position_of(index)
+        return Timeline(self.frame, index, position, self.cfo_hz, self.swapped, self.stretch, self.symbol_turn)
 
     def first_index_from(self, position: float) -> int:
         """Of the first slot that begins there or later."""
@@ -77,26 +78,29 @@ class Timeline:
 
     def cut(self, history: History, slots: int) -> Signal:
         """That many slots, on frequency and on the transmitter's clock. Their phase starts at 0."""
-        frame, count = self.frame, self.nominal_samples(self.index + slots)
-        edges, phases = _spans(frame, self.index % frame.slots_per_subframe, slots, self.symbol_turn)
+        frame = self.frame
+        count, edges, phases = _spans(frame, self.index % frame.slots_per_subframe, slots, self.symbol_turn)
         step = -math.tau * self.cfo_hz / frame.sample_rate_hz
         out: Signal = empty_to_send((history.antennas, count), np.complex64)
-        for raw, row in zip(self._on_its_clock(history, count), out, strict=True):
-            turn(raw, self.swapped, step, edges, phases, row)
+        offset = 0
+        for part in self._on_its_clock(history, count):
+            for antenna in range(len(part)):
+                turn(part[antenna], offset, self.swapped, step, edges, phases, out[antenna])
+            offset += part.shape[1]
         return out
 
-    def _on_its_clock(self, history: History, count: int) -> Signal:
+    def _on_its_clock(self, history: History, count: int) -> list[Signal]:
         frame = self.frame
         subcarriers = len(frame.bins) if isinstance(frame, Frame) else frame.fft_size
         is_harmless = math.pi * subcarriers * frame.symbols * abs(self.stretch) <= _HARMLESS_TURN
         if is_harmless or frame.whole_sample_delays:
-            return history.read(round(self.position + count * self.stretch / 2), count)
+            return history.parts(round(self.position + count * self.stretch / 2), count)
         first, fraction = divmod(self.position - _TAPS // 2 + 1, 1.0)
         out = np.empty((history.antennas, count + -count % SEGMENT), np.complex64)
         given = history.read(int(first), math.ceil(count * (1 + self.stretch)) + _TAPS + SEGMENT + 2)
         for raw, row in zip(given, out, strict=True):
             interpolate(raw.view(np.float32), fraction, self.stretch, _interpolators(), row.view(np.float32))
-        return out
+        return [out]
 
 
 def margin(frame: Carrier) -> int:
@@ -114,14 +118,14 @@ def _starts(carrier: Carrier, first: int) -> list[int]:
 @lru_cache(maxsize=128)
 def _spans(
     carrier: Carrier, first_slot: int, slots: int, symbol_turn: SymbolTurn
-) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-    """The edges of the symbols, and the phase that takes the turn off each."""
+) -> tuple[int, NDArray[np.int64], NDArray[np.float64]]:
+    """Their length, the edges of the symbols, and the phase that takes the turn off each."""
     prefixes = carrier.prefixes.take(range(first_slot, first_slot + slots), axis=0, mode="wrap").ravel()
     edges = np.cumsum([0, *(prefixes + carrier.fft_size)])
     if symbol_turn == NO_TURN:
-        return edges[[0, -1]], np.zeros(1)
+        return int(edges[-1]), edges[[0, -1]], np.zeros(1)
     phases = np.cumsum(symbol_turn.step + symbol_turn.jump * (prefixes > carrier.prefix))
-    return edges, phases[:1] - phases
+    return int(edges[-1]), edges, phases[:1] - phases
 
 
 @cache

@@ -4,7 +4,6 @@ import cmath
 import math
 from dataclasses import replace
 
-from .history import Signal
 from .probe import Echo, Probe, Reading, Turn
 from .timeline import Timeline
 
@@ -13,8 +12,8 @@ _MEMORY = 7 / 8
 _COHERENT, _VERY_COHERENT = 0.5, 0.7
 _CLOCK_PRIOR, _CLOCK_WANDER, _WORST_CLOCK = 30e-6, 0.03e-6, 200e-6
 _SURE_SIGMAS, _STRONG_SIGMAS = 4.0, 15.0
-_UNBROKEN_SUBFRAMES, _PLAIN_SIGMAS, _WIDE_SUBFRAME = 12, 40.0, 50_000
-"""For longer than a frame, so that no slot is missing from it; and with samples enough to spare some."""
+_UNBROKEN_SUBFRAMES = 12
+"""Longer than a frame, so that no slot is missing from it."""
 _TORN = 0.45
 """Of the prefixes' usual match: halfway to none, less a margin for fading."""
 
@@ -24,13 +23,16 @@ class Tracker:
 
     def __init__(self, probe: Probe, timeline: Timeline) -> None:
         self._probe, self.timeline = probe, timeline
-        self._timing_variance, self._covariance, self._clock_variance = probe.width**2, 0.0, _CLOCK_PRIOR**2
+        self._timing_variance = probe.width**2
+        self._clock_variance = _CLOCK_PRIOR**2
+        self._covariance = 0.0
         self.prefix = self.pair = Turn(0j, 0.0)
         self.usual_sigmas, self._unbroken = 0.0, 0
 
     def move_to(self, timeline: Timeline) -> None:
         """Go on from another slot, trusting the clock and the carrier but not the timing."""
-        self.timeline, self._timing_variance, self._covariance = timeline, self._probe.width**2, 0.0
+        self.timeline = timeline
+        self._timing_variance, self._covariance = self._probe.width**2, 0.0
         self._unbroken = 0
 
     def expect_as_much_as(self, earlier: "Tracker") -> None:
@@ -43,23 +45,19 @@ class Tracker:
         """Prefixes that match less are not on this timing. It is -1 where they cannot tell."""
         return _TORN * self.prefix.match if self.prefix.match > _VERY_COHERENT else -1.0
 
-    def read(self, samples: Signal, slots: int) -> Reading:
-        """The slots that come next. Of a strong, wide and unbroken link, only the last few of a subframe:
-        a gap or a loop before them would show there too.
-        """
-        frame, index = self.timeline.frame, self.timeline.index
-        is_plain = self._unbroken >= _UNBROKEN_SUBFRAMES and self.usual_sigmas > _PLAIN_SIGMAS
-        if is_plain and slots > 1 and frame.subframe_samples >= _WIDE_SUBFRAME:
-            skipped = slots - max(slots // 4, 1)
-            reading = self._probe.read(samples, index, slots, skipped)
-            is_there = len(reading.echoes) == slots - skipped and self.count_heard(reading, slots) == slots
-            if (
-                is_there
-                and min(echo.sigmas for echo in reading.echoes) > self.usual_sigmas / 2
-                and not self.is_torn(reading, slots - 1)
-            ):
-                return reading
-        return self._probe.read(samples, index, slots)
+    @property
+    def is_steady(self) -> bool:
+        """Whether the link is strong, and has been unbroken for a while."""
+        is_strong = self.usual_sigmas > _STRONG_SIGMAS and self.least_match > 0
+        return is_strong and self._unbroken >= _UNBROKEN_SUBFRAMES
+
+    def is_as_usual(self, reading: Reading, slots: int) -> bool:
+        """Whether the reading leaves no doubt of these slots."""
+        return (
+            min((echo.sigmas for echo in reading.echoes), default=0.0) > self.usual_sigmas / 2
+            and self.count_heard(reading, slots) == slots
+            and not self.is_torn(reading, reading.echoes[-1].offset)
+        )
 
     def count_heard(self, reading: Reading, slots: int) -> int:
         """How many of the slots come before the first in which the link is missing."""
@@ -91,9 +89,17 @@ class Tracker:
                 return lacks_dmrs or bool(matches[row] < self.least_match)
         return False
 
-    def advance(self, reading: Reading, slots: int) -> None:
-        """Learn from the reading of these slots, and go on to the next."""
-        timeline, self._unbroken = self.timeline, self._unbroken + 1
+    def coast(self, prefix: Turn) -> None:
+        """Go on to the next subframe. What its prefixes showed counts at the next `advance`."""
+        timeline = self.timeline
+        self._predict(timeline.frame.subframe_samples)
+        self.prefix = _remembered(self.prefix, prefix)
+        self.timeline = timeline.at(timeline.index + timeline.frame.slots_per_subframe)
+
+    def advance(self, reading: Reading, slots: int, prefix: Turn | None = None) -> None:
+        """Learn from the reading of these slots, and go on to the next. `prefix` is that of all of them."""
+        timeline = self.timeline
+        self._unbroken += 1
         span = timeline.nominal_samples(timeline.index + slots)
         echoes = [echo for echo in reading.echoes if echo.offset < slots and echo.sigmas > 1]
         for echo in echoes:
@@ -102,7 +108,7 @@ class Tracker:
         delay = stretch = cfo_hz = 0.0
         if echoes:
             delay, stretch = self._correct(echoes, reading.stretch)
-            prefix = reading.prefix(sum(echo.offset < slots for echo in reading.echoes))
+            prefix = prefix or reading.prefix(sum(echo.offset < slots for echo in reading.echoes))
             cfo_hz = self._follow_carrier(prefix, reading.pair)
         self._predict(span / 2)
         self.timeline = replace(
@@ -134,18 +140,16 @@ class Tracker:
         total = self._timing_variance + noise
         delay, stretch = self._timing_variance / total * surprise, self._covariance / total * surprise
         self._clock_variance -= self._covariance**2 / total
-        self._timing_variance, self._covariance = (
-            v * noise / total for v in (self._timing_variance, self._covariance)
-        )
+        self._timing_variance *= noise / total
+        self._covariance *= noise / total
         if measured_stretch:
             surprise, noise = measured_stretch[0] - stretch, measured_stretch[1]
             total = self._clock_variance + noise
             delay += self._covariance / total * surprise
             stretch += self._clock_variance / total * surprise
             self._timing_variance -= self._covariance**2 / total
-            self._clock_variance, self._covariance = (
-                v * noise / total for v in (self._clock_variance, self._covariance)
-            )
+            self._clock_variance *= noise / total
+            self._covariance *= noise / total
         return delay, stretch
 
     def _follow_carrier(self, new_prefix: Turn, new_pair: Turn) -> float:
@@ -155,10 +159,7 @@ class Tracker:
         refines what the prefixes say, where noise leaves that in doubt.
         """
         frame = self.timeline.frame
-        prefix, pair = (
-            Turn(_MEMORY * old.correlation + new.correlation, _MEMORY * old.weight + new.weight)
-            for old, new in ((self.prefix, new_prefix), (self.pair, new_pair))
-        )
+        prefix, pair = _remembered(self.prefix, new_prefix), _remembered(self.pair, new_pair)
         step = cmath.phase(prefix.correlation) / frame.fft_size
         looks = 2 * self._probe.prefix_looks * prefix.weight * prefix.match**2
         doubt = 3 / math.sqrt(looks + 1e-9) / frame.fft_size
@@ -170,3 +171,7 @@ class Tracker:
         self.prefix = Turn(prefix.correlation * cmath.rect(1, -step * frame.fft_size), prefix.weight)
         self.pair = Turn(pair.correlation * cmath.rect(1, -step * self._probe.pair_lag_samples), pair.weight)
         return step * frame.sample_rate_hz / (2 * math.pi)
+
+
+def _remembered(old: Turn, new: Turn) -> Turn:
+    return Turn(_MEMORY * old.correlation + new.correlation, _MEMORY * old.weight + new.weight)

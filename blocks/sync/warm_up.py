@@ -16,6 +16,7 @@ from .timeline import Timeline
 def warm_up(link: Link | None) -> None:
     row, carrier, history = np.zeros(512, np.complex64), nr_carrier(120, 128, 0.0), History(0)
     pieces.measure(row, 8)
+    pieces.glance(row, 0j)
     pieces.subtract(row, 8, 0.0, pieces.mix_down(row, 8, 0.0))
     pieces.subtract_image(row, 0j)
     history.append(row[None])
@@ -35,4 +36,5 @@ def warm_up(link: Link | None) -> None:
     )
     probe = Probe(frame)
     first = probe.pilots.dependable_slots[0]
-    probe.read(Timeline(frame, first, 0.0).cut(history, 1), first, 1)
+    samples = Timeline(frame, first, 0.0).cut(history, frame.slots_per_subframe)
+    probe.read_prefixes(samples, first, probe.read(samples, first, 1))

@@ -11,7 +11,7 @@ from .pieces import PIECES_PER_SYMBOL, Pieces
 _REMEMBERED_BLOCKS = 8
 _HARMLESS = 0.03
 """Against the power of one subcarrier."""
-_STANDS_OUT = 10.0
+STANDS_OUT = 10.0
 """Against the variance of the mean: the subcarrier at 0 Hz has a mean of its own."""
 
 
@@ -37,17 +37,13 @@ class Dc:
         self.is_steady, self.steady = not envelope.any(), steady
         return envelope + steady if steady or not self.is_steady else None
 
-    def is_unchanged(self, pieces: Pieces) -> bool:
-        rest = pieces.means - self.steady
-        return bool(abs(rest.sum()) ** 2 <= _STANDS_OUT * np.vdot(rest, rest).real)
-
     def _average(self, mean: complex, floor: float, count: float) -> complex:
         if not floor > 0:
             return mean
         self._recent.append((mean, count / floor))
         precision = sum(each for _, each in self._recent)
         steady = sum(value * each for value, each in self._recent) / precision
-        least = max(self._scale.caution * _HARMLESS * floor / PIECES_PER_SYMBOL, _STANDS_OUT / precision)
+        least = max(self._scale.caution * _HARMLESS * floor / PIECES_PER_SYMBOL, STANDS_OUT / precision)
         return steady if abs(steady) ** 2 > least else 0j
 
 

@@ -11,12 +11,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..history import Signal
+from .blocks import Blocks
 from .cleaner import Cleaner
+from .dc import STANDS_OUT
 from .envelope import FEWEST_PIECES, Scale
 from .level import Level, blanked
-from .pieces import PIECES_PER_SYMBOL, Pieces, Row, measure
+from .pieces import PIECES_PER_SYMBOL, Pieces, Row, glance, measure
 
-_PIECES, _GLANCED_PIECES, _LONGEST_PIECE = 512, 32, 4096
+_PIECES, _LONGEST_PIECE = 512, 4096
 _WEAK_ANTENNA_DB, _DEAD_ANTENNA_DB = 15, 60
 _ANTENNA_BLOCKS = 20
 """Antennas are compared over this many that were examined, so that a fade does not count."""
@@ -38,13 +40,14 @@ class FrontEnd:
     ) -> None:
         self._rate_hz = rate_hz
         self._piece = min(max(round(rate_hz / spacings_hz[0] / PIECES_PER_SYMBOL), 1), _LONGEST_PIECE)
-        self._block = np.zeros((antennas, _PIECES * self._piece), np.complex64)
+        self._size = _PIECES * self._piece
         self._level = Level()
         scale = Scale(
             self._piece, tuple(each / rate_hz for each in spacings_hz), _CAUTION if pilots_repeat else 1.0
         )
         self._antennas = [Cleaner(scale) for _ in range(antennas)]
-        self._energies, self._blocks = np.zeros(antennas), 0
+        self._energies = np.zeros(antennas)
+        self._examined = 0
         self._said: set[object] = set()
         self.notes: list[str] = []
         self.bad_spans: list[tuple[int, int]] = []
@@ -53,42 +56,41 @@ class FrontEnd:
 
     def begin(self, first_sample: int) -> None:
         """At the start, and after `flush`."""
-        self._first, self._filled, self._has_wrapped = first_sample, 0, False
+        self._first = first_sample
+        self._blocks = Blocks(len(self._antennas), self._size)
 
     def push(self, samples: Signal) -> Iterator[Signal]:
-        """Each block is valid until the next."""
-        size = self._block.shape[1]
-        while samples.shape[1]:
-            taken, samples = samples[:, : size - self._filled], samples[:, size - self._filled :]
-            self._block[:, self._filled :][:, : taken.shape[1]] = taken
-            self._filled += taken.shape[1]
-            if self._filled == size:
-                yield self._condition(self._block, size)
-                self._first, self._filled, self._has_wrapped = self._first + size, 0, True
+        for block in self._blocks.push(samples):
+            scaled = self._level.scaled(block)
+            if self._is_as_before(scaled):
+                yield _through(Cleaner.as_before, self._antennas, scaled)
+            else:
+                yield self._examine(block, self._size)
+            self._first += self._size
 
     def flush(self) -> Signal:
         """The rest, which is judged together with what came just before it."""
-        block = np.roll(self._block, -self._filled, axis=1)
-        if not self._has_wrapped:
-            block = np.ascontiguousarray(block[:, block.shape[1] - self._filled :])
-        rest = self._condition(block, self._filled) if self._filled else block[:, :0]
+        block, new = self._blocks.last(), self._blocks.waiting
+        rest = self._examine(block, new) if new else block[:, :0]
         self._compare_antennas()
         return rest
 
-    def _condition(self, block: Signal, new: int) -> Signal:
+    def _is_as_before(self, scaled: Signal) -> bool:
+        for index, antenna in enumerate(self._antennas):
+            if not antenna.is_calm:
+                return False
+            loudest, dc_change = glance(scaled[index], antenna.dc.steady)
+            if not (self._level.is_fine(loudest) and dc_change <= STANDS_OUT):
+                return False
+        return True
+
+    def _examine(self, block: Signal, new: int) -> Signal:
         """Returns its last `new` samples."""
         old = block.shape[1] - new
         scaled = self._level.scaled(block)
-        if new == self._block.shape[1] and all(antenna.is_calm for antenna in self._antennas):
-            glances = [measure(row, new // _GLANCED_PIECES) for row in scaled]
-            if all(
-                self._level.is_fine(each.powers.max()) and antenna.dc.is_unchanged(each)
-                for antenna, each in zip(self._antennas, glances, strict=True)
-            ):
-                return _through(Cleaner.as_before, self._antennas, scaled)
         measured = [measure(row, self._piece) for row in scaled]
         loudest = float(np.max([pieces.powers.max(initial=0) for pieces in measured]))
-        if new < self._block.shape[1] or not self._level.is_fine(loudest):
+        if new < self._size or not self._level.is_fine(loudest):
             self._level.adapt(block)
             scaled, spans = blanked(self._level.scaled(block))
             first = self._first - old
@@ -116,8 +118,8 @@ class FrontEnd:
                 self._say(index, f"A tone at {where}, {level_db:+.0f} dB against the rest, is removed.")
         if len(self._antennas) > 1:
             self._energies += [antenna.power for antenna in self._antennas]
-            self._blocks += 1
-            if self._blocks % _ANTENNA_BLOCKS == 0:
+            self._examined += 1
+            if self._examined % _ANTENNA_BLOCKS == 0:
                 self._compare_antennas()
 
     def _compare_antennas(self) -> None:

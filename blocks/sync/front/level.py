@@ -38,8 +38,10 @@ class Level:
             self.gain = 1 / level if self.gain == 1 or level * self.gain > 1e3 else self.gain
 
     def scaled(self, block: Signal) -> Signal:
+        if self.gain == 1:
+            return block
         with np.errstate(all="ignore"):
-            return block if self.gain == 1 else block * np.float32(self.gain)
+            return block * np.float32(self.gain)
 
 
 def blanked(block: Signal) -> tuple[Signal, list[tuple[int, int]]]:

@@ -1,7 +1,6 @@
 """Filters away what lies outside the band, whenever there is enough of it to leak into the subcarriers."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,14 +33,14 @@ class NeighbourFilter:
         self.strongest_db = -math.inf
         """The most that was filtered away, against the power in the band."""
 
-    def push(self, samples: Signal) -> Iterator[Signal]:
+    def push(self, samples: Signal) -> list[Signal]:
         if self._look_every and samples.shape[1] >= 4 * self._size:
             if self._blocks < _FIRST_LOOKS or self._blocks % self._look_every == 0:
                 self._look(samples)
             self._blocks += 1
         return self._fir.push(samples)
 
-    def flush(self) -> Iterator[Signal]:
+    def flush(self) -> list[Signal]:
         return self._fir.flush()
 
     def _look(self, samples: Signal) -> None:

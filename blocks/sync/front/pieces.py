@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels import inline, kernel
+from ...kernels.lanes import WIDTH, load, spread, store, total
 
 PIECES_PER_SYMBOL = 4
+_GLANCED_PARTS = 32
 Row = NDArray[np.complex64]
 
 
@@ -33,6 +35,28 @@ def measure(samples: Row, size: int) -> Pieces:
         means[index], powers[index] = complex(i, q) / size, (ii + qq) / size
         squares[index] = complex(ii - qq, 2 * iq) / size
     return Pieces(means, powers, squares)
+
+
+@kernel
+def glance(samples: Row, dc: complex) -> tuple[float, float]:
+    """The power of the loudest of 32 parts. And how far their means lie from `dc`: the power of their sum
+    over the sum of their powers, which is about 1 by chance. There must be a multiple of 256 samples.
+    """
+    vectors = samples.view(np.float32).reshape(_GLANCED_PARTS, -1, WIDTH)
+    size, sums = len(samples) // _GLANCED_PARTS, np.empty((1, WIDTH), np.float32)
+    loudest, whole, scatter = 0.0, 0j, 0.0
+    for part in range(_GLANCED_PARTS):
+        level = energy = spread(0.0)
+        for n in range(vectors.shape[1]):
+            value = load(vectors, (part, n))
+            level += value
+            energy += value * value
+        store(sums, 0, level)
+        rest = complex(sums[0, ::2].sum(), sums[0, 1::2].sum()) / size - dc
+        loudest = np.maximum(loudest, total(energy) / size)  # which keeps a NaN
+        whole += rest
+        scatter += abs(rest) ** 2
+    return loudest, abs(whole) ** 2 / scatter if scatter else 0.0
 
 
 @kernel
