@@ -1,16 +1,17 @@
+import compileall
 import json
-import os
 import signal
-import subprocess
-from contextlib import suppress
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.support import BEMRX, bemrx, samples_of
+from tests.commands import Command
+from tests.support import bemrx_afresh, samples_of
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
 
 # No deadline: the first example may wait for the compiler.
 settings.register_profile(
@@ -34,8 +35,16 @@ def shared():
 
 def pytest_sessionstart(session):
     """Compile once, before workers and their commands each begin to."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores Ctrl-C
     if getattr(session.config.option, "numprocesses", None) and not hasattr(session.config, "workerinput"):
-        bemrx("simulate", "--subframes", 20, "--cfo", 100, timeout=600)
+        for folder in ("blocks", "flowgraphs"):  # also where Python is told to write no bytecode
+            compileall.compile_dir(ROOT / folder, quiet=1)
+        bemrx_afresh("simulate", "--subframes", 20, "--cfo", 100, timeout=600)
+
+
+def pytest_collection_modifyitems(items):
+    """The longest test goes first, or one worker would end alone."""
+    items.sort(key=lambda item: item.path.name != "test_release.py")
 
 
 @pytest.fixture(autouse=True)
@@ -46,23 +55,8 @@ def own_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def start():
     """Starts a `bemrx` command in a process group of its own, which does not outlive the test."""
-    started = []
-
-    def start(*words, **options):
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        started.append(
-            subprocess.Popen([*BEMRX, *map(str, words)], start_new_session=True, **pipes | options)
-        )
-        return started[-1]
-
-    yield start
-    for process in started:
-        with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGTERM)
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(5)
-            os.killpg(process.pid, signal.SIGKILL)
-        process.communicate()
+    with ExitStack() as stack:
+        yield lambda *words, **options: stack.enter_context(Command(*words, **options))
 
 
 @pytest.fixture(scope="session")

@@ -23,6 +23,7 @@ from bemrx import (
 )
 from bemrx.nr.ldpc_decoder import STEPS_PER_NAT, STRONGEST_INPUT
 from bemrx.nr.transport_decoder import decoder_for
+from tests.commands import Command
 
 BEMRX = [str(Path(sys.executable).with_name("bemrx"))]
 PAPER, NR = Link.load("paper"), Link.load("nr-60khz-12prb")
@@ -30,10 +31,19 @@ NR_RATE = 15.36e6
 PATIENCE_S = 90
 
 
-def bemrx(*words, status=0, timeout=PATIENCE_S, **options):
-    done = subprocess.run(
-        [*BEMRX, *map(str, words)], capture_output=True, text=True, timeout=timeout, **options
-    )
+def bemrx(*words, status=0):
+    with Command(*words) as command:
+        output, errors = command.communicate(PATIENCE_S)
+    return _checked(subprocess.CompletedProcess(words, command.returncode, output, errors), status)
+
+
+def bemrx_afresh(*words, timeout=PATIENCE_S, env=None):
+    """The installed program, with all of its start."""
+    words = [*BEMRX, *map(str, words)]
+    return _checked(subprocess.run(words, capture_output=True, text=True, timeout=timeout, env=env), 0)
+
+
+def _checked(done, status):
     assert (done.returncode, "Traceback" in done.stderr) == (status, False), done.stderr
     return done
 

@@ -55,10 +55,10 @@ def test_the_real_recordings(shared, options, count, monkeypatch, capsys):
 def test_standard_input_and_a_named_pipe(start, source):
     samples, payloads = signal_of(NR, 8)
     os.mkfifo("pipe")
-    run = start("receive", source, *AS_NR, "--blocks", "b", stdin=subprocess.PIPE, text=False)
-    if source == "pipe":
-        Path("pipe").write_bytes(samples.tobytes() + b"cut")
-    run.communicate(samples.tobytes() + b"cut" if source == "-" else b"", PATIENCE_S)
+    run = start("receive", source, *AS_NR, "--blocks", "b")
+    with Path(source).open("wb") if source == "pipe" else run.stdin.buffer as pipe:
+        pipe.write(samples.tobytes() + b"cut")
+    assert run.wait(PATIENCE_S) == 0
     assert [block["payload"] for block in blocks_in("b")] == [payload.hex() for payload in payloads]
 
 

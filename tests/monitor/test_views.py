@@ -45,10 +45,8 @@ def test_a_browser_sees_the_curves_move_and_the_bler_follow_the_snr(start, monke
     Path(NAME).write_text(PAPER.to_toml())
     url = page_of(start("simulate", "--link", NAME, "--snr", 30, "--subframes", 0, "--web", 0, "--pace", 0.1))
     with sync_playwright() as playwright:
-        page, requested = (
-            playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE).new_page(),
-            [],
-        )
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE).new_page()
+        requested = []
         page.set_default_timeout(1000 * PATIENCE_S)
         page.set_viewport_size({"width": 1366, "height": 650})  # what a browser leaves of 768
         page.on("request", lambda request: requested.append(request.url))
@@ -72,6 +70,7 @@ def test_a_browser_sees_the_curves_move_and_the_bler_follow_the_snr(start, monke
         page.get_by_label("Compare with").select_option("genie")
         wait_for("bler", "d.compared.at(-1) < 0.02")
         page.get_by_role("slider").first.press("Home")
+        page.get_by_label("Estimator").select_option("cpe")  # with which the recent BLER begins anew
         wait_for("bler", "d.recent.at(-1) > 0.5")
         page.get_by_text("Channel and load").click()
         wait_for("load", "d.block.length == 4")
@@ -134,8 +133,7 @@ def test_a_terminal_gets_the_panel(start):
         "simulate", "--subframes", 10**7, stderr=theirs, env=os.environ | {"TERM": "xterm", "COLUMNS": "100"}
     )
     os.close(theirs)
-    shown = b""
-    while b"Progress" not in shown:
-        shown += os.read(ours, 4096)
+    shown = bytearray()
+    until(lambda: shown.extend(os.read(ours, 2**16)) or b"Progress" in shown)
     os.close(ours)
     assert all(label in shown for label in (b"Recent BLER", b"95%", b"Trend", b"Throughput", b"SNR"))

@@ -11,7 +11,7 @@ import pytest
 
 from bemrx import InputError
 from tests.runtime.toys import Collect, Count, run
-from tests.support import PATIENCE_S, bemrx, blocks_in, until
+from tests.support import PATIENCE_S, bemrx, bemrx_afresh, blocks_in, until
 
 LACKING = """
 import os, signal, zmq
@@ -114,7 +114,7 @@ def test_a_killed_launcher_leaves_nothing_behind(script):
 def test_simulate_gives_the_blocks_that_it_gives_with_fork(lacking):
     words = "simulate --subframes 40 --snr 15 --blocks".split()
     bemrx(*words, "forked")
-    bemrx(*words, "spawned", env=lacking)
+    bemrx_afresh(*words, "spawned", env=lacking)
     assert blocks_in("spawned") == blocks_in("forked")
 
 
