@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..control.grants import FRAMES, Form, Reading
+from ..control.reader import Reader
+from ..control.reading import FRAMES, Form, Reading
 from ..control.settings import UserSettings
 from ..link import Grant, Link
 from ..nr.allocations import from_riv, to_riv
@@ -39,8 +40,9 @@ class Scheduler:
     def __init__(self, link: Link, seed: int) -> None:
         if not (tables := link.cell) or not tables.cell:
             raise InputError(f"{link.name} has no [cell] table.")
-        self.plan, self._seed, self._table, self._pdsch = Plan.of(tables), seed, tables.cell, tables.pdsch
-        self._period = self.plan.slots_per_frame * self.plan.cell.ssb_period_ms // 10
+        self.plan = plan = Plan.of(tables)
+        self._seed, self._table, self._pdsch = seed, tables.cell, tables.pdsch
+        self._period = plan.slots_per_frame * plan.cell.ssb_period_ms // 10
 
     def has_ssb(self, slot: int) -> bool:
         return slot % self._period == 0
@@ -51,9 +53,8 @@ class Scheduler:
         if slot % self._period == plan.sib1_slot:
             dci = Dci(frequency=to_riv(0, _SIB1_PRBS, len(plan.cell.coreset0.prbs)), mcs=_SIB1_MCS)
             pdcch = Pdcch(plan.cell.coreset0, 0, 0, _SIB1_LEVEL, SI_RNTI, 0, 0)
-            sent.append(
-                self._send(Reading(Form.SI, UserSettings(plan.cell.initial_bwp)), pdcch, dci, slot, None)
-            )
+            reading = Reading(Form.SI, UserSettings(plan.cell.initial_bwp))
+            sent.append(self._send(reading, pdcch, dci, slot, None))
         for block, dci in self._assignments(slot):
             pdcch = self._free_pdcch(self._pdsch.rnti + block % self._table.users, slot, sent)
             sent.append(self._send(Reading(Form.FULL, plan.user), pdcch, dci, slot, block))
@@ -113,8 +114,9 @@ class Scheduler:
 
     def _send(self, reading: Reading, pdcch: Pdcch, dci: Dci, slot: int, block: int | None) -> Transmission:
         cell, per_frame = self.plan.cell, self.plan.slots_per_frame
-        layout, (frame, number) = reading.layout(cell), divmod(slot, per_frame)
+        layout = reading.layout(cell)
+        frame, number = divmod(slot, per_frame)
         pdcch = pdcch._replace(size=sum(layout), bits=pack(dci, layout))
-        grant = reading.grant(pdcch, dci, cell, frame % FRAMES, number, per_frame)
+        grant = Reader(reading, cell).grant(pdcch, dci, frame % FRAMES, number, per_frame)
         assert grant
         return Transmission(pdcch, grant._replace(new=dci.rv == 0), block)

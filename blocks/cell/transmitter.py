@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..control.grants import FRAMES
+from ..control.reading import FRAMES
 from ..link import Link, allocate
 from ..nr import ssb
 from ..nr.pbch import Pbch

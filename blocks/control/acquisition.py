@@ -7,10 +7,10 @@ from ..nr.allocations import Bwp
 from ..nr.dci import SI_RNTI, format_1_0
 from ..nr.pdcch import Coreset
 from ..streams.cell import Ssb
-from .grants import Form, Reading
 from .pdcch.monitor import Heard, Monitor
 from .pdcch.scanner import PLAIN
 from .placing import Placer
+from .reading import Form, Reading
 from .rrc.asn1 import Unreadable
 from .rrc.sib1 import read_sib1
 from .settings import CellSettings, SearchSpace, UserSettings

@@ -3,10 +3,10 @@
 from ..nr.dci import PAGING_RNTI, RA_RNTIS, SI_RNTI, format_1_0
 from .blind.inspector import Inspector
 from .examiner import DOUBTFUL
-from .grants import LARGEST_K0, Form, Reading
 from .outbox import Outbox
 from .pdcch.monitor import Heard
 from .placing import Placer
+from .reading import LARGEST_K0, Form, Reading
 from .rrc.mac import temporary_rntis
 from .settings import UserSettings
 from .slots import Slot
@@ -20,26 +20,25 @@ _ZEROS = (1 << 14) - 1
 class Broadcasts:
     def __init__(self, placer: Placer, trials: Trials, users: Users, outbox: Outbox) -> None:
         self._placer, self._trials, self._users, self._outbox = placer, trials, users, outbox
-        self._size, self._nobody = (
-            sum(format_1_0(len(placer.cell.coreset0.prbs))),
-            UserSettings(placer.cell.initial_bwp),
-        )
+        self._size = sum(format_1_0(len(placer.cell.coreset0.prbs)))
+        nobody = UserSettings(placer.cell.initial_bwp)
+        self._readings = {form: Reading(form, nobody) for form in (Form.SI, Form.PAGING, Form.RA)}
         self._waiting: list[tuple[Heard, Reading]] = []
 
     def hear(self, heard: Heard, is_users: bool) -> bool:
         """Whether it is a broadcast's DCI. `is_users` where its RNTI is known to be a user's."""
-        pdcch = heard.pdcch
-        may_be = pdcch.size == self._size and not heard.own_scrambling
-        if pdcch.rnti == PAGING_RNTI:
-            form = Form.PAGING if may_be and pdcch.bits >> pdcch.size - 2 & 1 else None
-        elif pdcch.rnti >= 0xFFF0:
-            form = Form.SI if may_be and pdcch.rnti == SI_RNTI and not pdcch.bits & _ZEROS else None
-        elif may_be and pdcch.rnti in RA_RNTIS and not is_users and not pdcch.bits & _ZEROS:
+        rnti, size, bits = heard.pdcch[4:]
+        may_be = size == self._size and not heard.own_scrambling
+        if rnti == PAGING_RNTI:
+            form = Form.PAGING if may_be and bits >> size - 2 & 1 else None
+        elif rnti >= 0xFFF0:  # no user has these
+            form = Form.SI if may_be and rnti == SI_RNTI and not bits & _ZEROS else None
+        elif may_be and rnti in RA_RNTIS and not is_users and not bits & _ZEROS:
             form = Form.RA
         else:
             return False
         if form:
-            self._waiting.append((heard, Reading(form, self._nobody)))
+            self._waiting.append((heard, self._readings[form]))
         return True
 
     def serve(self, now: Slot) -> None:

@@ -12,7 +12,7 @@ class Effort:
 
     def is_left(self, slot: Slot) -> bool:
         if slot.time > self._time:
-            gained_ms = (slot.time - self._time) * self._share * 1e3 * slot.carrier.slot_duration_s
+            gained_ms = (slot.time - self._time) * self._share / slot.carrier.slots_per_subframe
             self._left_ms, self._time = min(self._most_ms, self._left_ms + gained_ms), slot.time
         return self._left_ms > 0
 

@@ -4,11 +4,11 @@ from collections.abc import Hashable
 
 from ..nr.dci import format_1_0
 from .blind.inspector import MISFIT, Inspector
-from .grants import Form, Reading
 from .outbox import Outbox
 from .pdcch.monitor import Heard, Monitor
 from .placing import Placed
 from .prover import Proof, Prover
+from .reading import Form, Reading
 from .rrc.asn1 import Unreadable
 from .rrc.mac import common_message
 from .rrc.setup import read_setup
@@ -28,21 +28,27 @@ class Examiner:
     def __init__(self, prover: Prover, monitor: Monitor, outbox: Outbox, slots_per_ms: int) -> None:
         self._prover, self._placer, self._cell = prover, prover.placer, prover.placer.cell
         self._monitor, self._outbox, self._per_ms = monitor, outbox, slots_per_ms
+        self._setup_slots = _SETUP_WITHIN_MS * slots_per_ms
 
     def is_due(self, user: User, track: Track, placed: Placed) -> bool:
         if not (slot := placed.slot):
             return False
-        if (
-            user.setup is None
-            and track.is_told
-            and slot.time < user.first_time + _SETUP_WITHIN_MS * self._per_ms
-        ):
+        if track.is_told and user.setup is None and slot.time < user.first_time + self._setup_slots:
             return True
         # A retransmission may need the earlier ones decoded too, so it is no cheap spot check.
         is_time = slot.time < track.probation_until or (slot.time >= track.next_check and not placed.dci.rv)
-        if not is_time and min([track.checks[each] for each in _features(track, placed)]) >= _ENOUGH_CHECKS:
+        if not is_time and track.checked.issuperset(_features(track, placed)):
             return False
         return self._prover.effort.is_left(slot) and obstacle(slot, placed.grant) != OUTSIDE_THE_BAND
+
+    def try_early(self, user: User, heard: Heard, track: Track) -> Proof | None:
+        """A search needs later slots, but a routine check mostly passes, and then no grant has to wait."""
+        is_routine = heard.slot.time >= track.probation_until and not track.failures_in_a_row
+        if not (is_routine and track.has_passed and track.reading):
+            return None
+        if proof := self._prover.attempt(heard, track, track.reading):
+            self._accept(user, heard, track, proof)
+        return proof
 
     def examine(self, user: User, heard: Heard, track: Track, now: Slot) -> Proof | None:
         proof = track.reading and self._prover.attempt(heard, track, track.reading)
@@ -55,12 +61,14 @@ class Examiner:
         return proof
 
     def note_check(self, heard: Heard, track: Track, placed: Placed, has_passed: bool) -> None:
-        # A first failure is followed up at once.
-        steady_slots = max(heard.slot.time - track.probation_until, 0) * (
-            track.failures_in_a_row not in (1, 2)
-        )
+        is_first_failure = track.failures_in_a_row in (1, 2)  # which is followed up at once
+        steady_slots = 0 if is_first_failure else max(heard.slot.time - track.probation_until, 0)
         track.next_check = heard.slot.time + min(steady_slots // 4 + 1, _LONGEST_UNCHECKED_MS * self._per_ms)
-        track.checks.update(dict.fromkeys(_features(track, placed), _ENOUGH_CHECKS if has_passed else 1))
+        for feature in set(_features(track, placed)) - track.checked:
+            if not has_passed:
+                track.failed_checks[feature] += 1
+            if has_passed or track.failed_checks[feature] >= _ENOUGH_CHECKS:
+                track.checked.add(feature)
 
     def is_borne_out(self, heard: Heard, track: Track) -> bool:
         """By the DM-RS."""
@@ -85,14 +93,14 @@ class Examiner:
         if new != old or not track.has_passed:
             if old and (old.form, old.user.layout) != (new.form, new.user.layout):
                 track.is_told = False
-                track.checks.clear()
-                track.proved, track.proved_mcs = set(), set()
+                for known in (track.failed_checks, track.checked, track.proved, track.proved_mcs):
+                    known.clear()
             if old and old.user.mcs_table != new.user.mcs_table:
                 track.proved_mcs.clear()
             self._prover.remember(new)
             self.begin_probation(track, heard.slot)
-        track.reading, track.has_passed, track.failed_searches, track.next_search = new, True, 0, 0
-        track.failures_in_a_row = 0
+        track.reading, track.has_passed = new, True
+        track.failures_in_a_row = track.failed_searches = track.next_search = 0
         track.proved.add(shape_of(placed.dci))
         track.proved_mcs.add(placed.grant.mcs)
         track.is_settled |= track.is_told or placed.grant.mcs > 0  # the usual tables share their first row
@@ -123,13 +131,13 @@ class Examiner:
             self._monitor.watch(space, sizes, user.rnti, cell.pci, slot.time)
 
 
-def _features(track: Track, placed: Placed) -> list[Hashable]:
+def _features(track: Track, placed: Placed) -> tuple[Hashable, ...]:
     """What a grant may be the first to show of its user's settings."""
-    grant = placed.grant
-    return [
-        shape_of(placed.dci),
-        placed.seen,
+    grant, dci, _, seen = placed
+    return (
+        shape_of(dci),
+        seen,
         grant.bits_per_symbol if track.is_told else grant.mcs,
         ("prbs", grant.ptrs and len(grant.prbs)),
         ("buffer", grant.rv and grant.size_bits // 8448),
-    ]
+    )

@@ -31,10 +31,10 @@ class Listener:
     def suits(self, subframe: Subframe) -> bool:
         """Whether it is of the same cell, on the same bins."""
         old, new = self._ssb, subframe.ssb
-        is_same = new and (old.pci, old.crb_bin, old.mib[:5]) == (new.pci, new.crb_bin, new.mib[:5])
-        return bool(is_same) and (subframe.cell_carrier().fft_size, subframe.antennas) == (
-            self._carrier.fft_size,
-            self._antennas,
+        if not new or (old.pci, old.crb_bin, old.mib[:5]) != (new.pci, new.crb_bin, new.mib[:5]):
+            return False
+        return (
+            subframe.cell_carrier().fft_size == self._carrier.fft_size and subframe.antennas == self._antennas
         )
 
     @property
@@ -87,18 +87,11 @@ class Listener:
     def _slots(self, parcel: Parcel) -> Iterator[Slot]:
         subframe = parcel.subframe
         carrier = subframe.cell_carrier()
-        assert subframe.ssb
+        ssb, samples, sfn = subframe.ssb, subframe.samples, subframe.sfn or 0
+        assert ssb
         for number, span in subframe.slots(carrier):
-            last, samples = self._last, subframe.samples[..., span]
-            slot = Slot(
-                parcel,
-                carrier,
-                subframe.ssb,
-                samples,
-                subframe.sfn or 0,
-                number,
-                last.time + 1 if last else 0,
-            )
+            last = self._last
+            slot = Slot(parcel, carrier, ssb, samples[..., span], sfn, number, last.time + 1 if last else 0)
             if last:
                 last.link_to(slot)
             self._last = slot

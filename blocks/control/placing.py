@@ -5,10 +5,13 @@ from typing import NamedTuple
 from ..link import Grant, Reserved
 from ..nr.dci import Dci
 from .blind.csi_rs import CsiFinder
-from .grants import FRAMES, Form, Reading
 from .pdcch.monitor import Heard
+from .reader import Reader
+from .reading import FRAMES, Reading
 from .settings import CellSettings
 from .slots import Slot
+
+_MOST_READERS = 1024
 
 
 class Placed(NamedTuple):
@@ -23,32 +26,46 @@ class Placed(NamedTuple):
 class Placer:
     def __init__(self, cell: CellSettings) -> None:
         self.cell, self.csi_rs = cell, CsiFinder(cell.pci)
+        self._prbs = cell.carrier.stop
+        self._readers: dict[int, Reader] = {}
+        """By the identity of their readings, which they keep alive. Hashing one takes as long as using it."""
 
     def place(self, heard: Heard, reading: Reading, first: Grant | None = None) -> Placed | None:
         """None where a field stands for nothing. `first` has the size that a retransmission may lack."""
-        pdcch, own, cell = heard.pdcch, heard.slot, self.cell
-        dci, slots = reading.fields(pdcch, cell), own.carrier.slots_per_period
-        grant = reading.grant(pdcch, dci, cell, own.sfn, own.number, slots)
-        if not grant or max(grant.prbs) >= cell.carrier.stop:
+        reader = self._readers.get(id(reading)) or self._new_reader(reading)
+        pdcch, own = heard.pdcch, heard.slot
+        dci, slots = reader.fields(pdcch.bits), own.carrier.slots_per_period
+        grant = reader.grant(pdcch, dci, own.sfn, own.number, slots)
+        if not grant or max(grant.prbs) >= self._prbs:
             return None
         if first and not grant.size_bits:
-            as_first = reading.grant(pdcch, dci._replace(mcs=first.mcs), cell, own.sfn, own.number, slots)
+            as_first = reader.grant(pdcch, dci._replace(mcs=first.mcs), own.sfn, own.number, slots)
             ptrs = as_first and as_first.ptrs
             grant = grant._replace(size_bits=first.size_bits, code_rate=first.code_rate, ptrs=ptrs)
-        slot = own.later((grant.slot - own.number + slots * (grant.sfn - own.sfn)) % (FRAMES * slots))
-        if not slot or (reading.form is Form.SI and not dci.other_si):
+        k0 = (grant.sfn * slots + grant.slot - own.count) % (FRAMES * slots)
+        slot = own.later(k0) if k0 else own
+        if not slot or (grant.broadcast and reading.is_sib1(dci)):
             return Placed(grant, dci, slot)
-        reserved, count = slot.ssb_places if slot.has_ssb else (), slot.count
+        reserved = slot.ssb_places if slot.has_ssb else ()
         seen: tuple[Reserved, ...] = ()
         if not grant.broadcast:
             user = reading.user
-            told = tuple([each for period, offset, each in user.periodic if count % period == offset])
+            told = user.periodic and tuple(
+                [each for period, offset, each in user.periodic if slot.count % period == offset]
+            )
+            reserved += told
             if seen := self.csi_rs.seen(slot, grant, user.bwp):
-                seen = tuple(each for each in seen if not _is_among(each, told))
-            reserved += (*told, *(each for each in seen if each not in user.ignored))
-        return Placed(
-            grant._replace(reserved=grant.reserved + reserved) if reserved else grant, dci, slot, seen
-        )
+                seen = tuple([each for each in seen if not _is_among(each, told)])
+                reserved += tuple([each for each in seen if each not in user.ignored])
+        if reserved:
+            grant = grant._replace(reserved=grant.reserved + reserved)
+        return Placed(grant, dci, slot, seen)
+
+    def _new_reader(self, reading: Reading) -> Reader:
+        if len(self._readers) == _MOST_READERS:
+            self._readers.clear()
+        reader = self._readers[id(reading)] = Reader(reading, self.cell)
+        return reader
 
 
 def _is_among(seen: Reserved, told: tuple[Reserved, ...]) -> bool:

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from .blind.evidence import Sequence
-from .grants import Form, Reading
 from .pdcch.monitor import Heard
 from .placing import Placed, Placer
+from .reading import Form, Reading
 from .trials import MOST_PASSES, Trials, obstacle
 from .user import Track
 

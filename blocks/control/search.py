@@ -10,10 +10,10 @@ from ..nr.dci import format_1_0
 from .blind.guesses import Guess, Guesser, Reach, Shape
 from .blind.inspector import MISFIT, Inspector
 from .blind.variants import variants
-from .grants import Form, Reading
 from .pdcch.monitor import Heard
 from .placing import Placed
 from .prover import Proof, Prover
+from .reading import Form, Reading
 from .settings import UserSettings
 from .trials import MOST_PASSES
 from .user import Track, shape_of

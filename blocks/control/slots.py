@@ -7,14 +7,15 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
 from ..link import Carrier, Grant, Reserved
+from ..nr.pbch import Mib
+from ..nr.ssb import Pattern
 from ..streams import Subframe
 from ..streams.cell import Ssb
-from .grants import FRAMES
-from .grid import arrange, cut_windows
+from .grid import transform_of
+from .reading import FRAMES
 from .settings import CellSettings
 
 
@@ -43,34 +44,55 @@ class Parcel:
         return new
 
 
-@dataclass(eq=False)
 class Slot:
-    parcel: Parcel
-    carrier: Carrier
-    ssb: Ssb
-    samples: NDArray[np.complex64]
-    sfn: int
-    number: int
-    """In its frame."""
-    time: int = 0
-    """Counts the slots that came, whatever their numbers."""
-    next: "weakref.ref[Slot] | None" = None
-    """The slot that follows it on the air. Weak, so that keeping one slot does not keep all since."""
-    taken: NDArray[np.bool_] = field(init=False)
+    """`number` is that in its frame. `time` counts the slots that came, whatever their numbers."""
+
+    taken: NDArray[np.bool_]
     """For each symbol and PRB, whether an SSB or a decoded PDCCH lies there."""
-    ssb_places: tuple[Reserved, ...] = ()
-    """Where the SSBs lie, if its half frame has them."""
-    has_ssb: bool = False
-    csi_rs: dict[Hashable, tuple[tuple[Reserved, ...], tuple[Reserved, ...]]] = field(default_factory=dict)
-    """The sequences and the silences in it. Like `pilot_maps`, they are worked out once for all users."""
-    pilot_maps: dict[Hashable, Any] = field(default_factory=dict)
-    _grid: NDArray[np.complex64] | None = None
-    _first_bin: int = 0
+    has_ssb: bool
+    """Whether its half frame has them."""
+    _grid: NDArray[np.complex64]
+
+    def __init__(
+        self,
+        parcel: Parcel,
+        carrier: Carrier,
+        ssb: Ssb,
+        samples: NDArray[np.complex64],
+        sfn: int,
+        number: int,
+        time: int = 0,
+    ) -> None:
+        self.parcel, self.carrier, self.ssb, self.samples = parcel, carrier, ssb, samples
+        self.sfn, self.number, self.time = sfn, number, time
+        self.count = sfn * carrier.slots_per_period + number
+        """Its number in the 1024 frames."""
+        self.antennas = 1 if samples.ndim == 1 else len(samples)
+        self.next: weakref.ref[Slot] | None = None
+        """The slot that follows it on the air. Weak, so that keeping one slot does not keep all since."""
+        self.csi_rs: dict[Hashable, tuple[tuple[Reserved, ...], tuple[Reserved, ...]]] = {}
+        """The sequences and the silences in it. Like `pilot_maps`, they are worked out once for all users."""
+        self.pilot_maps: dict[Hashable, Any] = {}
+        self._transformed = 0
+
+    def set_in(self, cell: CellSettings) -> None:
+        """Says where its PRBs and SSBs lie. This comes before any use of the grid."""
+        self._cell = cell
+        self.taken = np.zeros((self.carrier.symbols, cell.carrier.stop), np.bool_)
+        half_frame = 2 * self.count // self.carrier.slots_per_period
+        self.has_ssb = (half_frame - self.ssb.heard_at) % (cell.ssb_period_ms // 5) == 0
+        for first, count, symbols, *_ in self.ssb_places if self.has_ssb else ():
+            for symbol in range(len(self.taken)):
+                if symbols >> symbol & 1:
+                    self.taken[symbol, first : first + count] = True
 
     @property
-    def count(self) -> int:
-        """Its number in the 1024 frames."""
-        return self.sfn * self.carrier.slots_per_period + self.number
+    def ssb_places(self) -> tuple[Reserved, ...]:
+        """Where the SSBs lie, if its half frame has them."""
+        ssb, cell = self.ssb, self._cell
+        return _ssb_places(
+            ssb.mib, ssb.pattern, ssb.crb_bin - cell.first_bin, cell.beams or ssb.beams, self.number
+        )
 
     def link_to(self, slot: "Slot") -> None:
         """If that is the next on the air."""
@@ -82,47 +104,33 @@ class Slot:
         return self if not slots else following and following.later(slots - 1)
 
     @property
-    def antennas(self) -> int:
-        return 1 if self.samples.ndim == 1 else len(self.samples)
-
-    @property
     def grid(self) -> NDArray[np.complex64]:
         """Shape (antennas, symbols, subcarriers from PRB 0 up), and 0 outside the captured band."""
         return self.first_symbols(self.carrier.symbols)
 
     def first_symbols(self, count: int) -> NDArray[np.complex64]:
         """At least that much of `grid`. Most slots are never transformed beyond their CORESETs."""
-        if self._grid is None or self._grid.shape[1] < count:
-            carrier, (low, high) = self.carrier, self.ssb.band
-            windows = np.empty((self.antennas, count, carrier.fft_size), np.complex64)
-            starts = carrier.symbol_starts(self.number)[:count]
-            for own, out in zip(self.samples.reshape(self.antennas, -1), windows, strict=True):
-                frozen = np.ascontiguousarray(own).view()
-                frozen.flags.writeable = False  # as samples off a socket are, so that one kernel serves both
-                cut_windows(frozen, starts, carrier.window_advance, out)
-            spectra = scipy.fft.fft(windows, overwrite_x=True)
-            self._grid = np.zeros((self.antennas, count, 12 * self.taken.shape[1]), np.complex64)
-            rotation = carrier.rotation(self.number)
-            arrange(spectra, rotation, self._first_bin, low, high, float(self.ssb.dc_bin), self._grid)
+        if count > self._transformed:
+            ssb, transform = self.ssb, transform_of(self.carrier)
+            shape = self.antennas, min(count, self.carrier.symbols), 12 * self.taken.shape[1]
+            self._grid, self._transformed = np.empty(shape, np.complex64), count
+            for antenna, samples in enumerate([self.samples] if self.samples.ndim == 1 else self.samples):
+                own = np.ascontiguousarray(samples, np.complex64).view()
+                own.setflags(False)  # read-only, as samples off a socket are, so that one kernel serves both
+                transform.fill(
+                    own, self.number, self._cell.first_bin, *ssb.band, float(ssb.dc_bin), self._grid[antenna]
+                )
         return self._grid
-
-    def set_in(self, cell: CellSettings) -> None:
-        """Says where its PRBs and SSBs lie. This comes before any use of the grid."""
-        carrier, self._first_bin = self.carrier, cell.first_bin
-        self.taken = np.zeros((carrier.symbols, cell.carrier.stop), np.bool_)
-        self.ssb_places = _ssb_places(self.ssb, cell.beams, cell.first_bin, self.number)
-        half_frame = 2 * self.count // carrier.slots_per_period
-        self.has_ssb = (half_frame - self.ssb.heard_at) % (cell.ssb_period_ms // 5) == 0
-        for place in self.ssb_places if self.has_ssb else ():
-            symbols = place.symbol_mask >> np.arange(carrier.symbols) & 1 == 1
-            self.taken[symbols, place.prb_start : place.prb_start + place.prb_count] = True
 
 
 @lru_cache(maxsize=256)
-def _ssb_places(ssb: Ssb, beams: tuple[int, ...], first_bin: int, slot: int) -> tuple[Reserved, ...]:
-    symbols = 0
-    for beam in beams or ssb.beams:
+def _ssb_places(
+    mib: Mib, pattern: Pattern, crb_bin: int, beams: tuple[int, ...], slot: int
+) -> tuple[Reserved, ...]:
+    """`crb_bin` counts from PRB 0."""
+    ssb, symbols = Ssb(0, mib, pattern, crb_bin, beams, (0, 0)), 0
+    for beam in beams:
         symbols |= ssb.symbol_mask(beam, slot)
-    first = (ssb.crb_bin - first_bin) // 12
+    first = crb_bin // 12
     count = min(first, 0) + ssb.prb_count
     return (Reserved(max(first, 0), count, symbols),) if symbols and count > 0 else ()

@@ -16,15 +16,10 @@ MOST_PASSES = 6
 
 def obstacle(slot: Slot, grant: Grant) -> str | None:
     """Why these antennas cannot receive that grant, in the words with which it is counted."""
-    low, high = slot.ssb.band
-    if (
-        not low
-        <= grant.first_bin + 12 * min(grant.prbs)
-        < grant.first_bin + 12 * max(grant.prbs) + 12
-        <= high
-    ):
+    (low, high), first_bin, prbs = slot.ssb.band, grant.first_bin, grant.prbs
+    if first_bin + 12 * min(prbs) < low or first_bin + 12 * max(prbs) + 12 > high:
         return OUTSIDE_THE_BAND
-    return "grants with more layers than antennas" if grant.layers > slot.antennas else None
+    return "grants with more layers than antennas" if len(grant.dmrs.ports) > slot.antennas else None
 
 
 class Trials:

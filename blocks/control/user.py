@@ -1,21 +1,23 @@
 """What is known of one RNTI: how its DCIs are read, how sure that is, and its HARQ processes."""
 
 from collections import Counter, deque
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from operator import attrgetter
 
 from ..link import Grant
 from ..nr.dci import Dci
-from .grants import Reading
 from .pdcch.monitor import Heard
+from .reading import Reading
 from .settings import UserSettings
 
 _FREE_SEARCHES, _MOST_DOUBLINGS = 3, 9
 
 
-def shape_of(dci: Dci) -> Hashable:
-    """The fields that point into a user's tables of symbols and ports."""
-    return dci.time, dci.interleaved, dci.rate_matching, dci.ports, dci.tci, dci.n_scid
+shape_of: Callable[[Dci], Hashable] = attrgetter(
+    "time", "interleaved", "rate_matching", "ports", "tci", "n_scid"
+)
+"""The fields that point into a user's tables of symbols and ports."""
 
 
 @dataclass(eq=False)
@@ -32,8 +34,10 @@ class Track:
     """Whether its grants are released as they come. Until then they wait for a better reading."""
     recent: deque[Heard] = field(default_factory=lambda: deque(maxlen=48))
     unexamined: deque[Heard] = field(default_factory=deque)
-    checks: Counter[Hashable] = field(default_factory=Counter)
-    """How often each value of a field has been put to a CRC. One that passed counts as often enough."""
+    failed_checks: Counter[Hashable] = field(default_factory=Counter)
+    """How often each value of a field has failed a CRC."""
+    checked: set[Hashable] = field(default_factory=set)
+    """Those that have passed one, or failed often enough."""
     proved: set[Hashable] = field(default_factory=set)
     """The shapes with which a block has passed."""
     proved_mcs: set[int] = field(default_factory=set)
@@ -86,10 +90,11 @@ class User:
 
     def in_turn(self, grant: Grant, ndi: int) -> Grant:
         """As a first transmission or as a further one: TS 38.321 clause 5.3.2.2."""
-        assert grant.harq is not None
-        first = self.begun(grant.harq, ndi)
+        harq = grant.harq
+        assert harq is not None
+        first = self.begun(harq, ndi)
         if first and first.size_bits == grant.size_bits:
             return grant._replace(new=False, code_rate=first.code_rate)
-        is_new = grant.harq in self.processes or (grant.rv == 0 and grant.size_bits > 0)
-        self.processes[grant.harq] = ndi, grant
+        is_new = harq in self.processes or (grant.rv == 0 and grant.size_bits > 0)
+        self.processes[harq] = ndi, grant
         return grant if is_new else grant._replace(new=False)

@@ -3,11 +3,11 @@
 from ..nr.dci import format_1_0
 from .blind.guesses import LOOK_AHEAD_SLOTS
 from .examiner import DOUBTFUL, Examiner
-from .grants import LARGEST_K0, Form, Reading
 from .outbox import Outbox
 from .pdcch.monitor import Heard, Monitor
 from .placing import Placed
 from .prover import Prover
+from .reading import LARGEST_K0, Form, Reading
 from .settings import UserSettings
 from .slots import Slot
 from .user import Track, User
@@ -24,6 +24,7 @@ class Users:
         self._outbox, self._per_ms = outbox, slots_per_ms
         self._examiner = Examiner(prover, monitor, outbox, slots_per_ms)
         self._common_size = sum(format_1_0(len(self._cell.coreset0.prbs)))
+        self._common_coresets = self._cell.coreset0, self._cell.common_coreset
         self._users: dict[int, User] = {}
         self._waiting: dict[int, User] = {}
 
@@ -31,24 +32,26 @@ class Users:
         """A random-access response has given that RNTI to a new user, whoever had it before."""
         if old := self._users.pop(rnti, None):
             self._serve(old, slot, is_last=True)
-        if user := self._user(rnti, slot):
+        if user := self._new_user(rnti, slot):
             self._examiner.confirm(user)
 
     def hear(self, heard: Heard) -> None:
         """One that is older than its user's last is left out, since the NDIs count in order."""
-        pdcch = heard.pdcch
-        if not (user := self._user(pdcch.rnti, heard.slot)) or heard.slot.time < user.time:
+        rnti, size, bits = heard.pdcch[4:]
+        slot = heard.slot
+        if not (user := self._users.get(rnti) or self._new_user(rnti, slot)) or slot.time < user.time:
             return
-        user.time = heard.slot.time
+        user.time = slot.time
         if len(user.sightings) < _RECURRING:
-            user.sightings.add(pdcch.bits)
-        if pdcch.bits >> pdcch.size - 1:  # the first bit tells the downlink's formats from the uplink's
-            track = self._track(user, heard)
+            user.sightings.add(bits)
+        if bits >> size - 1:  # the first bit tells the downlink's formats from the uplink's
+            is_common = size == self._common_size and heard.pdcch.coreset in self._common_coresets
+            track = user.tracks.get((size, is_common)) or self._new_track(user, heard, is_common)
             track.recent.append(heard)
             if not track.is_settled:
                 track.unexamined.append(heard)
             user.waiting.append((heard, track))
-            self._waiting[user.rnti] = user
+            self._waiting[rnti] = user
 
     def serve(self, now: Slot, is_last: bool = False) -> None:
         """`is_last` where no slot will follow this one, so that nothing may wait."""
@@ -75,26 +78,22 @@ class Users:
                 del self._users[user.rnti]
                 self._known[user.rnti] = False
 
-    def _user(self, rnti: int, slot: Slot) -> User | None:
-        if rnti not in self._users:
-            if len(self._users) >= MOST_USERS:
-                self._outbox.counts[f"DCIs of users beyond the first {MOST_USERS}"] += 1
-                return None
-            self._users[rnti] = User(rnti, slot.time, slot.time)
-        return self._users[rnti]
+    def _new_user(self, rnti: int, slot: Slot) -> User | None:
+        if len(self._users) >= MOST_USERS:
+            self._outbox.counts[f"DCIs of users beyond the first {MOST_USERS}"] += 1
+            return None
+        user = self._users[rnti] = User(rnti, slot.time, slot.time)
+        return user
 
-    def _track(self, user: User, heard: Heard) -> Track:
-        cell, size = self._cell, heard.pdcch.size
-        is_common = size == self._common_size and heard.pdcch.coreset in (cell.coreset0, cell.common_coreset)
-        if not (track := user.tracks.get((size, is_common))):
-            parts = user.setup or []
-            told = [Reading(form, part) for part in parts for form in (Form.FULL, Form.OWN, Form.COMMON)]
-            if is_common:
-                told = [Reading(Form.COMMON, parts[0] if parts else UserSettings(cell.initial_bwp))]
-            track = user.tracks[size, is_common] = Track(hint=parts[0] if parts else None)
-            if reading := next((each for each in told if sum(each.layout(cell)) == size), None):
-                track.reading, track.is_told, track.is_settled = reading, True, user.is_confirmed
-            self._examiner.begin_probation(track, heard.slot)
+    def _new_track(self, user: User, heard: Heard, is_common: bool) -> Track:
+        cell, size, parts = self._cell, heard.pdcch.size, user.setup or []
+        told = [Reading(form, part) for part in parts for form in (Form.FULL, Form.OWN, Form.COMMON)]
+        if is_common:
+            told = [Reading(Form.COMMON, parts[0] if parts else UserSettings(cell.initial_bwp))]
+        track = user.tracks[size, is_common] = Track(hint=parts[0] if parts else None)
+        if reading := next((each for each in told if sum(each.layout(cell)) == size), None):
+            track.reading, track.is_told, track.is_settled = reading, True, user.is_confirmed
+        self._examiner.begin_probation(track, heard.slot)
         return track
 
     def _serve(self, user: User, now: Slot, is_last: bool = False, overdue_before: int = 0) -> None:
@@ -121,29 +120,34 @@ class Users:
 
     def _release(self, user: User, heard: Heard, track: Track, now: Slot, is_last: bool, ripe: int) -> bool:
         """False where it must wait for later slots."""
-        placed, examiner, proof = self._place(user, heard, track), self._examiner, None
+        placed, examiner = self._place(user, heard, track), self._examiner
         if placed and not placed.slot and now.time - heard.slot.time <= LARGEST_K0 and not is_last:
             return False
         if not placed and track.reading and track.reading.orders_access(heard.pdcch, self._cell):
             return True
-        if not placed or heard.doubt > DOUBTFUL or examiner.is_due(user, track, placed):
-            if heard.slot.time > ripe:
+        is_faint = heard.doubt > DOUBTFUL
+        if not placed or is_faint or examiner.is_due(user, track, placed):
+            if heard.slot.time <= ripe:
+                proof = examiner.examine(user, heard, track, now)
+            elif is_faint or heard.slot is not now or not (proof := examiner.try_early(user, heard, track)):
                 return False
-            proof = examiner.examine(user, heard, track, now)
             if placed := proof.placed if proof else self._place(user, heard, track):
                 examiner.note_check(heard, track, placed, bool(proof))
-        if heard.doubt > DOUBTFUL and not proof and not examiner.is_borne_out(heard, track):
-            self._outbox.counts["faint DCIs that no PDSCH bears out"] += 1
-        elif placed:
+            if is_faint and not proof and not examiner.is_borne_out(heard, track):
+                self._outbox.counts["faint DCIs that no PDSCH bears out"] += 1
+                return True
+        if placed:
             self._outbox.release(placed.slot, user.in_turn(placed.grant, placed.dci.ndi))
         else:
             self._outbox.counts["DCIs of known users that could not be read"] += 1
         return True
 
     def _place(self, user: User, heard: Heard, track: Track) -> Placed | None:
-        placed = track.reading and self._placer.place(heard, track.reading)
-        if track.reading and placed and not placed.grant.size_bits:
-            return self._placer.place(heard, track.reading, user.begun(placed.dci.harq, placed.dci.ndi))
+        if not (reading := track.reading):
+            return None
+        placed = self._placer.place(heard, reading)
+        if placed and not placed.grant.size_bits:
+            return self._placer.place(heard, reading, user.begun(placed.dci.harq, placed.dci.ndi))
         return placed
 
     def _is_borne_out(self, user: User, track: Track) -> bool:

@@ -12,6 +12,7 @@ from ..nr.ssb import PATTERNS
 from ..streams import Subframe
 from ..streams.cell import Ssb
 from .blind.coresets import CoresetFinder, soft_bits
+from .blind.csi_kernel import is_silent
 from .blind.csi_rs import CsiFinder
 from .blind.geometry import likely_coresets
 from .pdcch.monitor import Monitor
@@ -31,9 +32,10 @@ def warm_up() -> None:
     parcel = Parcel(Subframe(sequence=0, first_sample=0, rate_hz=carrier.sample_rate_hz))
     slot = Slot(parcel, carrier, ssb, np.zeros(carrier.slot_length(0), np.complex64), 0, 0)
     slot.set_in(cell)
-    watch = monitor.watch(SearchSpace(cell.coreset0), [37], PLAIN, 0, 0)
+    monitor.watch(SearchSpace(cell.coreset0), [37], PLAIN, 0, 0)
     monitor.listen(slot)
     CoresetFinder(monitor, cell).search(slot, [])
-    next(soft_bits(slot, watch, 0, np.ones(1, np.bool_)))
+    next(soft_bits(slot, cell.coreset0, 0, np.ones(1, np.bool_)))
     next(likely_coresets(np.ones((1, 24), np.bool_), 1, 0, bwp, 0))
     CsiFinder(0).seen(slot, Grant(0, 1, 0, -144, (0,), 2, 12, Dmrs((2,), 0), 2, 0.5, 24), bwp)
+    is_silent(slot.grid, 0, np.arange(1), 1)

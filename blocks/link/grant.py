@@ -1,6 +1,7 @@
 """A grant is one transport block of the PDSCH: where it lies, its pilots and its code."""
 
 from collections.abc import Mapping
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 
@@ -83,21 +84,33 @@ class Grant(NamedTuple):
         return len(self.dmrs.ports)
 
     def to_plain(self) -> dict[str, Any]:
-        return self._asdict() | {
-            "dmrs": self.dmrs._asdict(),
-            "ptrs": self.ptrs and self.ptrs._asdict(),
-            "reserved": [each._asdict() for each in self.reserved],
-        }
+        plain = self._asdict()
+        plain["dmrs"] = self.dmrs._asdict()
+        plain["ptrs"] = self.ptrs and self.ptrs._asdict()
+        plain["reserved"] = list(map(Reserved._asdict, self.reserved))
+        return plain
 
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> "Grant":
-        dmrs, ptrs = plain["dmrs"], plain.get("ptrs")
-        parts = {
-            "prbs": tuple(plain["prbs"]),
-            "dmrs": Dmrs(
-                **dmrs | {"symbols": tuple(dmrs["symbols"]), "ports": tuple(dmrs.get("ports", [0]))}
-            ),
-            "ptrs": Ptrs(**ptrs) if ptrs else None,
-            "reserved": tuple(Reserved(**each) for each in plain.get("reserved", ())),
-        }
-        return cls(**{**plain, **parts})
+        """Raises KeyError or TypeError for a field that is missing or unknown."""
+        grant, dmrs = _values(cls, plain), _values(Dmrs, plain["dmrs"])
+        dmrs[_SYMBOLS], dmrs[_PORTS] = tuple(dmrs[_SYMBOLS]), tuple(dmrs[_PORTS])
+        ptrs, reserved = grant[_PTRS], grant[_RESERVED]
+        grant[_PRBS], grant[_DMRS] = tuple(grant[_PRBS]), tuple.__new__(Dmrs, dmrs)
+        grant[_PTRS] = Ptrs(**ptrs) if ptrs else None
+        grant[_RESERVED] = tuple([Reserved(**each) for each in reserved]) if reserved else ()
+        return tuple.__new__(cls, grant)
+
+
+_PRBS, _DMRS, _PTRS, _RESERVED = map(Grant._fields.index, ("prbs", "dmrs", "ptrs", "reserved"))
+_SYMBOLS, _PORTS = map(Dmrs._fields.index, ("symbols", "ports"))
+_GETTERS = {kind: itemgetter(*kind._fields) for kind in (Grant, Dmrs)}
+
+
+def _values(kind: type[Grant | Dmrs], plain: Mapping[str, Any]) -> list[Any]:
+    """In the order of its fields. Passing them as keywords takes twice as long."""
+    if len(plain) < len(kind._fields):
+        plain = {**kind._field_defaults, **plain}
+    if len(plain) > len(kind._fields):
+        raise TypeError(f"a {kind.__name__} has an unknown field")
+    return list(_GETTERS[kind](plain))

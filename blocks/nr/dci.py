@@ -1,5 +1,6 @@
 """The downlink formats of DCI, 1_0 and 1_1: TS 38.212 clause 7.3.1.2."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -56,6 +57,16 @@ def pack(dci: Dci, layout: Layout) -> int:
 
 def unpack(bits: int, layout: Layout) -> Dci:
     return Dci._make([bits >> shift & mask for shift, mask in _places(layout)])
+
+
+@lru_cache(maxsize=1024)
+def unpacker(layout: Layout) -> Callable[[int], Dci]:
+    """`unpack` written out for one layout, as `namedtuple` writes its methods, for a third of the time."""
+    fields = ", ".join(f"bits >> {shift} & {mask}" if mask else "0" for shift, mask in _places(layout))
+    written: Callable[[int], Dci] = eval(
+        f"lambda bits: new(Dci, ({fields}))", {"new": tuple.__new__, "Dci": Dci}
+    )
+    return written
 
 
 @lru_cache(maxsize=1024)

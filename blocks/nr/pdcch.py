@@ -39,6 +39,10 @@ class Coreset(NamedTuple):
         return len(self.prbs) * self.symbols // 6
 
     @property
+    def bundle_prbs(self) -> int:
+        return self.bundle_regs // self.symbols
+
+    @property
     def is_valid(self) -> bool:
         fits = self.cces > 0 and self.bundle_regs % self.symbols == 0
         return fits and len(self.prbs) * self.symbols % (self.bundle_regs * self.rows) == 0
@@ -51,7 +55,7 @@ class Coreset(NamedTuple):
 @lru_cache(maxsize=256)
 def cce_prbs(coreset: Coreset) -> NDArray[np.int64]:
     """A row for each CCE, bundle by bundle."""
-    bundles = np.reshape(coreset.prbs, (-1, coreset.bundle_regs // coreset.symbols))
+    bundles = np.reshape(coreset.prbs, (-1, coreset.bundle_prbs))
     column, row = np.divmod(np.arange(len(bundles)), coreset.rows)
     order = (row * (len(bundles) // coreset.rows) + column + coreset.shift) % len(bundles)
     return np.ascontiguousarray(bundles[order].reshape(coreset.cces, -1), np.int64)
@@ -89,8 +93,6 @@ class Pdcch(NamedTuple):
         seed = ((self.rnti << 16) + coreset.dmrs_id) % 2**31 if own_scrambling else pci
         data = modulate(coded ^ gold(seed, len(coded)), 2).reshape(coreset.symbols, -1, len(_DATA))
         for symbol, elements in enumerate(data, self.first_symbol):
-            pilots = dmrs_sequence(14 * slot + symbol, coreset.dmrs_id, 0, 3 * int(prbs[-1]) + 3).reshape(
-                -1, 3
-            )
+            pilots = dmrs_sequence(14 * slot + symbol, coreset.dmrs_id, 0, 3 * int(prbs[-1]) + 3)
             grid[symbol, 12 * prbs[:, None] + _DATA] = elements
-            grid[symbol, 12 * prbs[:, None] + _PILOTS] = pilots[prbs - coreset.reference_prb]
+            grid[symbol, 12 * prbs[:, None] + _PILOTS] = pilots.reshape(-1, 3)[prbs - coreset.reference_prb]

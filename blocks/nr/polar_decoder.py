@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..kernels import inline, kernel
 from .polar import CRC_BITS, MOST_PAYLOAD_BITS, PolarCode
+from .polar_path import WORDS, follow_path
 
 MOST_PATHS = 32
 _ROW = 1024
@@ -34,6 +35,7 @@ class PolarList(NamedTuple):
     states: NDArray[np.int64]
     costs: NDArray[np.float32]
     forks: NDArray[np.uint8]
+    words: NDArray[np.int64]
 
 
 def polar_list() -> PolarList:
@@ -46,6 +48,7 @@ def polar_list() -> PolarList:
         states=np.zeros((2, MOST_PATHS, 3), np.int64),
         costs=np.zeros(2 * MOST_PATHS, np.float32),
         forks=np.zeros((_MOST_BITS, MOST_PATHS), np.uint8),
+        words=np.zeros((3, WORDS), np.int64),
     )
 
 
@@ -56,12 +59,37 @@ def decode(code: PolarCode, soft_bits: NDArray[np.float32], paths: int, worst: f
     `soft_bits` are descrambled, of any scale, and positive for a 0. It gives up, and returns 0, once every
     path has a mismatch above `worst`; with 1.0 it does so only for silence.
     """
-    llrs, signs, states, costs, forks = out.llrs, out.signs, out.states, out.costs, out.forks
-    nodes, checks, metrics, size = code.nodes, code.checks, out.mismatches, len(code.shortened)
-    total = _gather(code, soft_bits, llrs)
+    total = _gather(code, soft_bits, out.llrs)
     if not 0 < total < _CERTAIN:
         return 0
-    paths, alive, start, decided, now = max(1, min(paths, MOST_PATHS)), 1, 0, 0, 0
+    if paths > 1:
+        alive = _with_list(code, min(paths, MOST_PATHS), worst * total, out)
+    else:
+        alive = _with_one_path(code, worst * total, out)
+    for path in range(alive):
+        out.mismatches[path] /= total
+    return alive
+
+
+@inline
+def _with_one_path(code: PolarCode, most_cost: float, out: PolarList) -> int:
+    cost = follow_path(code, out.llrs, most_cost, out.words)
+    if cost > most_cost:
+        return 0
+    remainder = code.preset
+    for index, place in enumerate(code.places):
+        bit = out.words[0, place >> 6] >> (place & 63) & 1
+        out.payloads[0, index] = bit
+        remainder ^= code.checks[index] * bit
+    out.remainders[0], out.mismatches[0] = remainder, cost
+    return 1
+
+
+@kernel
+def _with_list(code: PolarCode, paths: int, most_cost: float, out: PolarList) -> int:
+    llrs, signs, states, costs, forks = out.llrs, out.signs, out.states, out.costs, out.forks
+    nodes, checks, metrics, size = code.nodes, code.checks, out.mismatches, len(code.shortened)
+    alive, start, decided, now = 1, 0, 0, 0
     metrics[0], states[0, 0, _LLR_ROWS], states[0, 0, _REMAINDER] = 0, 0, code.preset
     for node in range(len(nodes)):
         stage, bit = nodes[node, 0], nodes[node, 1]
@@ -79,7 +107,7 @@ def decode(code: PolarCode, soft_bits: NDArray[np.float32], paths: int, worst: f
                     states[1 - now, path, field] = states[now, fork >> 1, field]
                 states[1 - now, path, _REMAINDER] ^= checks[bit] * (fork & 1)
             now, decided = 1 - now, decided + 1
-            if metrics[0] > worst * total:
+            if metrics[0] > most_cost:
                 return 0
         if node + 1 < len(nodes):
             for path in range(alive):
@@ -90,7 +118,6 @@ def decode(code: PolarCode, soft_bits: NDArray[np.float32], paths: int, worst: f
     _trace_back(nodes, forks, alive, decided, out.payloads)
     for path in range(alive):
         out.remainders[path] = states[now, path, _REMAINDER]
-        metrics[path] /= total
     _sort(out, alive)
     return alive
 

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NotRequired, Self, TypedDict
 
 import numpy as np
@@ -60,12 +61,9 @@ class Subframe(Samples):
     def cell_carrier(self) -> Carrier:
         if (given := self.carrier) is None:
             raise ValueError("its subframes name no carrier, and there is no link to say it")
-        fft_size = round(self.rate_hz / (1e3 * given["scs_khz"]))
-        need(
-            given["scs_khz"] in (15, 30, 60, 120) and 0 < fft_size <= LARGEST_FFT and not fft_size % FFT_STEP,
-            "its rate does not suit its carrier",
+        return _cell_carrier(
+            self.rate_hz, given["scs_khz"], given["frequency_hz"], given.get("extended", False)
         )
-        return nr_carrier(given["scs_khz"], fft_size, given["frequency_hz"], given.get("extended", False))
 
     def slots(self, carrier: Carrier) -> Iterator[tuple[int, slice]]:
         """The number and the samples of each whole slot."""
@@ -77,12 +75,21 @@ class Subframe(Samples):
             start = stop
 
     def _tags(self) -> dict[str, Any]:
-        tags = super()._tags() | {"slot": self.slot}
+        tags = super()._tags()
+        tags["slot"] = self.slot
         if self.grants:
             tags["grants"] = [grant.to_plain() for grant in self.grants]
         if self.ssb:
             tags["ssb"] = self.ssb.to_plain()
         return tags
+
+
+@lru_cache(maxsize=8)
+def _cell_carrier(rate_hz: float, scs_khz: int, frequency_hz: float, extended: bool) -> Carrier:
+    fft_size = round(rate_hz / (1e3 * scs_khz))
+    is_size = 0 < fft_size <= LARGEST_FFT and fft_size % FFT_STEP == 0
+    need(scs_khz in (15, 30, 60, 120) and is_size, "its rate does not suit its carrier")
+    return nr_carrier(scs_khz, fft_size, frequency_hz, extended)
 
 
 def check_subframes(link: Link | None, buffer: Buffer, whole: bool = False) -> None:

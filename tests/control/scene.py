@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bemrx.control.follower import Follower
-from bemrx.control.grants import Form, Reading
 from bemrx.control.outbox import Outbox
+from bemrx.control.reader import Reader
+from bemrx.control.reading import Form, Reading
 from bemrx.control.settings import CellSettings, UserSettings
 from bemrx.control.slots import Parcel, Slot
 from bemrx.control.trials import Trials
@@ -115,7 +116,7 @@ class Scene:
             pdcch = Pdcch(
                 coreset, sender.first_symbol, cce, level, sender.rnti, sum(layout), pack(dci, layout)
             )
-            grant = reading.grant(pdcch, dci, CELL, *divmod(time, 20), 20)
+            grant = Reader(reading, CELL).grant(pdcch, dci, *divmod(time, 20), 20)
             if not grant or used & set(coreset.candidate_prbs(cce, level)):
                 continue
             when = 20 * grant.sfn + grant.slot

@@ -7,7 +7,7 @@ from hypothesis import settings as examples
 from hypothesis import strategies as st
 
 from bemrx.control.blind.scrambling import likeliest_ids, solve_rnti
-from bemrx.control.grants import Form
+from bemrx.control.reading import Form
 from bemrx.control.settings import DmrsSettings, PtrsSettings
 from bemrx.nr.allocations import Bwp, TimeAllocation
 from bemrx.nr.pdcch import Coreset

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bemrx.nr.allocations import Bwp, default_times, from_bitmap, from_riv, group_count, to_riv
-from bemrx.nr.dci import ANTENNA_PORTS, Dci, format_1_0, format_1_1, pack, unpack
+from bemrx.nr.dci import ANTENNA_PORTS, Dci, format_1_0, format_1_1, pack, unpack, unpacker
 from bemrx.nr.pdcch import Coreset, cce_prbs, search_space
 
 
@@ -35,7 +35,7 @@ def test_format_1_0_has_one_size(kind):
 def test_fields_survive_packing(data):
     layout = format_1_1(frequency=data.draw(st.integers(1, 19)), time=data.draw(st.integers(0, 4)), tci=3)
     dci = Dci._make(data.draw(st.integers(0, 2**width - 1)) for width in layout)
-    assert unpack(pack(dci, layout), layout) == dci
+    assert unpack(pack(dci, layout), layout) == unpacker(layout)(pack(dci, layout)) == dci
 
 
 def test_the_tables_of_antenna_ports_have_the_standards_lengths():

@@ -104,3 +104,25 @@ def test_coreset0_and_its_occasions_follow_the_tables(vectors):
             slot, symbol = int(row["O"] * scs_khz / 15 + 3 * row["M"]), row["first_symbol"][-1]
             got = occasions(Mib(scs_khz, 0, 2, 0, index), Coreset0(1, 24, 2, 0), pattern, 3)
             assert got == [(slot + n, 2 if symbol == "coreset_symbols" else symbol) for n in (0, 1)]
+
+
+def cancelled(llrs, is_free):
+    """Plain successive cancellation: the inputs, and their word."""
+    if len(llrs) == 1:
+        return (is_free & (llrs < 0),) * 2
+    (a, b), (free_left, free_right) = np.split(llrs, 2), np.split(is_free, 2)
+    first, left = cancelled(np.sign(a * b) * np.minimum(abs(a), abs(b)), free_left)
+    second, right = cancelled(b + soft(left) * a, free_right)
+    return np.r_[first, second], np.r_[left ^ right, right]
+
+
+@pytest.mark.parametrize(("size", "level"), [(12, 1), (42, 1), (42, 2), (100, 2), (39, 4), (80, 16)])
+@pytest.mark.parametrize("sigma", [0.3, 0.7, 5])
+def test_one_path_is_plain_successive_cancellation(size, level, sigma):
+    rng, code, found = np.random.default_rng(0), dci_code(size, level), polar_list()
+    sent = soft(code.encode(rng.integers(0, 2, size, np.uint8), 4660))
+    heard = (sent + rng.normal(0, sigma, len(sent))).astype(np.float32)
+    llrs = np.bincount(code.sent, heard, len(code.shortened)) + 1e30 * code.shortened
+    inputs, _ = cancelled(llrs, np.isin(np.arange(len(llrs)), code.places))
+    assert decode(code, heard, 1, 1.0, found) == 1
+    assert (found.payloads[0, : size + 24] == inputs[code.places]).all()

@@ -50,17 +50,17 @@ class CoresetFinder:
         self, slot: Slot, watch: Watch, start: int, effort: Effort, paths: int = 1
     ) -> list[Heard]:
         heard, clear = self._monitor.attempt(slot, watch, start, _SIZES, [PLAIN], paths)
+        coreset = watch.coreset
         effort.spend(0.1 * paths + clear.sum())
-        rntis = {solve_rnti(soft, watch.coreset.dmrs_id) for soft in soft_bits(slot, watch, start, clear)}
+        rntis = {solve_rnti(soft, coreset.dmrs_id) for soft in soft_bits(slot, coreset, start, clear)}
         if solved := [rnti for rnti in rntis if rnti is not None]:
             heard += self._monitor.attempt(slot, watch, start, _SIZES, solved, paths)[0]
         return heard
 
     def _elsewhere(self, slot: Slot, start: int, is_thorough: bool) -> list[Heard]:
         """The DCIs of one more CORESET, where there is power that nothing explains."""
-        least, stray, most = stray_power(
-            slot.first_symbols(5 if is_thorough else 1), start, slot.taken, self._powers
-        )
+        grid = slot.first_symbols(5 if is_thorough else 1)
+        least, stray, most = stray_power(grid, start, slot.taken, self._powers)
         self._floor = min(self._floor * 1.05, least)
         if is_thorough and start == 0:  # the usual shape, which is found even where no single PRB stands out
             carrier = self._cell.carrier
@@ -104,27 +104,23 @@ class CoresetFinder:
     def _in_first_of(
         self, slot: Slot, start: int, coresets: Iterable[Coreset], paths: int = 1
     ) -> list[Heard]:
-        unwatched = (
-            coreset for coreset in coresets if coreset.cces and not self._monitor.is_watched(coreset, start)
-        )
+        unwatched = (each for each in coresets if each.cces and not self._monitor.is_watched(each, start))
         for coreset in islice(unwatched, _MOST_GEOMETRIES):
-            if heard := self._in_any_way(
-                slot, Watch(coreset, self._cell.pci, slot.time), start, self._for_unknown, paths
-            ):
+            watch = Watch(coreset, self._cell.pci, slot.time)
+            if heard := self._in_any_way(slot, watch, start, self._for_unknown, paths):
                 return heard
         return []
 
 
-def soft_bits(slot: Slot, watch: Watch, start: int, clear: Flags) -> Iterator[NDArray[np.float32]]:
+def soft_bits(slot: Slot, coreset: Coreset, start: int, clear: Flags) -> Iterator[NDArray[np.float32]]:
     """Of each aligned candidate whose CCEs are all plainly in use."""
     if not clear.any():
         return
-    coreset = watch.coreset
     measured = np.zeros((slot.antennas, coreset.symbols, 3 * coreset.prbs[-1] + 3), np.complex64)
     grid = slot.first_symbols(start + coreset.symbols)
     measure(grid, slot.number, start, coreset.dmrs_id, coreset.reference_prb, measured)
     for level in LEVELS:
         for index in np.flatnonzero(clear[: len(clear) // level * level].reshape(-1, level).all(axis=1)):
             soft, prbs = np.empty(108 * level, np.float32), coreset.candidate_prbs(int(index) * level, level)
-            demodulate(grid, start, measured, prbs, watch.plan.bundle_prbs, soft)
+            demodulate(grid, start, measured, prbs, coreset.bundle_prbs, soft)
             yield soft

@@ -21,7 +21,7 @@ def steady_prbs(slot: Slot, active: Flags) -> Flags:
     powers = (abs(slot.first_symbols(1)[:, 0]) ** 2).sum(axis=0).reshape(-1, 12)
     spreads = np.where(active, powers.var(axis=1) / (powers.mean(axis=1) ** 2 + 1e-30), 1)
     pairs = spreads[1:] + spreads[:-1] < 2 * _STEADY
-    return np.asarray(np.r_[pairs, False] | np.r_[False, pairs])
+    return _members(pairs)
 
 
 def ids_in(slot: Slot, flags: Flags) -> Iterator[list[int]]:
@@ -45,15 +45,24 @@ def footprint(slot: Slot, n_id: int, start: int, active: Flags) -> tuple[Flags, 
         scores = ((abs(own.sum(axis=(1, 3))) ** 2).sum(axis=0) / powers - 1) / (3 * symbols - 1) * active
         seen = scores > _COHERENT
         if symbols == 1:  # a bundle has at least two REGs
-            seen &= np.r_[seen[1:], False] | np.r_[False, seen[:-1]]
+            seen = _members(seen[1:] & seen[:-1])
         elif seen.any():
             along = (own[:, -1, seen] * own[:, 0, seen].conj()).real.sum() * symbols
             seen &= along > _COHERENT * powers[seen].sum()
+        if 2 * seen.sum() <= found[0].sum():
+            continue
         # By chance some of the other PRBs match, but not so well or so many together.
-        is_sure = _longest_run(seen) * symbols >= 6 or (scores[seen] > 0.8).sum() * symbols >= 6
-        if is_sure and 2 * seen.sum() > found[0].sum():
+        if _longest_run(seen) * symbols >= 6 or (scores[seen] > 0.8).sum() * symbols >= 6:
             found = seen, symbols
     return found
+
+
+def _members(pairs: Flags) -> Flags:
+    """Both PRBs of each pair of neighbours."""
+    flags = np.zeros(len(pairs) + 1, np.bool_)
+    flags[1:] = pairs
+    flags[:-1] |= pairs
+    return flags
 
 
 def _longest_run(flags: Flags) -> int:

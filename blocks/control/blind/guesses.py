@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from ...nr.allocations import Bwp
 from ...nr.dci import ANTENNA_PORTS
-from ..grants import Form, Reading
 from ..pdcch.monitor import Heard
 from ..placing import Placed, Placer
+from ..reading import Form, Reading
 from ..settings import UserSettings
 from .evidence import ABSENT, Look
 from .inspector import Inspector

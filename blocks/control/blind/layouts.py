@@ -9,8 +9,8 @@ from typing import Any
 
 from ...nr.allocations import Bwp, group_count
 from ...nr.dci import ANTENNA_PORTS, Dci, Layout, format_1_0, format_1_1, index_bits, riv_bits, unpack
-from ..grants import Form, Reading
 from ..pdcch.monitor import Heard
+from ..reading import Form, Reading
 from ..settings import UserSettings
 from .evidence import Look
 

@@ -5,8 +5,8 @@ from itertools import product
 from typing import Any
 
 from ...link import Ptrs
-from ..grants import Form, Reading
 from ..placing import Placed
+from ..reading import Form, Reading
 from ..settings import UserSettings
 from .guesses import Shape
 from .ptrs import ptrs_evidence, settings_for

@@ -1,20 +1,19 @@
 """The CORESETs that are watched, with the sizes and scramblings that have been seen in each."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...nr.dci import PAGING_RNTI, SI_RNTI
 from ...nr.pdcch import LEVELS, Coreset, Pdcch, cce_prbs
-from ...nr.polar import CRC_BITS, dci_code, dci_fits
-from ...nr.polar_decoder import polar_list
 from ..settings import SearchSpace
 from ..slots import Slot
-from .scanner import MOST_FOUND, PLAIN, WORD_BITS, Codes, Plan, Workspace, scan
+from .demodulator import Complexes
+from .scanner import MOST_DCI_BITS, PLAIN, WORD_BITS, Plan, Workspace, scan
 
-MOST_CORESETS, MOST_SIZES, MOST_DCI_BITS = 64, 12, 100
+MOST_CORESETS, MOST_SIZES = 64, 12
 _LIST_PATHS = 8
 _AT_WATCHED_SIZES, _AT_ANY_SIZE = (0.5, 10), (0.25, 22)
 """A `Plan`'s most doubt and least parity. Among many sizes, noise would more often give a word."""
@@ -35,6 +34,9 @@ class Heard(NamedTuple):
 class Watch:
     """One CORESET. Its tables give the time at which each size and RNTI was last of use."""
 
+    plan: Plan
+    """As of the last `review`."""
+
     def __init__(self, coreset: Coreset, pci: int, time: int) -> None:
         self.coreset, self.time, self._pci = coreset, time, pci
         self.is_common = self.is_guess = False
@@ -42,14 +44,13 @@ class Watch:
         self.sizes: dict[int, int] = {}
         self.rntis = {PLAIN: time}
         self.hits = dict.fromkeys(LEVELS[::-1], 0.0)
-        self.plan = self.plan_for((), (), ())
 
     def plan_for(self, starts: Iterable[int], sizes: Iterable[int], rntis: Iterable[int]) -> Plan:
         coreset, hits = self.coreset, self.hits
         # Level 16 sends level 8's bits and then more, so it must come first or would never be found.
         levels = sorted(hits, key=lambda level: -max(hits[level], hits[8] * (level == 16)))
         starts = [start for start in starts if start + coreset.symbols <= 14]
-        geometry = cce_prbs(coreset), coreset.symbols, coreset.bundle_regs // coreset.symbols
+        geometry = cce_prbs(coreset), coreset.symbols, coreset.bundle_prbs
         orders = (np.array(list(each), np.int64) for each in (starts, levels, sizes, rntis))
         clear = np.zeros((len(starts), coreset.cces), np.bool_)
         return Plan._make(
@@ -63,13 +64,7 @@ class Watch:
 
 class Monitor:
     def __init__(self) -> None:
-        def table(*shape: int, kind: type = np.int32) -> NDArray[Any]:
-            return np.zeros((MOST_DCI_BITS + 1, len(LEVELS), *shape), kind)
-
-        bits = MOST_DCI_BITS + CRC_BITS
-        codes = table(3, kind=np.int64), table(bits), table(1728), table(512, kind=bool), table(bits)
-        found = np.zeros((MOST_FOUND, 9), np.int64)
-        self._work = Workspace(np.zeros(1 << 16, np.bool_), found, Codes(*codes, table(512, 2)), polar_list())
+        self._work = Workspace()
         self._prepared: set[int] = set()
         self._symbols = 1
         self.known = self._work.known
@@ -91,9 +86,7 @@ class Monitor:
         if space.own_scrambling:
             watch.rntis[rnti] = time
         watch.time = time
-        self._symbols = min(
-            max([self._symbols, *(start + space.coreset.symbols for start in watch.starts)]), 14
-        )
+        self._symbols = min(max(self._symbols, max(watch.starts, default=0) + space.coreset.symbols), 14)
         watch.review()
         return watch
 
@@ -112,14 +105,9 @@ class Monitor:
 
     def prepared(self, sizes: Iterable[int]) -> list[int]:
         """Those that can be decoded, with their codes made ready."""
-        sizes, codes = [size for size in sizes if 12 <= size <= MOST_DCI_BITS], self._work.codes
+        sizes = [size for size in sizes if 12 <= size <= MOST_DCI_BITS]
         for size in set(sizes) - self._prepared:
-            for index, level in enumerate(LEVELS):
-                if dci_fits(size, level):
-                    code = dci_code(size, level)
-                    codes.counts[size, index] = len(code.shortened), len(code.nodes), code.preset
-                    for name in Codes._fields[1:]:
-                        getattr(codes, name)[size, index, : len(getattr(code, name))] = getattr(code, name)
+            self._work.prepare(size)
             self._prepared.add(size)
         return sizes
 
@@ -129,15 +117,16 @@ class Monitor:
             for watch in self.watches.values():
                 watch.hits = {level: hits / 2 for level, hits in watch.hits.items()}
                 watch.review()
-        slot.first_symbols(self._symbols)
-        return self.listen_in(slot, list(self.watches.values()))
+        return self.listen_in(slot, self.watches.values())
 
-    def listen_in(self, slot: Slot, watches: list[Watch]) -> list[Heard]:
+    def listen_in(self, slot: Slot, watches: Iterable[Watch]) -> list[Heard]:
         """First what is plainly there, in all of them and without a list, and then what is left."""
         heard: list[Heard] = []
-        for paths in (1, _LIST_PATHS):
-            watches = [each for each in watches if self._scan(slot, each, each.plan, paths, heard)]
-        self.left_over = watches
+        grid = slot.first_symbols(self._symbols)
+        left = [each for each in watches if self._scan(slot, grid, each, each.plan, 1, heard)]
+        self.left_over = left and [
+            each for each in left if self._scan(slot, grid, each, each.plan, _LIST_PATHS, heard)
+        ]
         return heard
 
     def attempt(
@@ -147,23 +136,28 @@ class Monitor:
         heard: list[Heard] = []
         plan = watch.plan_for([start], self.prepared(sizes), rntis)
         plan = plan._replace(most_doubt=_AT_ANY_SIZE[0], least_parity=_AT_ANY_SIZE[1])
-        self._scan(slot, watch, plan, paths, heard)
+        self._scan(slot, slot.first_symbols(start + plan.symbols), watch, plan, paths, heard)
         for each in heard:
             space = SearchSpace(watch.coreset, (start,), each.own_scrambling)
             is_new = watch.coreset not in self.watches
             self.watch(space, [each.pdcch.size], each.pdcch.rnti, slot.ssb.pci, slot.time).is_guess |= is_new
         return heard, plan.clear[0]
 
-    def _scan(self, slot: Slot, watch: Watch, plan: Plan, paths: int, heard: list[Heard]) -> bool:
-        grid = slot.first_symbols(max(plan.starts.tolist(), default=0) + plan.symbols)
-        count, left = scan(grid, slot.number, plan, paths, slot.taken, self._work)
-        for start, cce, level, size, rnti, high, low, scrambled, doubt in self._work.found[:count].tolist():
+    def _scan(
+        self, slot: Slot, grid: Complexes, watch: Watch, plan: Plan, paths: int, heard: list[Heard]
+    ) -> bool:
+        """Adds to `heard`, and says whether a candidate with a DM-RS is left."""
+        count, left = scan(grid, slot.number, tuple(plan), paths, slot.taken, self._work)
+        found = self._work.found[:count].tolist() if count else ()
+        for start, cce, level, size, rnti, high, low, scrambled, doubt in found:
             pdcch = Pdcch(watch.coreset, start, cce, level, rnti, size, high << WORD_BITS | low)
-            heard.append(Heard(pdcch, slot, doubt / 100, bool(scrambled)))
+            heard.append(Heard(pdcch, slot, doubt / 100, scrambled > 0))
             watch.hits[level] += 1
             if self.known[rnti]:
-                watch.time, watch.is_guess = max(watch.time, slot.time), False
+                if slot.time > watch.time:
+                    watch.time = slot.time
                 watch.sizes[size] = watch.rntis[rnti if scrambled else PLAIN] = watch.time
+                watch.is_guess = False
         return left > 0
 
 

@@ -1,22 +1,24 @@
 """Every aligned candidate of a CORESET that holds a DM-RS, decoded at each size and with each scrambling."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...kernels import inline, kernel
-from ...nr.polar import CRC_BITS, PolarCode
-from ...nr.polar_decoder import PolarList, decode
+from ...kernels import Shared, inline, kernel
+from ...nr.pdcch import LEVELS
+from ...nr.polar import CRC_BITS, PolarCode, dci_code, dci_fits
+from ...nr.polar_decoder import decode, polar_list
 from ...nr.sequences import fill_gold
 from .demodulator import Complexes, coherent_sum, correlate, demodulate, measure, products_in_cce
 
-MOST_FOUND, WORD_BITS = 64, 60
+MOST_DCI_BITS, WORD_BITS = 100, 60
 PLAIN = -1
 """In place of an RNTI: scrambled with the PCI alone."""
 START, CCE, LEVEL, SIZE, RNTI, HIGH, LOW, SCRAMBLED, DOUBT = range(9)
 """The columns of `Workspace.found`. The doubt is the mismatch, in percent of what noise would give."""
 
+_MOST_FOUND, _MOST_SOFT_BITS, _MOST_MOTHER_BITS = 64, 108 * max(LEVELS), 512
 _CLEAR_SHARE = 0.5
 """The mean product of pilots from which a CCE is plainly in use: an SNR of 0 dB."""
 _LEAST_SIGMAS = 4.0
@@ -58,26 +60,52 @@ class Codes(NamedTuple):
     nodes: NDArray[np.int32]
 
 
-class Workspace(NamedTuple):
-    known: NDArray[np.bool_]
-    """By RNTI."""
-    found: NDArray[np.int64]
-    codes: Codes
-    polar: PolarList
+class Workspace(Shared):
+    def __init__(self) -> None:
+        def table(*shape: int, kind: type = np.int32) -> NDArray[Any]:
+            return np.zeros((MOST_DCI_BITS + 1, len(LEVELS), *shape), kind)
+
+        self.known = np.zeros(1 << 16, np.bool_)
+        """By RNTI."""
+        self.found = np.zeros((_MOST_FOUND, DOUBT + 1), np.int64)
+        self.codes = Codes(
+            counts=table(3, kind=np.int64),
+            places=table(MOST_DCI_BITS + CRC_BITS),
+            sent=table(_MOST_SOFT_BITS),
+            shortened=table(_MOST_MOTHER_BITS, kind=bool),
+            checks=table(MOST_DCI_BITS + CRC_BITS),
+            nodes=table(_MOST_MOTHER_BITS, 2),
+        )
+        self.polar = polar_list()
+        self.soft, self.plain = np.zeros((2, _MOST_SOFT_BITS), np.float32)
+        self.scrambling = np.zeros(_MOST_SOFT_BITS, np.uint8)
+        self.share()
+
+    def prepare(self, size: int) -> None:
+        """Makes the codes of that size ready."""
+        for index, level in enumerate(LEVELS):
+            if dci_fits(size, level):
+                code = dci_code(size, level)
+                self.codes.counts[size, index] = len(code.shortened), len(code.nodes), code.preset
+                for name in Codes._fields[1:]:
+                    values = getattr(code, name)
+                    getattr(self.codes, name)[size, index, : len(values)] = values
 
 
 @kernel
 def scan(
-    grid: Complexes, slot: int, plan: Plan, paths: int, taken: NDArray[np.bool_], work: Workspace
+    grid: Complexes, slot: int, fields: tuple[Any, ...], paths: int, taken: NDArray[np.bool_], work: Workspace
 ) -> tuple[int, int]:
     """Returns how many DCIs are in `work.found`, and how many candidates hold a DM-RS but are left over.
 
     With one path it decodes only what is plainly there. `taken` (symbols, PRBs) gains the REGs of each DCI.
+    `fields` are those of a `Plan`, since Numba takes longer to read a tuple's names than to scan a CORESET.
     """
-    cces, antennas, count, left = plan.cces, len(grid), 0, 0
+    plan = Plan(*fields)
+    cces, antennas, soft = plan.cces, len(grid), work.soft
+    count = left = 0
     measured = np.empty((antennas, plan.symbols, 3 * cces.max() + 3), np.complex64)
     sums, free = np.empty((len(cces), 3), np.complex64), np.empty(len(cces), np.bool_)
-    soft = np.empty(108 * 16, np.float32)
     products = products_in_cce(plan.symbols, plan.bundle_prbs)
     for index, start in enumerate(plan.starts):
         clear = plan.clear[index]
@@ -136,7 +164,7 @@ def _decode(soft: NDArray[np.float32], plan: Plan, paths: int, work: Workspace, 
     One word in 256 also passes at a larger size with another RNTI, and only later signs tell which is true.
     """
     level, polar, count = len(soft) // 108, work.polar, first
-    scrambling, plain = np.empty(len(soft), np.uint8), np.empty(len(soft), np.float32)
+    scrambling, plain = work.scrambling[: len(soft)], work.plain[: len(soft)]
     magnitude = energy = np.float32(0)
     for value in soft:
         magnitude, energy = magnitude + abs(value), energy + value * value
@@ -150,28 +178,35 @@ def _decode(soft: NDArray[np.float32], plan: Plan, paths: int, work: Workspace, 
                 continue
             code = _code(work.codes, size, level)
             # What the best word of a list contradicts in pure noise, fitted over the levels.
-            of_noise = 0.5 * (1 - ((size + CRC_BITS) / min(len(soft), 512)) ** 0.5) ** 1.6
+            of_noise = 0.5 * (1 - ((size + CRC_BITS) / min(len(soft), _MOST_MOTHER_BITS)) ** 0.5) ** 1.6
             for path in range(decode(code, plain, paths, _DOUBT_IF_KNOWN * of_noise, polar)):
                 heard, doubt = polar.remainders[path], polar.mismatches[path] / of_noise
                 if heard >> 16 or heard == 0 or (rnti != PLAIN and (heard ^ rnti) & 0x7FFF):
                     continue
                 is_sure = (rnti != PLAIN or work.known[heard]) and doubt < _DOUBT_IF_KNOWN
-                may_be = (
-                    doubt < plan.most_doubt
-                    and path == 0
-                    and size + CRC_BITS + plan.least_parity <= heard_bits
-                )
-                if (is_sure or may_be) and count < MOST_FOUND:
+                has_parity = size + CRC_BITS + plan.least_parity <= heard_bits
+                may_be = path == 0 and has_parity and doubt < plan.most_doubt
+                if (is_sure or may_be) and count < _MOST_FOUND:
                     count = first if is_sure else count
                     row = work.found[count]
-                    row[LEVEL], row[SIZE], row[RNTI], row[HIGH], row[LOW] = level, size, heard, 0, 0
-                    row[SCRAMBLED], row[DOUBT], count = rnti != PLAIN, int(100 * doubt), count + 1
-                    for place in range(size):
-                        word = LOW if size - place <= WORD_BITS else HIGH
-                        row[word] = row[word] << 1 | polar.payloads[path, place]
+                    row[LEVEL], row[SIZE], row[RNTI] = level, size, heard
+                    row[SCRAMBLED], row[DOUBT] = rnti != PLAIN, int(100 * doubt)
+                    row[HIGH], row[LOW] = _packed(polar.payloads[path, :size])
+                    count += 1
                     if is_sure:
                         return count
     return count
+
+
+@inline
+def _packed(bits: NDArray[np.uint8]) -> tuple[int, int]:
+    high = low = 0
+    for place, bit in enumerate(bits):
+        if len(bits) - place > WORD_BITS:
+            high = high << 1 | bit
+        else:
+            low = low << 1 | bit
+    return high, low
 
 
 @inline
