@@ -5,7 +5,7 @@ import numpy as np
 from ..kernels.fft import plan_fft
 from ..kernels.lanes import complex_lanes
 from ..link import Link, nr_carrier
-from .front import pieces
+from .front import NeighbourFilter, pieces
 from .history import History
 from .matched_filter import best_matches
 from .prefixes import PrefixDetector
@@ -18,7 +18,8 @@ def warm_up(link: Link | None) -> None:
     pieces.measure(row, 8)
     pieces.glance(row, 0j)
     pieces.subtract(row, 8, 0.0, pieces.mix_down(row, 8, 0.0))
-    pieces.subtract_image(row, 0j)
+    pieces.subtract_steady(row, 0j, 0j)
+    NeighbourFilter(1.0, 1, 1 / 64, (0.0, 0.0)).push(row[None])
     history.append(row[None])
     Timeline(carrier, 0, 0.0, stretch=1e-3).cut(history, 1)
     if link is None:

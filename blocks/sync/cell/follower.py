@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 from ...nr.coreset0 import coreset0_choices
 from ...streams import Subframe
@@ -116,19 +115,19 @@ class Follower:
         return [stops.popleft() for _ in range(count) if stops and stops[0].run == run]
 
     def _cut(self, stops: list[Stop]) -> Subframe:
-        site, carrier, tuner, middle = self.site, self.site.carrier, self._tuner, stops[len(stops) // 2]
+        site, carrier, tuner, slots = self.site, self.site.carrier, self._tuner, len(stops)
         if abs(tuner.shift_hz - self._route.shift_hz) > _WORST_TUNING * carrier.spacing_hz:
             tuner.shift_hz = self._route.shift_hz
-        stretch = self._route.clock.stretch
+        middle, stretch = stops[slots // 2], self._route.clock.stretch
         timeline = Timeline(carrier, middle.slot, middle.position, tuner.shift_hz, site.swapped, stretch)
         timeline = timeline.at(stops[0].slot)
-        tuner.follow(self._history, timeline, len(stops))
-        samples = replace(timeline, cfo_hz=tuner.shift_hz).cut(self._history, len(stops))
-        if not self._watch.compensation.is_settled:
+        tuner.follow(self._history, timeline, slots)
+        if tuner.shift_hz != timeline.cfo_hz:
+            timeline = replace(timeline, cfo_hz=tuner.shift_hz)
+        samples, compensation = timeline.cut(self._history, slots), self._watch.compensation
+        if not compensation.is_settled:
             for stop in stops:
-                self._watch.compensation.hear_slot(
-                    stop.slot, samples[:, timeline.nominal_samples(stop.slot) :]
-                )
+                compensation.hear_slot(stop.slot, samples[:, timeline.nominal_samples(stop.slot) :])
         starts = [max(round(stop.position / self._ratio), 0) for stop in stops]
         frame, slot = divmod(stops[0].slot, carrier.slots_per_period)
         return Subframe(
@@ -142,38 +141,30 @@ class Follower:
         )
 
     def _release(self) -> Iterator[Subframe]:
-        site, watch, spacing_hz = self.site, self._watch, self.site.carrier.spacing_hz
+        pci, scs_khz = self.site.pci, self.site.mib.scs_khz
         while self._held:
             subframe = self._held.popleft()
             if not self._has_told:
                 subframe.notes, self._has_told = self._settle_frequency(), True
-            pbch, shift, half = (
-                watch.latest.pbch,
-                self._tuner.shift_hz / spacing_hz,
-                self._rate_hz / 2 / spacing_hz,
-            )
-            edge = min(int(half), site.carrier.fft_size // 2)
-            subframe.carrier = {"scs_khz": site.mib.scs_khz, "frequency_hz": watch.compensation.frequency_hz}
-            subframe.ssb = Ssb(
-                pci=site.pci,
-                mib=site.mib,
-                pattern=watch.pattern,
-                crb_bin=site.crb_bin,
-                beams=tuple(watch.beams),
-                band=(-edge, edge),
-                dc_bin=round(-shift, 1),
-                frequency_hz=self._ssb_frequency_hz,
-                heard_at=2 * pbch.sfn + pbch.half_frame,
-            )
-            subframe.cell = self._description()
+            subframe.carrier = {"scs_khz": scs_khz, "frequency_hz": self._watch.compensation.frequency_hz}
+            subframe.cell = {"pci": pci, "ssb_frequency_hz": self._ssb_frequency_hz, "scs_khz": scs_khz}
+            subframe.ssb = self._ssb()
             yield subframe
 
-    def _description(self) -> dict[str, Any]:
-        return {
-            "pci": self.site.pci,
-            "ssb_frequency_hz": self._ssb_frequency_hz,
-            "scs_khz": self.site.mib.scs_khz,
-        }
+    def _ssb(self) -> Ssb:
+        site, watch, pbch = self.site, self._watch, self._watch.latest.pbch
+        edge = min(int(self._rate_hz / 2 / site.carrier.spacing_hz), site.carrier.fft_size // 2)
+        return Ssb(
+            pci=site.pci,
+            mib=site.mib,
+            pattern=watch.pattern,
+            crb_bin=site.crb_bin,
+            beams=watch.beams,
+            band=(-edge, edge),
+            dc_bin=round(-self._tuner.shift_hz / site.carrier.spacing_hz, 1),
+            frequency_hz=self._ssb_frequency_hz,
+            heard_at=2 * pbch.sfn + pbch.half_frame,
+        )
 
     def _settle_frequency(self) -> list[str]:
         if not self._centre_hz or self._watch.compensation.is_as_told:

@@ -6,10 +6,7 @@ from statistics import fmean
 
 import numpy as np
 
-from ...nr.pbch import decode_pbch
-from ...nr.polar_decoder import polar_list
 from ..history import History, Signal
-from .prefix_kernel import add_prefix_sums
 from .raster import raster_frequency
 from .search import SsbSearch, spacings_within
 from .ssb_reader import Sighting
@@ -50,13 +47,6 @@ def find_cells(samples: Signal, rate_hz: float, centre_hz: float | None = None) 
     searches = (SsbSearch(rate_hz, len(samples), khz, centre_hz) for khz in spacings_within(rate_hz))
     sightings = [seen for search in searches for seen in search.sightings(history, 0, history.end)]
     return [_describe(cell, scale**2, centre_hz) for cell in by_cell(sightings)]
-
-
-def warm_up() -> None:
-    """Loads the kernels."""
-    find_cells(np.zeros((1, 1), np.complex64), 3.84e6)
-    add_prefix_sums(np.zeros(1, np.complex64), np.zeros(0, np.int64), 0, 0, np.zeros((0, 3)))
-    decode_pbch(np.zeros(864, np.float32), 0, 4, 0, polar_list())
 
 
 def by_cell(sightings: list[Sighting]) -> list[list[Sighting]]:

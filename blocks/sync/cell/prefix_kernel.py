@@ -1,9 +1,9 @@
-"""The loop that correlates cyclic prefixes."""
+"""The loops that correlate cyclic prefixes."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...kernels import kernel
+from ...kernels import inline, kernel
 
 
 @kernel
@@ -12,18 +12,36 @@ def add_prefix_sums(
     firsts: NDArray[np.int64],
     prefix: int,
     lag: int,
-    sums: NDArray[np.float64],
+    commons: NDArray[np.complex128],
+    energies: NDArray[np.float64],
 ) -> None:
-    """To a row for each symbol: the real and imaginary part of its correlation, and its mean energy."""
+    """For each symbol, its correlation and its mean energy."""
     for symbol, first in enumerate(firsts):
-        heads, tails = samples[first : first + prefix], samples[first + lag : first + lag + prefix]
-        common, energy = np.complex64(0), np.float32(0)
-        for n in range(prefix):
-            head, tail = heads[n], tails[n]
-            common += tail * head.conjugate()
-            energy += (
-                head.real * head.real + head.imag * head.imag + tail.real * tail.real + tail.imag * tail.imag
-            )
-        sums[symbol, 0] += common.real
-        sums[symbol, 1] += common.imag
-        sums[symbol, 2] += energy / 2
+        common, energy = _correlate(samples[first:], prefix, lag)
+        commons[symbol] += common
+        energies[symbol] += energy
+
+
+@kernel
+def sum_of_prefixes(
+    samples: NDArray[np.complex64], offset: int, firsts: NDArray[np.int64], prefix: int, lag: int
+) -> tuple[complex, float]:
+    """The same for all the symbols together that lie within the samples, which begin at `offset`."""
+    commons, energies = 0j, 0.0
+    for first in firsts:
+        if 0 <= first - offset <= len(samples) - lag - prefix:
+            common, energy = _correlate(samples[first - offset :], prefix, lag)
+            commons, energies = commons + common, energies + energy
+    return commons, energies
+
+
+@inline
+def _correlate(heads: NDArray[np.complex64], prefix: int, lag: int) -> tuple[complex, float]:
+    tails = heads[lag:]
+    real = imag = energy = np.float32(0)
+    for n in range(prefix):
+        head, tail = heads[n], tails[n]
+        real += head.real * tail.real + head.imag * tail.imag
+        imag += head.real * tail.imag - head.imag * tail.real
+        energy += head.real * head.real + head.imag * head.imag + tail.real * tail.real + tail.imag * tail.imag
+    return complex(real, imag), float(energy) / 2

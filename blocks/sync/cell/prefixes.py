@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 from ...link import Carrier
 from ..history import History, Signal
 from ..timeline import Timeline
-from .prefix_kernel import add_prefix_sums
+from .prefix_kernel import add_prefix_sums, sum_of_prefixes
 
 _SURE = 9.0
 """In squared standard deviations of noise."""
 _WANDER, _FLOOR = 0.002, 0.003
 """In subcarriers: how far the offset may move in a subframe, and what phase noise and fading add to it."""
 _JUMP_SIGMAS = 3.0
-_MOST_GLANCES = 10
+_MOST_GLANCES = 32
 """Subframes that pass on a cheap look at the whole band, if that shows no offset."""
 _FOREIGN_RADIANS, _FAINT, _MEMORY = 0.2, 0.1, 0.95
 _OVERLAP = 1.5
@@ -29,18 +29,17 @@ def agreement(
     history: History, timeline: Timeline, slots: int
 ) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
     """For each symbol, what its prefix and its end have in common, on frequency, and their mean energy."""
-    carrier, (samples, places) = timeline.frame, _read(history, timeline, slots)
-    firsts, sums = places[:, 0].copy(), np.zeros((len(places), 3))
-    for antenna in samples:
-        add_prefix_sums(antenna, firsts, carrier.prefix, carrier.fft_size, sums)
-    return (sums[:, 0] + (-1j if timeline.swapped else 1j) * sums[:, 1]) * _unturn(timeline), sums[:, 2]
+    carrier, firsts = timeline.frame, _prefix_starts(timeline, slots)
+    commons, energies = np.zeros(len(firsts), complex), np.zeros(len(firsts))
+    for row in history.read(*_span(timeline, slots)):
+        add_prefix_sums(row, firsts, carrier.prefix, carrier.fft_size, commons, energies)
+    return (commons.conj() if timeline.swapped else commons) * _unturn(timeline), energies
 
 
 def symbol_edges(timeline: Timeline, slots: int) -> NDArray[np.float64]:
     """Where each of those symbols ends."""
     carrier = timeline.frame
-    firsts = _prefix_samples(carrier, timeline.index % carrier.slots_per_subframe, slots)[:, 0]
-    return np.asarray(timeline.position + firsts + carrier.prefix + carrier.fft_size, float)
+    return timeline.position + _prefix_starts(timeline, slots) + float(carrier.prefix + carrier.fft_size)
 
 
 class Tuner:
@@ -61,9 +60,10 @@ class Tuner:
 
     def follow(self, history: History, timeline: Timeline, slots: int) -> None:
         """`timeline` has the present `shift_hz`."""
-        self._variance, self._glances = self._variance + _WANDER**2, self._glances + 1
+        self._variance += _WANDER**2
+        self._glances += 1
         if self._glances < _MOST_GLANCES:
-            common, energy = (part.sum() for part in agreement(history, timeline, slots))
+            common, energy = _glance(history, timeline, slots)
             is_idle = abs(common) ** 2 * 14 * slots * len(self._taper) <= _SURE / 2 * energy**2
             if is_idle or abs(cmath.phase(common)) < math.tau * _FLOOR:
                 return
@@ -90,6 +90,18 @@ class Tuner:
         self._variance *= 1 - gain
 
 
+def _glance(history: History, timeline: Timeline, slots: int) -> tuple[complex, float]:
+    """The sums of `agreement`, but for a symbol that would have to be copied together."""
+    carrier, firsts = timeline.frame, _prefix_starts(timeline, slots)
+    commons, energies, offset = 0j, 0.0, 0
+    for part in history.parts(*_span(timeline, slots)):
+        for antenna in range(len(part)):
+            common, energy = sum_of_prefixes(part[antenna], offset, firsts, carrier.prefix, carrier.fft_size)
+            commons, energies = commons + common, energies + energy
+        offset += part.shape[1]
+    return (commons.conjugate() if timeline.swapped else commons) * _unturn(timeline), energies
+
+
 def _sure_sum(products: NDArray[np.complex64]) -> complex:
     """0 where it is no more than noise."""
     total = complex(products.sum())
@@ -98,24 +110,29 @@ def _sure_sum(products: NDArray[np.complex64]) -> complex:
 
 def _pairs(history: History, timeline: Timeline, slots: int) -> tuple[Signal, Signal]:
     """The prefixes and the ends that they repeat, on frequency: each (antennas, symbols, samples)."""
-    samples, places = _read(history, timeline, slots)
+    samples = history.read(*_span(timeline, slots))
+    places = _prefix_starts(timeline, slots)[:, None] + np.arange(timeline.frame.prefix)
     heads, tails = samples.take(places, 1), samples.take(places + timeline.frame.fft_size, 1)
     if timeline.swapped:
         heads, tails = heads.conj(), tails.conj()
     return heads, tails * np.complex64(_unturn(timeline))
 
 
-def _read(history: History, timeline: Timeline, slots: int) -> tuple[Signal, NDArray[np.int64]]:
-    carrier = timeline.frame
-    places = _prefix_samples(carrier, timeline.index % carrier.slots_per_subframe, slots)
-    return history.read(round(timeline.position), int(places[-1, -1]) + carrier.fft_size + 1), places
+def _span(timeline: Timeline, slots: int) -> tuple[int, int]:
+    """The first sample of those slots, and their length."""
+    return round(timeline.position), timeline.nominal_samples(timeline.index + slots)
 
 
 def _unturn(timeline: Timeline) -> complex:
     return cmath.rect(1, -math.tau * timeline.cfo_hz / timeline.frame.spacing_hz)
 
 
+def _prefix_starts(timeline: Timeline, slots: int) -> NDArray[np.int64]:
+    """From the start of those slots. Of a longer prefix, only the usual length counts."""
+    return _starts(timeline.frame, timeline.index % timeline.frame.slots_per_subframe, slots)
+
+
 @lru_cache(maxsize=64)
-def _prefix_samples(carrier: Carrier, first: int, slots: int) -> NDArray[np.int64]:
+def _starts(carrier: Carrier, first: int, slots: int) -> NDArray[np.int64]:
     starts = [carrier.slot_start(n) + carrier.symbol_starts(n) for n in range(first, first + slots)]
-    return np.concatenate(starts)[:, None] - carrier.slot_start(first) + np.arange(-carrier.prefix, 0)
+    return np.concatenate(starts) - carrier.slot_start(first) - carrier.prefix

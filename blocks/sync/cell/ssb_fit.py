@@ -1,25 +1,30 @@
 """The channel, delay and carrier offset that an SSB's known elements show."""
 
+import cmath
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from ...nr.ssb import SUBCARRIERS
+from ...kernels import inline, kernel
+from ...nr.ssb import SUBCARRIERS, SYMBOLS
 from .ssb_tap import SYMBOL, Grid
 
+Row = NDArray[np.complex64]
+
 _TAPS = 1024
-_NEAR = np.arange(-_TAPS // 14, _TAPS // 14 + 1)
+_NEAR = _TAPS // 14
 """Paths are sought within a prefix of the strongest."""
 _WEAKEST_PATH, _ABOVE_NOISE = 1 / 30, 5.0
 BLOCK = 24
 """Subcarriers over which a channel that fits the prefix stays roughly the same."""
-_K = np.arange(SUBCARRIERS)
-_LEAKAGE = np.divide(1, _K[:, None] - _K, out=np.zeros((len(_K), len(_K))), where=_K[:, None] != _K)
-_LEAKAGE = _LEAKAGE.astype(np.complex64)
-"""What a small carrier offset, in subcarriers, moves from each subcarrier to each other."""
+_SQUARINGS = 8
+"""A matrix to the power 256 has little left but its first eigenvector."""
+_LEAKAGE = np.array([-1 / apart if apart else 0 for apart in range(1 - SUBCARRIERS, SUBCARRIERS)], np.float32)
+"""What a small carrier offset, in subcarriers, moves to the subcarriers from 239 below to 239 above."""
 
 
 class Paths(NamedTuple):
@@ -43,52 +48,161 @@ class Fit(NamedTuple):
 def paths(responses: Grid) -> Paths:
     """From the response on adjacent subcarriers (the last axis), each row with a phase of its own."""
     count = responses.shape[-1]
-    taper = np.sin(np.pi * np.arange(1, count + 1, dtype=np.float32) / (count + 1))
-    taps = scipy.fft.ifft(responses * taper, _TAPS).reshape(-1, _TAPS)
-    profile = (taps.real**2 + taps.imag**2).sum(axis=0)
-    peak, noise = int(profile.argmax()), float(np.partition(profile, _TAPS // 2)[_TAPS // 2]) + 1e-30
-    near, top = profile.take(peak + _NEAR, mode="wrap"), float(profile[peak])
-    weights = np.where(near >= min(max(top * _WEAKEST_PATH, _ABOVE_NOISE * noise), top / 2), near, 0) + 1e-35
-    centre = float(weights @ _NEAR / weights.sum())
-    variance = float(weights @ (_NEAR - centre) ** 2 / weights.sum()) - (_TAPS / 2 / count) ** 2
-    return Paths(math.remainder((peak + centre) / _TAPS, 1), math.sqrt(max(variance, 0)) / _TAPS, top / noise)
+    profile = _profile(scipy.fft.ifft(responses.reshape(-1, count) * _taper(count), _TAPS))
+    noise = float(np.partition(profile, _TAPS // 2)[_TAPS // 2]) + 1e-30
+    centre, variance, top = _strongest_cluster(profile, noise)
+    spread = math.sqrt(max(variance - (_TAPS / 2 / count) ** 2, 0))
+    return Paths(math.remainder(centre / _TAPS, 1), spread / _TAPS, top / noise)
 
 
-def ramp(delay: float) -> NDArray[np.complex64]:
+@kernel
+def ramp(delay: float) -> Row:
     """Takes that delay out of a symbol."""
-    return np.asarray(np.exp(1j * math.tau * delay * _K), np.complex64)
+    values, value, step = np.empty(SUBCARRIERS, np.complex64), 1 + 0j, cmath.rect(1.0, math.tau * delay)
+    for k in range(SUBCARRIERS):
+        values[k], value = value, value * step
+    return values
 
 
-def sliding_sum(values: Grid, width: int) -> Grid:
-    sums = np.zeros((*values.shape[:-1], values.shape[-1] + 1), values.dtype)
-    np.cumsum(values, axis=-1, out=sums[..., 1:])
-    k = _K[: values.shape[-1]]
-    return sums.take(k + width // 2 + 1, -1, mode="clip") - sums.take(k - width // 2, -1, mode="clip")
+@kernel
+def sliding_sum(rows: NDArray[np.complex64], width: int) -> NDArray[np.complex64]:
+    """Of the `width` values around each, as far as its row has them."""
+    sums, count, half = np.empty_like(rows), rows.shape[1], width // 2
+    for row in range(len(rows)):
+        total = 0j
+        for k in range(-half, count):
+            total += rows[row, k + half] if k + half < count else 0j
+            total -= rows[row, k - half - 1] if k > half else 0j
+            if k >= 0:
+                sums[row, k] = total
+    return sums
 
 
-def channel(grid: Grid, known: Grid, delay: float, width: int) -> tuple[Grid, NDArray[np.complex64]]:
+@kernel
+def channel(grid: Grid, known: Grid, delay: float, width: int) -> tuple[Grid, Row]:
     """One response, smoothed over `width` subcarriers, times a phase for each symbol. Also those phases."""
-    straight = ramp(delay)
-    responses = grid * (known.conj() * straight)
-    blocks = responses.reshape(*grid.shape[:2], -1, BLOCK).sum(axis=3).swapaxes(0, 1).reshape(len(known), -1)
-    phases = np.exp(1j * np.angle(np.linalg.eigh(blocks @ blocks.conj().T)[1][:, -1]))
-    counts = sliding_sum((known != 0).sum(axis=0, dtype=np.float32), width)
-    smooth = sliding_sum(phases.conj() @ responses, width) * (straight.conj() / np.maximum(counts, 1))
-    return smooth[:, None] * phases[:, None], phases
+    straight, responses = ramp(delay), np.empty_like(grid)
+    for antenna, symbol, k in np.ndindex(grid.shape):
+        responses[antenna, symbol, k] = grid[antenna, symbol, k] * known[symbol, k].conjugate() * straight[k]
+    phases = _symbol_phases(responses)
+    sums = np.zeros((len(grid) + 1, SUBCARRIERS), np.complex64)  # the last row counts what is known
+    for symbol, k in np.ndindex(known.shape):
+        sums[-1, k] += known[symbol, k] != 0
+        for antenna in range(len(grid)):
+            sums[antenna, k] += responses[antenna, symbol, k] * phases[symbol].conjugate()
+    sums = sliding_sum(sums, width)
+    for antenna, symbol, k in np.ndindex(grid.shape):
+        smooth = sums[antenna, k] * (1 / max(sums[-1, k].real, 1))
+        responses[antenna, symbol, k] = smooth * straight[k].conjugate() * phases[symbol]
+    return responses, phases
 
 
+@kernel
 def fit(grid: Grid, known: Grid, delay: float) -> Fit:
-    is_known, width = known != 0, BLOCK // 2 + 1
-    responses, phases = channel(grid, known, delay, width)
-    model = responses * known
-    # The PSS may be sent 3 dB stronger than the rest.
-    model[:, 0] *= np.vdot(model[:, 0], grid[:, 0]).real / (np.vdot(model[:, 0], model[:, 0]).real + 1e-30)
-    leaked, error = (model.reshape(-1, SUBCARRIERS) @ _LEAKAGE).reshape(grid.shape) * is_known, grid - model
-    cfo = float(np.vdot(leaked, error).real / (np.vdot(leaked, leaked).real + 1e-30))
-    rest, received = (error - cfo * leaked)[:, 1:] * is_known[1:], grid[:, 1:] * is_known[1:]
-    count = len(grid) * int(is_known[1:].sum())
-    fitted_share = int(is_known.any(axis=0).sum()) / int(is_known.sum()) / width
-    noise = float(np.vdot(rest, rest).real) / count / (1 - fitted_share) + 1e-30
-    level = max(float(np.vdot(received, received).real) / count - noise, noise / count)
-    turn = float(np.angle(np.vdot(phases[:-1], phases[1:]))) - math.tau * cfo * SYMBOL
-    return Fit(cfo, turn, level, noise)
+    """grid = model + cfo leakage(model) + noise on the known elements, where model = channel x known."""
+    width = BLOCK // 2 + 1
+    model, phases = channel(grid, known, delay, width)
+    common, energy = 0.0, 1e-30
+    for antenna, symbol, k in np.ndindex(grid.shape):
+        model[antenna, symbol, k] *= known[symbol, k]
+        if symbol == 0:
+            common += _dot(model[antenna, 0, k], grid[antenna, 0, k])
+            energy += _dot(model[antenna, 0, k], model[antenna, 0, k])
+    for antenna, k in np.ndindex(len(grid), SUBCARRIERS):  # the PSS may be sent 3 dB stronger than the rest
+        model[antenna, 0, k] *= common / energy
+    leaked, common, energy = _leakage(model), 0.0, 1e-30
+    for at in np.ndindex(grid.shape):
+        if known[at[1:]]:
+            common += _dot(leaked[at], grid[at] - model[at])
+            energy += _dot(leaked[at], leaked[at])
+    cfo, rest, received, count = common / energy, 0.0, 0.0, 0
+    for at in np.ndindex(grid.shape):
+        if at[1] > 0 and known[at[1:]]:
+            error = grid[at] - model[at] - cfo * leaked[at]
+            rest += _dot(error, error)
+            received += _dot(grid[at], grid[at])
+            count += 1
+    noise = rest / count / (1 - _columns_an_element(known) / width) + 1e-30
+    steps = 0j
+    for symbol in range(1, SYMBOLS):
+        steps += phases[symbol] * phases[symbol - 1].conjugate()
+    turn = cmath.phase(steps) - math.tau * cfo * SYMBOL
+    return Fit(cfo, turn, max(received / count - noise, noise / count), noise)
+
+
+@cache
+def _taper(count: int) -> NDArray[np.float32]:
+    return np.sin(np.pi * np.arange(1, count + 1, dtype=np.float32) / (count + 1))
+
+
+@kernel
+def _profile(taps: NDArray[np.complex64]) -> NDArray[np.float64]:
+    powers = np.zeros(_TAPS)
+    for row, tap in np.ndindex(taps.shape):
+        powers[tap] += _dot(taps[row, tap], taps[row, tap])
+    return powers
+
+
+@kernel
+def _strongest_cluster(profile: NDArray[np.float64], noise: float) -> tuple[float, float, float]:
+    """The mean and the variance of its delays, in taps, and its highest power."""
+    peak = profile.argmax()
+    top = profile[peak]
+    least = min(max(top * _WEAKEST_PATH, _ABOVE_NOISE * noise), top / 2)
+    total, first, second = 1e-35, 0.0, 0.0
+    for apart in range(-_NEAR, _NEAR + 1):
+        power = profile[(peak + apart) % _TAPS]
+        if power >= least:
+            total, first, second = total + power, first + power * apart, second + power * apart**2
+    return peak + first / total, second / total - (first / total) ** 2, top
+
+
+@inline
+def _symbol_phases(responses: Grid) -> Row:
+    """Those of the first eigenvector of the symbols' correlations."""
+    gram, sums = np.zeros((SYMBOLS, SYMBOLS), np.complex128), np.empty(SYMBOLS, np.complex128)
+    for antenna, block in np.ndindex(len(responses), SUBCARRIERS // BLOCK):
+        for symbol in range(SYMBOLS):
+            sums[symbol] = responses[antenna, symbol, block * BLOCK : (block + 1) * BLOCK].sum()
+        for one, other in np.ndindex(gram.shape):
+            gram[one, other] += sums[one] * sums[other].conjugate()
+    strongest = 0
+    for _ in range(_SQUARINGS):
+        for symbol in range(SYMBOLS):
+            strongest = symbol if gram[symbol, symbol].real > gram[strongest, strongest].real else strongest
+        scale, square = 1 / (gram[strongest, strongest].real + 1e-100) ** 2, np.zeros_like(gram)
+        for one, between, other in np.ndindex(SYMBOLS, SYMBOLS, SYMBOLS):
+            square[one, other] += gram[one, between] * gram[between, other] * scale
+        gram = square
+    phases = np.empty(SYMBOLS, np.complex64)
+    for symbol in range(SYMBOLS):
+        phases[symbol] = cmath.rect(1.0, cmath.phase(gram[symbol, strongest]))
+    return phases
+
+
+@inline
+def _leakage(model: Grid) -> Grid:
+    leaked = np.zeros_like(model)
+    for antenna, symbol, k in np.ndindex(model.shape):
+        value, row, shares = model[antenna, symbol, k], leaked[antenna, symbol], _LEAKAGE[SUBCARRIERS - 1 - k :]
+        if value:
+            for other in range(SUBCARRIERS):
+                row[other] += np.complex64(complex(value.real * shares[other], value.imag * shares[other]))
+    return leaked
+
+
+@inline
+def _columns_an_element(known: Grid) -> float:
+    """The subcarriers that hold a known element, over the number of those."""
+    columns = elements = 0
+    for k in range(SUBCARRIERS):
+        own = 0
+        for symbol in range(SYMBOLS):
+            own += known[symbol, k] != 0
+        columns, elements = columns + (own > 0), elements + own
+    return columns / elements
+
+
+@inline
+def _dot(one: complex, other: complex) -> float:
+    return one.real * other.real + one.imag * other.imag

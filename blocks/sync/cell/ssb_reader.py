@@ -1,5 +1,6 @@
 """Reads an SSB whose place is roughly known: its cell, its beam and its MIB."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -69,8 +70,7 @@ class SsbReader:
         self, history: History, pci: int, position: float, offset_hz: float, swapped: bool
     ) -> Sighting | None:
         """The place may be off by a fifth of a symbol, and by a third of a subcarrier."""
-        tap, sync = self._tap, np.zeros((ssb.SYMBOLS, ssb.SUBCARRIERS), np.complex64)
-        sync[0, ssb.SYNC], sync[2, ssb.SYNC] = ssb.pss(pci % 3), ssb.sss(pci)
+        tap, sync = self._tap, _known(pci)
         grid, start = tap.grid(history, position, offset_hz, swapped)
         rough = paths((grid * sync)[:, ::2, ssb.SYNC])
         if rough.strength < _LEAST_PATH:
@@ -82,7 +82,8 @@ class SsbReader:
         if not (decoded := self._decode(grid, pci, (found - start) / tap.window)):
             return None
         pbch, l_max, number = decoded
-        sent = ssb.block(pci, number, pbch.encode(pci, l_max))
+        sent = _known(pci, number).copy()
+        sent.put(ssb.pbch_places(pci % 4)[1], ssb.qpsk(pbch.encode(pci, l_max)))
         delay, spread, _ = paths(grid[:, 1::2] * sent[1::2].conj())
         cfo, turn, level, noise = fit(grid, sent, delay)
         place = start + delay * tap.window, spread * tap.window, offset_hz + cfo * tap.spacing_hz, swapped
@@ -95,9 +96,18 @@ class SsbReader:
         scores = (abs(heard.reshape(*heard.shape[:2], -1, BLOCK // 2).sum(axis=3)) ** 2).sum(axis=(0, 2))
         for number in np.argsort(-scores)[:2].tolist():
             for width in _WIDTHS:
-                matched = (grid * channel(grid, ssb.block(pci, number), delay, width)[0].conj()).sum(axis=0)
+                matched = (grid * channel(grid, _known(pci, number), delay, width)[0].conj()).sum(axis=0)
                 soft_bits = matched.take(data).astype(np.complex64).view(np.float32)
                 for l_max in (64,) if self._scs_khz > 30 else (8, 4):
                     if pbch := decode_pbch(soft_bits, pci, l_max, number, self._work):
                         return pbch, l_max, number
         return None
+
+
+@lru_cache(maxsize=64)
+def _known(pci: int, number: int | None = None) -> Grid:
+    """The PSS and the SSS, with that DM-RS or with none."""
+    known = ssb.block(pci, number or 0)
+    if number is None:
+        known.put(ssb.pbch_places(pci % 4)[0], 0)
+    return known

@@ -1,11 +1,13 @@
 """Takes the four symbols of an SSB out of a capture of any rate."""
 
+import cmath
 import math
 
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
+from ...kernels import kernel
 from ...nr.ssb import SUBCARRIERS, SYMBOLS
 from ..history import History
 
@@ -18,7 +20,6 @@ SYMBOL = (_SIZE + _PREFIX) / _SIZE
 """With its prefix, in symbols without."""
 _MARGIN, _SPAN = 330, 6 * _SIZE
 """The filter's ringing dies away within the margin."""
-_WINDOWS = _MARGIN + (_SIZE + _PREFIX) * np.arange(SYMBOLS)[:, None] + np.arange(_SIZE)
 _SUBCARRIERS = np.arange(SUBCARRIERS) - SUBCARRIERS // 2
 
 
@@ -39,6 +40,17 @@ class SsbTap:
         spectrum = scipy.fft.fft(samples.conj() if swapped else samples, norm="forward")
         narrow = scipy.fft.ifft(spectrum.take(self._bins + centre, 1, mode="wrap"), norm="forward")
         turn = -math.tau * (offset_hz - centre * bin_hz) / (_SIZE * self.spacing_hz)
-        ramp = np.outer(np.exp(1j * turn * _WINDOWS[:, 0]), np.exp(1j * turn * np.arange(_SIZE)))
-        symbols = scipy.fft.fft(narrow.take(_WINDOWS, 1) * ramp.astype(np.complex64), norm="forward")
+        symbols = scipy.fft.fft(_turned_windows(narrow, turn), norm="forward", overwrite_x=True)
         return symbols.take(_SUBCARRIERS, 2), first + _MARGIN * step
+
+
+@kernel
+def _turned_windows(narrow: NDArray[np.complex64], turn: float) -> NDArray[np.complex64]:
+    """Each symbol's FFT window of narrow[n] exp(j turn n)."""
+    windows, step = np.empty((len(narrow), SYMBOLS, _SIZE), np.complex64), cmath.rect(1.0, turn)
+    for antenna, symbol in np.ndindex(len(narrow), SYMBOLS):
+        first = _MARGIN + (_SIZE + _PREFIX) * symbol
+        factor = cmath.rect(1.0, turn * first)
+        for n in range(_SIZE):
+            windows[antenna, symbol, n], factor = narrow[antenna, first + n] * factor, factor * step
+    return windows

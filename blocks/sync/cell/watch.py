@@ -1,7 +1,7 @@
 """Runs ahead of the slots that are handed out, and gathers the fixes that place them."""
 
 import math
-from itertools import cycle, pairwise
+from itertools import chain, cycle, pairwise
 
 from ...nr.ssb import Pattern
 from ..history import History
@@ -19,7 +19,11 @@ _LONGEST_WAIT_S = 0.34
 _LONGEST_HOLD_S = 0.045
 _LESSONS = 10
 """Bursts after which to look for the DM-RS; SIB1 comes at least every 160 ms."""
+_LESSON_SLOTS = 20
+"""On either side of the SSB."""
 _BEAM_MEMORY = 0.7
+_EAGER_ROUNDS, _BURSTS_TO_A_LOOK = 2, 4
+"""Each burst is looked at for one more beam, until all have had that many turns. Then one in so many is."""
 
 
 class Watch:
@@ -34,8 +38,12 @@ class Watch:
         rate_hz, self._dmrs = site.carrier.sample_rate_hz, CellDmrs(site)
         self._search = SsbSearch(rate_hz, antennas, site.ssb_scs_khz, near_hz=self.latest.offset_hz)
         self.compensation = Compensation(site, self._dmrs, told_hz and told_hz - site.ssb_hz)
-        self.levels = {each.pbch.beam: each.level for each in seen}
-        self._any_beam, self._lessons = cycle(range(self.pattern.l_max)), _LESSONS
+        self._levels = {each.pbch.beam: each.level for each in seen}
+        self.beams = self._strongest_first()
+        beams = range(self.pattern.l_max)
+        seldom = [each for beam in beams for each in [*[None] * (_BURSTS_TO_A_LOOK - 1), beam]]
+        self._any_beam = chain([*beams] * _EAGER_ROUNDS, cycle(seldom))
+        self._lessons = _LESSONS
         self._ssb: Fix | None = None
         self._half_frame, self._period = site.carrier.slots_per_period // 2, math.inf
         route.shift_hz = site.shift_hz(self.latest)
@@ -43,10 +51,6 @@ class Watch:
     @property
     def pattern(self) -> Pattern:
         return self._patterns[0]
-
-    @property
-    def beams(self) -> list[int]:
-        return sorted(self.levels, key=lambda beam: -self.levels[beam])
 
     @property
     def is_lost(self) -> bool:
@@ -86,9 +90,9 @@ class Watch:
     def _listen(self, start: float, end: float) -> list[Sighting]:
         seen = next(filter(None, (self._read(start, beam) for beam in self.beams[:4])), None)
         if seen and not self._is_short_loop(seen):
-            if (beam := next(self._any_beam)) != seen.pbch.beam:
+            if (beam := next(self._any_beam)) is not None and beam != seen.pbch.beam:
                 other = self._read(start, beam)
-                if other or beam in self.levels:
+                if other or beam in self._levels:
                     self._note_level(beam, other.level if other else 0.0)
             self._searched = seen.position + self._site.carrier.fft_size
             return [seen]
@@ -137,10 +141,8 @@ class Watch:
         for pattern in self._patterns:
             for each in {each.pbch.sfn: each for each in seen}.values():
                 timeline = self._route.timeline(self._site.fix(each, pattern))
-                slots = range(timeline.index - 20, timeline.index + 20)
-                slots = range(
-                    max(slots.start, timeline.first_index_from(self._history.start) - 1), slots.stop
-                )
+                earliest = timeline.first_index_from(self._history.start) - 1
+                slots = range(max(timeline.index - _LESSON_SLOTS, earliest), timeline.index + _LESSON_SLOTS)
                 heard[pattern] = heard.get(pattern, 0) + self._dmrs.learn(self._history, timeline, slots)
         self._patterns.sort(key=lambda pattern: -heard[pattern])
         self._lessons = 0 if heard[self.pattern] > 3 else self._lessons - 1
@@ -160,4 +162,8 @@ class Watch:
         route.coast(position)
 
     def _note_level(self, beam: int, level: float) -> None:
-        self.levels[beam] = level + _BEAM_MEMORY * (self.levels.get(beam, level) - level)
+        self._levels[beam] = level + _BEAM_MEMORY * (self._levels.get(beam, level) - level)
+        self.beams = self._strongest_first()
+
+    def _strongest_first(self) -> tuple[int, ...]:
+        return tuple(sorted(self._levels, key=lambda beam: -self._levels[beam]))

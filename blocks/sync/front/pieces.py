@@ -89,10 +89,11 @@ def subtract(samples: Row, size: int, step: float, envelope: NDArray[np.complex1
 
 
 @kernel
-def subtract_image(samples: Row, share: complex) -> Row:
-    out, factor = np.empty_like(samples), np.complex64(share)
+def subtract_steady(samples: Row, dc: complex, image: complex) -> Row:
+    """First `dc`, and then that share of the conjugate."""
+    out, offset, factor = np.empty_like(samples), np.complex64(dc), np.complex64(image)
     for n in range(len(samples)):
-        out[n] = samples[n] - factor * samples[n].conjugate()
+        out[n] = samples[n] - offset - factor * (samples[n] - offset).conjugate()
     return out
 
 
