@@ -46,26 +46,25 @@ class CellAudit(Block):
         if results.samples and results.shed != "subframe":
             for slot in range(first, first + round(results.samples / length)):
                 self._waiting[slot] = self._sent_in(slot)
-        judged = [self._judge(row, round(row["sample"] / length), counts) for row in results.blocks]
-        results.blocks = [row for row in judged if row]
+        results.retain([index for index, row in enumerate(results.blocks) if not self._is_late(row, length)])
+        results.blocks = [self._judge(row, round(row["sample"] / length), counts) for row in results.blocks]
         yield self._with_missed(results, first - round(_PATIENCE_S / carrier.slot_duration_s), counts)
 
     def finish(self) -> Iterator[Buffer]:
         if (last := self._last) and self._waiting:
-            news = Results(
-                sequence=last.sequence + 1, first_sample=last.first_sample, rate_hz=last.rate_hz, samples=0
-            )
-            yield self._with_missed(
-                replace(news, estimator=last.estimator), max(self._waiting) + 1, Counter()
-            )
+            news = Results(sequence=last.sequence + 1, first_sample=last.first_sample, rate_hz=last.rate_hz)
+            news.samples, news.estimator = 0, last.estimator
+            yield self._with_missed(news, max(self._waiting) + 1, Counter())
 
     def _sent_in(self, slot: int) -> dict[int, Transmission]:
         return {each.grant.rnti: each for each in self._scheduler.transmissions(slot)}
 
-    def _judge(self, row: Row, slot: int, counts: Counter[str]) -> Row | None:
-        """None for one that comes after it was counted as missed."""
-        if slot not in self._waiting and row["rnti"] in self._sent_in(slot):
-            return None
+    def _is_late(self, row: Row, slot_samples: float) -> bool:
+        """Whether it has already been counted as missed."""
+        slot = round(row["sample"] / slot_samples)
+        return slot not in self._waiting and row["rnti"] in self._sent_in(slot)
+
+    def _judge(self, row: Row, slot: int, counts: Counter[str]) -> Row:
         sent = self._waiting.get(slot, {}).pop(row["rnti"], None)
         if sent and (not row["ok"] or row["payload"] == self._scheduler.payload(sent)):
             return row

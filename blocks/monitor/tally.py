@@ -21,6 +21,7 @@ _MOST_NOTES = _MOST_NAMES = 50
 _LONGEST_NAME = 200
 _LIVE_USERS = 32
 _OTHER_COUNTS = "other things counted"
+_FAULTS = ("lost_subframes", "damaged_slots", "bad_samples", "clipped_samples", "refused_messages")
 
 
 class Tally:
@@ -106,14 +107,17 @@ class Tally:
         latest, faults = self._latest, self._faults
         latest.total_subframes = results.total_subframes or latest.total_subframes
         latest.progress = latest.progress if results.progress is None else results.progress
-        latest.estimator, latest.sync = results.estimator or latest.estimator, results.sync or latest.sync
-        if results.cell:  # a subframe that comes again may know less than a later one did
+        latest.estimator = results.estimator or latest.estimator
+        latest.sync = results.sync or latest.sync
+        if results.cell and results.cell != latest.cell:
+            # A subframe that comes again may know less than a later one did.
             known = latest.cell if latest.cell and latest.cell.get("pci") == results.cell.get("pci") else {}
             latest.cell = results.cell | {
                 key: value for key, value in known.items() if results.cell.get(key) is None
             }
-        for name in ("lost_subframes", "damaged_slots", "bad_samples", "clipped_samples", "refused_messages"):
-            faults[name] += getattr(results, name)
+        for name in _FAULTS:
+            if count := getattr(results, name):
+                faults[name] += count
         if results.shed:
             faults["shed_subframes" if results.shed == "subframe" else "hurried_subframes"] += 1
         for name, count in (results.counts or {}).items():
@@ -127,12 +131,13 @@ class Tally:
         errors = 0
         if results.rough_snr_excess_db is not None:
             self._learned.calibrate(results.rough_snr_excess_db)
+        wrong = results.wrong_rows()
+        self._faults["wrong_blocks"] += len(wrong)
         for index, row in enumerate(results.blocks):
-            is_wrong = row["ok"] and results.differs_from_sent(index)
-            ok = row["ok"] and not is_wrong
+            ok = row["ok"] and index not in wrong
             errors += not ok
-            self._faults["wrong_blocks"] += is_wrong
-            snr_db = self._learned.add(row, is_measured=index in results.measured)
-            self._good_bits += row["bits"] * self._users.add(row, ok, snr_db)
+            snr = self._learned.add(row, index in results.measured)
+            if self._users.add(row, ok, snr):
+                self._good_bits += row["bits"]
         self._latest.assumed, self._latest.rate_hz = results.assumed, results.rate_hz
         self._rates.add(results.estimator, errors, len(results.blocks), results.compare)

@@ -57,17 +57,8 @@ _LISTS = {
     "symbols": list_of(is_count, 2),
 }
 _NEVER_NONE = (
-    "snr_db",
-    "pn_bandwidth_hz",
-    "doppler_hz",
-    "passes",
-    "rnti",
-    "sfn",
-    "mcs",
-    "layers",
-    "new",
-    "code_rate",
-)
+    "snr_db", "pn_bandwidth_hz", "doppler_hz", "passes", "rnti", "sfn", "mcs", "layers", "new", "code_rate",
+)  # fmt: skip
 
 
 KEPT = ("symbols", "phase", "channel")
@@ -123,19 +114,35 @@ class Results(Content):
 
     def kept(self, index: int) -> dict[str, NDArray[Any]] | None:
         """That row's `KEPT` arrays, if it has them."""
-        keys = {name: f"kept.{name}.{index}" for name in KEPT}
-        return (
-            {name: self.arrays[key] for name, key in keys.items()}
-            if self.arrays.keys() >= {*keys.values()}
-            else None
-        )
+        arrays = {name: self.arrays[key] for name in KEPT if (key := f"kept.{name}.{index}") in self.arrays}
+        return arrays if len(arrays) == len(KEPT) else None
 
-    def differs_from_sent(self, index: int) -> bool:
-        """Whether a simulation is known to have sent something else than that row's payload."""
+    def retain(self, indices: list[int]) -> None:
+        """Leaves only those rows, and renumbers all that goes by a row's index."""
+        numbers = {old: new for new, old in enumerate(indices)}
+        self.blocks = [self.blocks[index] for index in indices]
+        self.measured = [numbers[index] for index in self.measured if index in numbers] or ()
+        if self.compare:
+            verdicts = [ok for index, ok in enumerate(self.compare["ok"]) if index in numbers]
+            self.compare = self.compare | {"ok": verdicts}
+        arrays = {}
+        for key, array in self.arrays.items():
+            name, _, index = key.rpartition(".")
+            if key == "truth.payloads":
+                arrays[key] = array[[index for index in indices if index < len(array)]]
+            elif not (name.startswith(("kept.", "soft_bits")) and index.isdecimal()):
+                arrays[key] = array
+            elif int(index) in numbers:
+                arrays[f"{name}.{numbers[int(index)]}"] = array
+        self.arrays = arrays
+
+    def wrong_rows(self) -> list[int]:
+        """Those that passed, though a simulation is known to have sent something else."""
         sent = self.arrays.get("truth.payloads")
-        if sent is None or sent.ndim != 2 or index >= len(sent):
-            return False
-        return bool(self.blocks[index]["payload"] != sent[index].tobytes())
+        if sent is None or sent.ndim != 2:
+            return []
+        pairs = enumerate(zip(self.blocks, sent, strict=False))
+        return [index for index, (row, own) in pairs if row["ok"] and row["payload"] != own.tobytes()]
 
 
 def check_results(buffer: Buffer) -> None:

@@ -114,6 +114,22 @@ def test_the_audit_fails_what_is_missed_invented_or_wrong():
     assert failed == [(first["slot"], first["rnti"]), (second["slot"], 9), (missed["slot"], missed["rnti"])]
 
 
+def test_a_row_that_comes_too_late_takes_its_measurements_with_it():
+    receiver, audit = Receiver(arrays=True), CellAudit(FR2)
+    receiver.start()
+    audit.start()
+    (results,) = map(Results.of, receiver.process(Source(FR2).subframe(0)))
+    slot_samples = results.samples // 8
+    late = sum(row["sample"] < slot_samples // 2 for row in results.blocks)
+    rest = replace(results, first_sample=slot_samples, samples=7 * slot_samples, measured=[0, late + 1])
+    (judged,) = map(Results.of, audit.process(rest.pack()))
+    assert late and judged.blocks == results.blocks[late:]
+    assert judged.measured == [1]
+    for index in range(len(judged.blocks)):
+        assert judged.kept(index)["symbols"] is results.kept(index + late)["symbols"]
+    assert judged.kept(len(judged.blocks)) is None
+
+
 def test_any_subframe_can_be_made_alone():
     assert np.array_equal(
         *(
