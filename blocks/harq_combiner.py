@@ -1,7 +1,7 @@
 """The HarqCombiner block: adds a retransmission to what was heard of its block before."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from functools import lru_cache
 
 from .decoding.harq import SoftBuffer
 from .decoding.warm_up import warm_up_combining
@@ -13,13 +13,6 @@ from .streams import Results, Row, kinds
 _LIFETIME_S = 0.5
 """Four transmissions take some tens of milliseconds."""
 _MOST_PROCESSES, _MOST_BYTES = 8192, 128 * 2**20
-
-
-@dataclass(slots=True)
-class _Process:
-    buffer: SoftBuffer
-    sample: int
-    """Where it was last heard."""
 
 
 class HarqCombiner(Block):
@@ -40,7 +33,8 @@ class HarqCombiner(Block):
     takes, gives = (kinds.RESULTS,), kinds.RESULTS
 
     def __init__(self) -> None:
-        self._processes: dict[tuple[int | None, int], _Process] = {}  # the longest unheard first
+        self._processes: dict[tuple[int | None, int], tuple[SoftBuffer, int]] = {}
+        """By RNTI and process, each with the sample at which it was last heard. The oldest comes first."""
         self._held_bytes = 0
 
     def start(self) -> None:
@@ -49,49 +43,54 @@ class HarqCombiner(Block):
 
     def process(self, buffer: Buffer) -> Iterator[Buffer]:
         results = Results.of(buffer)
-        results.blocks = [
-            self._combine(row, results.arrays.get(f"soft_bits.{index}"), _LIFETIME_S * results.rate_hz)
-            for index, row in enumerate(results.blocks)
-        ]
-        results.arrays = {
-            key: array for key, array in results.arrays.items() if not key.startswith("soft_bits.")
-        }
+        if results.blocks:
+            lifetime_samples, arrays = _LIFETIME_S * results.rate_hz, dict(results.arrays)
+            results.blocks = [
+                self._combine(
+                    row, arrays.pop(f"soft_bits.{index}", None) if arrays else None, lifetime_samples
+                )
+                for index, row in enumerate(results.blocks)
+            ]
+            results.arrays = arrays
+            self._expire(results.blocks[-1]["sample"] - lifetime_samples)
         yield results.pack()
 
     def _combine(self, row: Row, soft_bits: Soft | None, lifetime_samples: float) -> Row:
         if (harq := row.get("harq")) is None:
             return row
-        key = row.get("rnti"), harq
-        known, code = self._drop(key), TransportCode(row["bits"], 0, 2, row.get("code_rate", 0.5))
-        if not (row["ok"] or soft_bits is not None):  # its size is unknown
+        key, sample, payload = (row.get("rnti"), harq), row["sample"], row["payload"]
+        soft, last_sample = self._processes.pop(key, (None, 0))
+        if soft:
+            self._held_bytes -= soft.size_bytes
+        if payload is None and soft_bits is None:  # its size is unknown
             return row
-        goes_on = known and not row.get("new") and 0 < row["sample"] - known.sample < lifetime_samples
-        soft = known.buffer if goes_on and known and known.buffer.holds(code) else SoftBuffer(code)
-        earlier, payload = soft.payload, row["payload"]
+        code = _code(row["bits"], row.get("code_rate", 0.5))
+        if row.get("new") or not (soft and 0 < sample - last_sample < lifetime_samples and soft.holds(code)):
+            soft = SoftBuffer(code)
+        self._processes[key], earlier = (soft, sample), soft.payload
         if payload is not None:
             soft.settle(payload)
-        elif soft_bits is not None and soft.fits(soft_bits):
-            payload = soft.combine(soft_bits)
-        self._processes[key], self._held_bytes = (
-            _Process(soft, row["sample"]),
-            self._held_bytes + soft.size_bytes,
-        )
-        self._expire(row["sample"] - lifetime_samples)
-        return row | {
-            "ok": payload is not None,
-            "payload": payload,
-            "first_ok": payload not in (None, earlier),
-        }
-
-    def _drop(self, key: tuple[int | None, int]) -> _Process | None:
-        if process := self._processes.pop(key, None):
-            self._held_bytes -= process.buffer.size_bytes
-        return process
+        else:
+            if soft_bits is not None and soft.fits(soft_bits):
+                payload = soft.combine(soft_bits)
+            self._held_bytes += soft.size_bytes
+            self._expire(sample - lifetime_samples)
+        is_first_ok = payload is not None and payload != earlier
+        if payload is row["payload"] and is_first_ok == row.get("first_ok"):
+            return row
+        return row | {"ok": payload is not None, "payload": payload, "first_ok": is_first_ok}
 
     def _expire(self, before_sample: float) -> None:
         while self._processes:
-            key, oldest = next(iter(self._processes.items()))
+            key, (soft, sample) = next(iter(self._processes.items()))
             is_full = len(self._processes) > _MOST_PROCESSES or self._held_bytes > _MOST_BYTES
-            if oldest.sample >= before_sample and not is_full:
+            if sample >= before_sample and not is_full:
                 return
-            self._drop(key)
+            del self._processes[key]
+            self._held_bytes -= soft.size_bytes
+
+
+@lru_cache(maxsize=4096)
+def _code(size_bits: int, code_rate: float) -> TransportCode:
+    """As far as a `SoftBuffer` needs it."""
+    return TransportCode(size_bits, 0, 2, code_rate)

@@ -46,9 +46,8 @@ class Sink(Block):
         title: str = "bemrx",
         footer: str = "",
     ) -> None:
-        self._blocks_path, self._spectrum_path = (
-            Path(p) if p is not None else None for p in (blocks, phase_noise)
-        )
+        self._blocks_path = None if blocks is None else Path(blocks)
+        self._spectrum_path = None if phase_noise is None else Path(phase_noise)
         if self._blocks_path:
             check_writable(self._blocks_path, overwrite)
         if self._spectrum_path:
@@ -59,7 +58,8 @@ class Sink(Block):
         self._file: TextIO | None = None
 
     def start(self) -> None:
-        self._tally, self._map, resources = Tally(), GrantMap(), self._resources
+        self._tally, self._map = Tally(), GrantMap()
+        resources = self._resources
         if self._blocks_path:
             self._file = resources.enter_context(self._blocks_path.open("w", 1, "utf-8", newline="\n"))
         if self._annotations:

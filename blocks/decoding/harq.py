@@ -6,6 +6,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels import kernel
 from ..nr.ldpc_decoder import CERTAIN, STEPS_PER_NAT, STRONGEST_INPUT
 from ..nr.rate_recovery import Soft
 from ..nr.transport import TransportCode
@@ -14,6 +15,8 @@ from ..nr.transport_encoder import segment
 
 _MOST_CODE_BLOCKS = 256
 _SURE_SIGMAS, _LEAST_AGREEMENT = 5.0, 0.75
+_BELIEFS = np.tanh(np.arange(256).astype(np.int8) / (2 * STEPS_PER_NAT))
+"""By a soft bit's byte: its expected sign."""
 _own = threading.local()
 
 
@@ -35,9 +38,11 @@ class SoftBuffer:
 
     def fits(self, soft_bits: NDArray[Any]) -> bool:
         """For those that come from another program."""
-        code, ldpc = self._code, self._code.ldpc if 0 < self._code.code_blocks <= _MOST_CODE_BLOCKS else None
-        shape = ldpc and (code.code_blocks, (ldpc.information_columns + ldpc.rows) * ldpc.lifting)
-        return soft_bits.dtype == np.int8 and soft_bits.shape == shape
+        code = self._code
+        if soft_bits.dtype != np.int8 or not 0 < code.code_blocks <= _MOST_CODE_BLOCKS:
+            return False
+        ldpc = code.ldpc
+        return soft_bits.shape == (code.code_blocks, (ldpc.information_columns + ldpc.rows) * ldpc.lifting)
 
     def settle(self, payload: bytes) -> None:
         """One of its transmissions has passed."""
@@ -60,15 +65,31 @@ class SoftBuffer:
     def _agrees(self, soft_bits: Soft, payload: bytes) -> bool:
         """Had grants been missed, these soft bits could be another block's."""
         code, ldpc = self._code, self._code.ldpc
-        signs = 1 - 2 * np.array(
-            [ldpc.encode(np.unpackbits(block)) for block in segment(code, payload)], np.int8
-        )
-        signs[:, code.block_bits : ldpc.information_columns * ldpc.lifting] = 0
-        votes = (signs * soft_bits.astype(np.float32)).ravel()
+        agreement = energy = 0.0
+        for block, heard in zip(segment(code, payload), soft_bits, strict=True):
+            own = heard.copy()
+            own[code.block_bits : ldpc.information_columns * ldpc.lifting] = 0  # fillers agree with any block
+            sums = _weigh(ldpc.encode(np.unpackbits(block)), own, ldpc.lifting, _BELIEFS)
+            agreement, energy = agreement + sums[0], energy + sums[1]
         # For the right block E[tanh(v / 2)] equals E[tanh²(v / 2)]; one that only resembles it falls short.
-        beliefs = np.tanh(votes / (2 * STEPS_PER_NAT))
-        energy = float(beliefs @ beliefs)
-        return bool(beliefs.sum() > max(_SURE_SIGMAS * energy**0.5, _LEAST_AGREEMENT * energy))
+        return bool(agreement > max(_SURE_SIGMAS * energy**0.5, _LEAST_AGREEMENT * energy))
+
+
+@kernel
+def _weigh(
+    word: NDArray[np.uint8], heard: Soft, lifting: int, beliefs: NDArray[np.float64]
+) -> tuple[float, float]:
+    """The sums of each bit's belief in `word`, and of its square. Most columns were not sent."""
+    agreement = energy = 0.0
+    for first in range(0, len(word), lifting):
+        is_sent = False
+        for n in range(first, first + lifting):
+            is_sent |= heard[np.uint64(n)] != 0
+        for n in range(first, first + lifting * is_sent):
+            belief = beliefs[np.uint8(heard[np.uint64(n)])]
+            agreement += -belief if word[np.uint64(n)] else belief
+            energy += belief * belief
+    return agreement, energy
 
 
 def _decoder() -> TransportDecoder:

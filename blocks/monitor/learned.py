@@ -5,7 +5,7 @@ from statistics import median
 from typing import Any
 
 from ..streams import Row
-from .averages import decibels, mean_db, power_of, ratio
+from .averages import decibels, power_of, ratio
 
 _KEPT_ROWS, _RECENT_ROWS = 1024, 200
 _CALIBRATIONS = 32
@@ -34,7 +34,7 @@ class Learned:
 
     def __init__(self) -> None:
         self._measured, self._others = _Sample(), _Sample()
-        self._recent_snr_db: deque[float] = deque(maxlen=_RECENT_ROWS)
+        self._recent_snrs: deque[float] = deque(maxlen=_RECENT_ROWS)
         self._rows = self._passes = self._snrs = self._calibrations = 0
         self._snr = self._rough_excess_db = 0.0
 
@@ -43,22 +43,24 @@ class Learned:
         self._rough_excess_db += (rough_excess_db - self._rough_excess_db) / self._calibrations
 
     def add(self, row: Row, is_measured: bool) -> float | None:
-        """Returns the row's SNR in dB."""
+        """Returns the row's SNR, as a ratio: that of a fading channel is the mean of those."""
         (self._measured if is_measured else self._others).add(row)
-        self._rows, self._passes = self._rows + 1, self._passes + row.get("passes", 1)
+        self._rows += 1
+        self._passes += row.get("passes", 1)
         if "snr_db" not in row:
             return None
-        snr_db = row["snr_db"] - (self._rough_excess_db if row.get("rough") else 0)
-        self._recent_snr_db.append(snr_db)
-        self._snr, self._snrs = self._snr + power_of(snr_db), self._snrs + 1
-        return snr_db
+        snr = power_of(row["snr_db"] - (self._rough_excess_db if row.get("rough") else 0))
+        self._recent_snrs.append(snr)
+        self._snr += snr
+        self._snrs += 1
+        return snr
 
     def summary(self) -> dict[str, Any]:
         """Fields of a `Summary`."""
         first_ns, last_ns = (self._median("delay_window_ns", side) for side in (0, 1))
         return {
             "snr_db": decibels(ratio(self._snr, self._snrs)),
-            "recent_snr_db": mean_db(self._recent_snr_db),
+            "recent_snr_db": decibels(ratio(sum(self._recent_snrs), len(self._recent_snrs))),
             "pn_bandwidth_hz": self._median("pn_bandwidth_hz"),
             "doppler_hz": self._median("doppler_hz"),
             "delay_window_ns": None if first_ns is None else (first_ns, last_ns),

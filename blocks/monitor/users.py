@@ -4,7 +4,7 @@ from collections import deque
 from itertools import islice
 
 from ..streams import Row
-from .averages import decibels, power_of, ratio
+from .averages import decibels, ratio
 from .summary import User
 
 MOST_USERS = 4096
@@ -46,12 +46,14 @@ class Processes:
         if process in self._held or len(self._held) < _MOST_PROCESSES:
             self._held[process] = was_delivered or ok, not is_first
         for counts in totals:
-            counts.firsts += is_first
-            counts.first_errors += is_first and not (ok and row.get("ok_alone", True))
-            counts.retransmissions += not is_first
             counts.blocks += held is None
             counts.delivered += delivers
-            counts.retransmitted += not is_first and not was_retransmitted
+            if is_first:
+                counts.firsts += 1
+                counts.first_errors += not (ok and row.get("ok_alone", True))
+            else:
+                counts.retransmissions += 1
+                counts.retransmitted += not was_retransmitted
         return delivers
 
 
@@ -62,17 +64,19 @@ class _UserTally:
         self._rows = self._errors = self._good_bits = self._mcs = self._layers = self._snrs = 0
         self._prbs = self._snr = 0.0
 
-    def add(self, row: Row, ok: bool, snr_db: float | None, delivers: bool) -> None:
+    def add(self, row: Row, ok: bool, snr: float | None, delivers: bool) -> None:
         self._rows += 1
         self._errors += not ok
         self._recent.append(ok)
         self._good_bits += row["bits"] * delivers
-        self._prbs += sum(stop - start for start, stop in row.get("prbs", ()))
+        for start, stop in row.get("prbs", ()):
+            self._prbs += stop - start
         self._layers += row.get("layers", 1)
         if row.get("new", True):  # a retransmission's index may stand for its modulation alone
             self._mcs += row.get("mcs", 0)
-        if snr_db is not None:
-            self._snr, self._snrs = self._snr + power_of(snr_db), self._snrs + 1
+        if snr is not None:
+            self._snr += snr
+            self._snrs += 1
 
     def summary(self, rnti: int, signal_s: float) -> User:
         harq = self.harq
@@ -104,7 +108,7 @@ class Users:
         self._link = Processes()
         self._by_rnti: dict[int, _UserTally] = {}  # the one heard last comes last
 
-    def add(self, row: Row, ok: bool, snr_db: float | None) -> bool:
+    def add(self, row: Row, ok: bool, snr: float | None) -> bool:
         """Whether the row's bits count as throughput."""
         if row.get("broadcast"):
             self.broadcasts += 1
@@ -119,7 +123,7 @@ class Users:
                 del self._by_rnti[next(iter(self._by_rnti))]
         self._by_rnti[row["rnti"]] = user
         delivers = user.processes.add(row, ok, user.harq, self.harq)
-        user.add(row, ok, snr_db, delivers)
+        user.add(row, ok, snr, delivers)
         return delivers
 
     def summary(self, signal_s: float, most: int = MOST_USERS) -> tuple[User, ...]:
