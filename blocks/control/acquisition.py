@@ -8,7 +8,7 @@ from ..nr.dci import SI_RNTI, format_1_0
 from ..nr.pdcch import Coreset
 from ..streams.cell import Ssb
 from .pdcch.monitor import Heard, Monitor
-from .pdcch.scanner import PLAIN
+from .pdcch.plan import PLAIN
 from .placing import Placer
 from .reading import Form, Reading
 from .rrc.asn1 import Unreadable

@@ -46,7 +46,7 @@ class Broadcasts:
         for heard, reading in waiting:
             if not (placed := self._placer.place(heard, reading)):
                 continue
-            grant, _, slot, _ = placed
+            grant, slot = placed.grant, placed.slot
             if not slot and now.time - heard.slot.time < LARGEST_K0:
                 self._waiting.append((heard, reading))
                 continue

@@ -133,10 +133,10 @@ class Examiner:
 
 def _features(track: Track, placed: Placed) -> tuple[Hashable, ...]:
     """What a grant may be the first to show of its user's settings."""
-    grant, dci, _, seen = placed
+    grant = placed.grant
     return (
-        shape_of(dci),
-        seen,
+        shape_of(placed.dci),
+        placed.seen,
         grant.bits_per_symbol if track.is_told else grant.mcs,
         ("prbs", grant.ptrs and len(grant.prbs)),
         ("buffer", grant.rv and grant.size_bits // 8448),

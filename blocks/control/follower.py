@@ -9,7 +9,7 @@ from .blind.coresets import CoresetFinder
 from .broadcasts import Broadcasts
 from .outbox import Outbox
 from .pdcch.monitor import Monitor
-from .pdcch.scanner import PLAIN
+from .pdcch.plan import PLAIN
 from .placing import Placer
 from .prover import Prover
 from .settings import CellSettings, SearchSpace
@@ -67,11 +67,9 @@ class Follower:
 
     def _look_back(self, coresets: set[Coreset]) -> None:
         """With what was just learned of them. A known user's grants have left, and must stay in order."""
-        monitor = self._monitor
-        watches = [watch for coreset, watch in monitor.watches.items() if coreset in coresets]
         for slot in self._recent:
-            for heard in monitor.listen_in(slot, watches):
-                if not (monitor.known[heard.pdcch.rnti] or self._broadcasts.hear(heard, False)):
+            for heard in self._monitor.listen_in(slot, coresets):
+                if not (self._monitor.known[heard.pdcch.rnti] or self._broadcasts.hear(heard, False)):
                     self._users.hear(heard)
 
     def _tidy(self, now: Slot) -> None:

@@ -1,6 +1,6 @@
 """From a DCI to its grant in the slot that carries it, with all that the PDSCH passes over there."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from ..link import Grant, Reserved
 from ..nr.dci import Dci
@@ -14,7 +14,8 @@ from .slots import Slot
 _MOST_READERS = 1024
 
 
-class Placed(NamedTuple):
+@dataclass(slots=True)
+class Placed:
     grant: Grant
     dci: Dci
     slot: Slot | None

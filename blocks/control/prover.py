@@ -46,7 +46,8 @@ class Prover:
             if not (own and own.slot and own.grant.size_bits) or obstacle(own.slot, own.grant):
                 chain = [] if each is heard else chain
             elif first and first.size_bits == own.grant.size_bits:
-                chain.append(own._replace(grant=own.grant._replace(code_rate=first.code_rate)))
+                own.grant = own.grant._replace(code_rate=first.code_rate)
+                chain.append(own)
             else:
                 chain = [own]
         return chain

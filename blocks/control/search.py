@@ -180,7 +180,8 @@ class Search:
     def _can_pass(self, chain: list[Placed], snr_factor: float) -> bool:
         """By Shannon's limit. Versions 1 and 2 lack the block's own bits, and alone need a low code rate."""
         bits = 0.0
-        for grant, _, slot, _ in chain:
+        for each in chain:
+            grant, slot = each.grant, each.slot
             assert slot
             snr = (self._inspector.look(slot, grant.prbs).snr + 0.15) * slot.antennas * snr_factor
             elements = 12 * len(grant.prbs) * grant.symbol_count * grant.layers

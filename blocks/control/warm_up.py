@@ -16,7 +16,7 @@ from .blind.csi_kernel import is_silent
 from .blind.csi_rs import CsiFinder
 from .blind.geometry import likely_coresets
 from .pdcch.monitor import Monitor
-from .pdcch.scanner import PLAIN
+from .pdcch.plan import PLAIN
 from .rrc import asn1
 from .settings import CellSettings, SearchSpace
 from .slots import Parcel, Slot

@@ -12,7 +12,7 @@ from ..effort import Effort
 from ..grid import stray_power
 from ..pdcch.demodulator import demodulate, measure
 from ..pdcch.monitor import Heard, Monitor, Watch
-from ..pdcch.scanner import PLAIN
+from ..pdcch.plan import PLAIN
 from ..settings import CellSettings
 from ..slots import Slot
 from .footprint import Flags, footprint, ids_in, steady_prbs
@@ -36,15 +36,16 @@ class CoresetFinder:
 
     def search(self, slot: Slot, heard: list[Heard]) -> None:
         """Adds to what the monitor has heard."""
-        for watch in self._monitor.left_over:
-            for start, clear in zip(watch.plan.starts.tolist(), watch.plan.clear, strict=True):
-                if clear.any() and self._for_known.is_left(slot):
-                    heard += self._in_any_way(slot, watch, start, self._for_known)
+        for watch, start in self._monitor.left_over:
+            if self._for_known.is_left(slot):
+                heard += self._in_any_way(slot, watch, start, self._for_known)
         is_thorough = slot.time < _THOROUGH_SLOTS or slot.time % _THOROUGH_EVERY == 0
         for start in range(3 if is_thorough else 1):
             while self._for_unknown.is_left(slot) and (more := self._elsewhere(slot, start, is_thorough)):
                 heard += more
-        self._decoded.extend([each.pdcch for each in heard if not each.doubt])
+        for each in heard:
+            if not each.doubt:
+                self._decoded.append(each.pdcch)
 
     def _in_any_way(
         self, slot: Slot, watch: Watch, start: int, effort: Effort, paths: int = 1

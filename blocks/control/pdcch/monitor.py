@@ -1,27 +1,29 @@
 """The CORESETs that are watched, with the sizes and scramblings that have been seen in each."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...nr.dci import PAGING_RNTI, SI_RNTI
-from ...nr.pdcch import LEVELS, Coreset, Pdcch, cce_prbs
+from ...nr.pdcch import LEVELS, Coreset, Pdcch
 from ..settings import SearchSpace
 from ..slots import Slot
 from .demodulator import Complexes
-from .scanner import MOST_DCI_BITS, PLAIN, WORD_BITS, Plan, Workspace, scan
+from .plan import PLAIN, Caution, Numbers, pack_plan
+from .scanner import MOST_DCI_BITS, MOST_PLANS, WORD_BITS, Workspace, scan
 
-MOST_CORESETS, MOST_SIZES = 64, 12
+_MOST_SIZES = 12
 _LIST_PATHS = 8
-_AT_WATCHED_SIZES, _AT_ANY_SIZE = (0.5, 10), (0.25, 22)
-"""A `Plan`'s most doubt and least parity. Among many sizes, noise would more often give a word."""
+_AT_WATCHED_SIZES, _AT_ANY_SIZE = Caution(50, 10), Caution(25, 22)
+"""Among many sizes, noise would more often give a word."""
 _REVIEW_SLOTS = 64
 """How often the order of trying follows what was found."""
 
 
-class Heard(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Heard:
     """A DCI that passed its CRC, which for an unknown RNTI says little."""
 
     pdcch: Pdcch
@@ -34,7 +36,7 @@ class Heard(NamedTuple):
 class Watch:
     """One CORESET. Its tables give the time at which each size and RNTI was last of use."""
 
-    plan: Plan
+    plan: Numbers
     """As of the last `review`."""
 
     def __init__(self, coreset: Coreset, pci: int, time: int) -> None:
@@ -45,21 +47,19 @@ class Watch:
         self.rntis = {PLAIN: time}
         self.hits = dict.fromkeys(LEVELS[::-1], 0.0)
 
-    def plan_for(self, starts: Iterable[int], sizes: Iterable[int], rntis: Iterable[int]) -> Plan:
+    def plan_for(
+        self, caution: Caution, starts: Iterable[int], sizes: Iterable[int], rntis: Iterable[int]
+    ) -> Numbers:
         coreset, hits = self.coreset, self.hits
         # Level 16 sends level 8's bits and then more, so it must come first or would never be found.
         levels = sorted(hits, key=lambda level: -max(hits[level], hits[8] * (level == 16)))
-        starts = [start for start in starts if start + coreset.symbols <= 14]
-        geometry = cce_prbs(coreset), coreset.symbols, coreset.bundle_prbs
-        orders = (np.array(list(each), np.int64) for each in (starts, levels, sizes, rntis))
-        clear = np.zeros((len(starts), coreset.cces), np.bool_)
-        return Plan._make(
-            (*geometry, coreset.dmrs_id, coreset.reference_prb, self._pci, *_AT_WATCHED_SIZES, *orders, clear)
-        )
+        return pack_plan(coreset, self._pci, caution, starts, levels, sizes, rntis)
 
     def review(self) -> None:
-        self.sizes = {size: self.sizes[size] for size in _latest_first(self.sizes)[:MOST_SIZES]}
-        self.plan = self.plan_for(sorted(self.starts), self.sizes, _latest_first(self.rntis))
+        self.sizes = {size: self.sizes[size] for size in _latest_first(self.sizes)[:_MOST_SIZES]}
+        self.plan = self.plan_for(
+            _AT_WATCHED_SIZES, sorted(self.starts), self.sizes, _latest_first(self.rntis)
+        )
 
 
 class Monitor:
@@ -67,27 +67,29 @@ class Monitor:
         self._work = Workspace()
         self._prepared: set[int] = set()
         self._symbols = 1
-        self.known = self._work.known
+        self.known = self._work.known.data
         """By RNTI: whether a DCI that gives it is believed at once."""
-        self.known[[SI_RNTI, PAGING_RNTI]] = True
+        self.known[SI_RNTI] = self.known[PAGING_RNTI] = True
         self.watches: dict[Coreset, Watch] = {}
-        self.left_over: list[Watch] = []
-        """Those in which the last slot had a DM-RS and no DCI."""
+        self.left_over: list[tuple[Watch, int]] = []
+        """With the starts at which the last slot plainly had a DM-RS, and no DCI."""
+        self._line_up()
 
     def watch(self, space: SearchSpace, sizes: Iterable[int], rnti: int, pci: int, time: int) -> Watch:
         """Adds to what is tried in that CORESET. The one that was idle longest may have to make room."""
         if not (watch := self.watches.get(space.coreset)):
-            if len(self.watches) >= MOST_CORESETS:
+            if len(self.watches) >= MOST_PLANS:
                 idlest = min(self.watches.values(), key=lambda each: (each.is_common, each.time))
                 del self.watches[idlest.coreset]
             watch = self.watches[space.coreset] = Watch(space.coreset, pci, time)
-        watch.starts.update(space.first_symbols)
+        watch.starts.update(start for start in space.first_symbols if start + space.coreset.symbols <= 14)
         watch.sizes |= dict.fromkeys(self.prepared(sizes), time)
         if space.own_scrambling:
             watch.rntis[rnti] = time
         watch.time = time
-        self._symbols = min(max(self._symbols, max(watch.starts, default=0) + space.coreset.symbols), 14)
+        self._symbols = max(self._symbols, max(watch.starts, default=0) + space.coreset.symbols)
         watch.review()
+        self._line_up()
         return watch
 
     def is_watched(self, coreset: Coreset, start: int) -> bool:
@@ -95,13 +97,11 @@ class Monitor:
 
     def forget(self, before: int, guessed_before: int) -> None:
         """What has been of no use since the first time; or since the second, if it has never been of any."""
-        self.watches = {
-            coreset: watch
-            for coreset, watch in self.watches.items()
-            if watch.is_common or watch.time > (guessed_before if watch.is_guess else before)
-        }
-        for watch in self.watches.values():
+        for coreset, watch in list(self.watches.items()):
             watch.rntis = {rnti: time for rnti, time in watch.rntis.items() if time > before or rnti == PLAIN}
+            if not watch.is_common and watch.time <= (guessed_before if watch.is_guess else before):
+                del self.watches[coreset]
+                self._line_up()
 
     def prepared(self, sizes: Iterable[int]) -> list[int]:
         """Those that can be decoded, with their codes made ready."""
@@ -117,39 +117,51 @@ class Monitor:
             for watch in self.watches.values():
                 watch.hits = {level: hits / 2 for level, hits in watch.hits.items()}
                 watch.review()
-        return self.listen_in(slot, self.watches.values())
+            self._line_up()
+        return self._listen(slot, self._watches, self._plans)
 
-    def listen_in(self, slot: Slot, watches: Iterable[Watch]) -> list[Heard]:
-        """First what is plainly there, in all of them and without a list, and then what is left."""
-        heard: list[Heard] = []
-        grid = slot.first_symbols(self._symbols)
-        left = [each for each in watches if self._scan(slot, grid, each, each.plan, 1, heard)]
-        self.left_over = left and [
-            each for each in left if self._scan(slot, grid, each, each.plan, _LIST_PATHS, heard)
-        ]
-        return heard
+    def listen_in(self, slot: Slot, coresets: set[Coreset]) -> list[Heard]:
+        watches = [watch for watch in self._watches if watch.coreset in coresets]
+        return self._listen(slot, watches, _plans_of(watches))
 
     def attempt(
         self, slot: Slot, watch: Watch, start: int, sizes: Sequence[int], rntis: Iterable[int], paths: int
     ) -> tuple[list[Heard], NDArray[np.bool_]]:
         """What other sizes and scramblings give, and the CCEs left. What succeeds is watched from then on."""
-        heard: list[Heard] = []
-        plan = watch.plan_for([start], self.prepared(sizes), rntis)
-        plan = plan._replace(most_doubt=_AT_ANY_SIZE[0], least_parity=_AT_ANY_SIZE[1])
-        self._scan(slot, slot.first_symbols(start + plan.symbols), watch, plan, paths, heard)
+        coreset = watch.coreset
+        plan = watch.plan_for(_AT_ANY_SIZE, [start], self.prepared(sizes), rntis)
+        heard, _ = self._scan(slot, slot.first_symbols(start + coreset.symbols), [watch], plan, (paths, 0))
         for each in heard:
-            space = SearchSpace(watch.coreset, (start,), each.own_scrambling)
-            is_new = watch.coreset not in self.watches
+            space = SearchSpace(coreset, (start,), each.own_scrambling)
+            is_new = coreset not in self.watches
             self.watch(space, [each.pdcch.size], each.pdcch.rnti, slot.ssb.pci, slot.time).is_guess |= is_new
-        return heard, plan.clear[0]
+        return heard, self._work.clear[0, start, : coreset.cces].copy()
+
+    def _line_up(self) -> None:
+        """After any change to the watches or their plans."""
+        self._watches = list(self.watches.values())
+        self._plans = _plans_of(self._watches)
+
+    def _listen(self, slot: Slot, watches: list[Watch], plans: Numbers) -> list[Heard]:
+        """First what is plainly there, in all of them and without a list, and then what is left."""
+        heard, is_any_left = self._scan(
+            slot, slot.first_symbols(self._symbols), watches, plans, (1, _LIST_PATHS)
+        )
+        self.left_over = []
+        for index, watch in enumerate(watches) if is_any_left else ():
+            clear, coreset = self._work.clear[index], watch.coreset
+            for start in sorted(watch.starts) if self._work.is_left[index] else ():
+                if clear[start, : coreset.cces].any():
+                    self.left_over.append((watch, start))
+        return heard
 
     def _scan(
-        self, slot: Slot, grid: Complexes, watch: Watch, plan: Plan, paths: int, heard: list[Heard]
-    ) -> bool:
-        """Adds to `heard`, and says whether a candidate with a DM-RS is left."""
-        count, left = scan(grid, slot.number, tuple(plan), paths, slot.taken, self._work)
-        found = self._work.found[:count].tolist() if count else ()
-        for start, cce, level, size, rnti, high, low, scrambled, doubt in found:
+        self, slot: Slot, grid: Complexes, watches: list[Watch], plans: Numbers, paths: tuple[int, int]
+    ) -> tuple[list[Heard], bool]:
+        count, is_any_left = scan(grid, slot.number, plans, paths, slot.taken, self._work)
+        heard, found = [], self._work.found[:count].tolist() if count else ()
+        for index, start, cce, level, size, rnti, high, low, scrambled, doubt in found:
+            watch = watches[index]
             pdcch = Pdcch(watch.coreset, start, cce, level, rnti, size, high << WORD_BITS | low)
             heard.append(Heard(pdcch, slot, doubt / 100, scrambled > 0))
             watch.hits[level] += 1
@@ -158,7 +170,11 @@ class Monitor:
                     watch.time = slot.time
                 watch.sizes[size] = watch.rntis[rnti if scrambled else PLAIN] = watch.time
                 watch.is_guess = False
-        return left > 0
+        return heard, is_any_left
+
+
+def _plans_of(watches: list[Watch]) -> Numbers:
+    return np.concatenate([np.empty(0, np.int64), *(watch.plan for watch in watches)])
 
 
 def _latest_first(times: dict[int, int]) -> list[int]:

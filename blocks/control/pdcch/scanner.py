@@ -11,14 +11,14 @@ from ...nr.polar import CRC_BITS, PolarCode, dci_code, dci_fits
 from ...nr.polar_decoder import decode, polar_list
 from ...nr.sequences import fill_gold
 from .demodulator import Complexes, coherent_sum, correlate, demodulate, measure, products_in_cce
+from .plan import PLAIN, Numbers, Plan, unpack_plan
 
-MOST_DCI_BITS, WORD_BITS = 100, 60
-PLAIN = -1
-"""In place of an RNTI: scrambled with the PCI alone."""
-START, CCE, LEVEL, SIZE, RNTI, HIGH, LOW, SCRAMBLED, DOUBT = range(9)
+MOST_PLANS, MOST_DCI_BITS, WORD_BITS = 64, 100, 60
+PLAN, START, CCE, LEVEL, SIZE, RNTI, HIGH, LOW, SCRAMBLED, DOUBT = range(10)
 """The columns of `Workspace.found`. The doubt is the mismatch, in percent of what noise would give."""
 
-_MOST_FOUND, _MOST_SOFT_BITS, _MOST_MOTHER_BITS = 64, 108 * max(LEVELS), 512
+_MOST_FOUND, _MOST_SOFT_BITS, _MOST_MOTHER_BITS = 256, 108 * max(LEVELS), 512
+_MOST_CCES = 275 * 3 // 6
 _CLEAR_SHARE = 0.5
 """The mean product of pilots from which a CCE is plainly in use: an SNR of 0 dB."""
 _LEAST_SIGMAS = 4.0
@@ -27,26 +27,6 @@ _DOUBT_IF_KNOWN = 0.8
 """A known RNTI has 24 bits of CRC behind it."""
 _CLEAN_SHARE, _CLEAN_DOUBT = 0.85, 30
 """With so clean a DM-RS, more doubt means that the word was decoded from only some of its elements."""
-
-
-class Plan(NamedTuple):
-    """What to try in one CORESET. Levels, sizes and RNTIs are in the order of trying."""
-
-    cces: NDArray[np.int64]
-    symbols: int
-    bundle_prbs: int
-    dmrs_id: int
-    reference_prb: int
-    pci: int
-    most_doubt: float
-    least_parity: int
-    """An RNTI that is not known has only 8 bits of CRC, so this many more must bear its word out."""
-    starts: NDArray[np.int64]
-    levels: NDArray[np.int64]
-    sizes: NDArray[np.int64]
-    rntis: NDArray[np.int64]
-    clear: NDArray[np.bool_]
-    """Filled for each start and CCE: whether it is plainly in use, by a DCI that is not yet decoded."""
 
 
 class Codes(NamedTuple):
@@ -68,6 +48,10 @@ class Workspace(Shared):
         self.known = np.zeros(1 << 16, np.bool_)
         """By RNTI."""
         self.found = np.zeros((_MOST_FOUND, DOUBT + 1), np.int64)
+        self.is_left = np.zeros(MOST_PLANS, np.bool_)
+        """By plan: whether a candidate holds a DM-RS and gave no DCI."""
+        self.clear = np.zeros((MOST_PLANS, 14, _MOST_CCES), np.bool_)
+        """By plan, start and CCE: whether it is plainly in use, by a DCI that is not yet decoded."""
         self.codes = Codes(
             counts=table(3, kind=np.int64),
             places=table(MOST_DCI_BITS + CRC_BITS),
@@ -94,51 +78,83 @@ class Workspace(Shared):
 
 @kernel
 def scan(
-    grid: Complexes, slot: int, fields: tuple[Any, ...], paths: int, taken: NDArray[np.bool_], work: Workspace
-) -> tuple[int, int]:
-    """Returns how many DCIs are in `work.found`, and how many candidates hold a DM-RS but are left over.
+    grid: Complexes,
+    slot: int,
+    plans: Numbers,
+    paths: tuple[int, ...],
+    taken: NDArray[np.bool_],
+    work: Workspace,
+) -> tuple[int, bool]:
+    """Returns how many DCIs are in `work.found`, and whether any plan `is_left`.
 
-    With one path it decodes only what is plainly there. `taken` (symbols, PRBs) gains the REGs of each DCI.
-    `fields` are those of a `Plan`, since Numba takes longer to read a tuple's names than to scan a CORESET.
+    Each of the `paths` is a round, for the plans that are left, with a list of that size; 0 is none. With one
+    path it decodes only what is plainly there. `taken` (symbols, PRBs) gains the REGs of each DCI.
     """
-    plan = Plan(*fields)
+    count, is_any_left = 0, False
+    for turn, own_paths in enumerate(paths):
+        index, rest = 0, plans
+        while len(rest) and own_paths and (turn == 0 or is_any_left):
+            plan, rest = unpack_plan(rest)
+            if turn == 0 or work.is_left[index]:
+                count = _scan_coreset(grid, slot, plan, index, own_paths, taken, work, count)
+            index += 1
+        if index:
+            is_any_left = work.is_left[:index].any()
+    return count, is_any_left
+
+
+@kernel
+def _scan_coreset(
+    grid: Complexes,
+    slot: int,
+    plan: Plan,
+    index: int,
+    paths: int,
+    taken: NDArray[np.bool_],
+    work: Workspace,
+    count: int,
+) -> int:
     cces, antennas, soft = plan.cces, len(grid), work.soft
-    count = left = 0
     measured = np.empty((antennas, plan.symbols, 3 * cces.max() + 3), np.complex64)
     sums, free = np.empty((len(cces), 3), np.complex64), np.empty(len(cces), np.bool_)
     products = products_in_cce(plan.symbols, plan.bundle_prbs)
-    for index, start in enumerate(plan.starts):
-        clear = plan.clear[index]
+    work.is_left[index] = False
+    for start in plan.starts:
+        clear = work.clear[index, start]
         measure(grid, slot, start, plan.dmrs_id, plan.reference_prb, measured)
         correlate(grid, start, measured, cces, plan.bundle_prbs, sums)
         for cce in range(len(cces)):
             free[cce] = _is_free(taken, start, plan.symbols, cces[cce])
             clear[cce] = free[cce] and coherent_sum(sums, cce, 1) > _CLEAR_SHARE * products * antennas**0.5
-        for is_counting in (False, True):
-            for level in plan.levels:
-                least = _LEAST_SIGMAS * (products * level * antennas / 2) ** 0.5
-                for cce in range(0, len(cces) - level + 1, level):
-                    if not _all(clear if paths == 1 and not is_counting else free, cce, level):
-                        continue
-                    coherence = coherent_sum(sums, cce, level)
-                    if coherence < least:
-                        continue
-                    if is_counting:
-                        left += 1
-                        continue
-                    prbs = np.sort(cces[cce : cce + level].ravel())
-                    demodulate(grid, start, measured, prbs, plan.bundle_prbs, soft)
-                    before, count = count, _decode(soft[: 108 * level], plan, paths, work, count)
-                    for row in range(before, count):
-                        work.found[row, START], work.found[row, CCE] = start, cce
-                    is_clean = coherence > _CLEAN_SHARE * products * level * antennas
-                    if count > before and not (is_clean and work.found[before, DOUBT] > _CLEAN_DOUBT):
-                        for each in range(cce, cce + level):
-                            free[each] = clear[each] = False
-                        for symbol in range(start, start + plan.symbols):
-                            for prb in prbs:
-                                taken[symbol, prb] = True
-    return count, left
+        for level in plan.levels:
+            for cce in range(0, len(cces) - level + 1, level):
+                if not _holds_dmrs(sums, clear if paths == 1 else free, cce, level, products * antennas):
+                    continue
+                prbs = np.sort(cces[cce : cce + level].ravel())
+                demodulate(grid, start, measured, prbs, plan.bundle_prbs, soft)
+                before, count = count, _decode(soft[: 108 * level], plan, paths, work, count)
+                for row in range(before, count):
+                    work.found[row, PLAN], work.found[row, START], work.found[row, CCE] = index, start, cce
+                is_clean = coherent_sum(sums, cce, level) > _CLEAN_SHARE * products * level * antennas
+                if count > before and not (is_clean and work.found[before, DOUBT] > _CLEAN_DOUBT):
+                    for each in range(cce, cce + level):
+                        free[each] = clear[each] = False
+                    for symbol in range(start, start + plan.symbols):
+                        for prb in prbs:
+                            taken[symbol, prb] = True
+        for level in plan.levels:
+            for cce in range(0, len(cces) - level + 1, level):
+                work.is_left[index] |= _holds_dmrs(sums, free, cce, level, products * antennas)
+    return count
+
+
+@inline
+def _holds_dmrs(sums: Complexes, flags: NDArray[np.bool_], first: int, level: int, products: int) -> bool:
+    """Whether a candidate does whose CCEs all have their flags. Each CCE has so many `products`."""
+    for cce in range(first, first + level):
+        if not flags[cce]:
+            return False
+    return bool(coherent_sum(sums, first, level) >= _LEAST_SIGMAS * np.sqrt(products * level / 2))
 
 
 @inline
@@ -148,13 +164,6 @@ def _is_free(taken: NDArray[np.bool_], start: int, symbols: int, prbs: NDArray[n
             if taken[symbol, prb]:
                 return False
     return True
-
-
-@inline
-def _all(flags: NDArray[np.bool_], first: int, count: int) -> bool:
-    while count and flags[first + count - 1]:
-        count -= 1
-    return count == 0
 
 
 @kernel
@@ -184,8 +193,8 @@ def _decode(soft: NDArray[np.float32], plan: Plan, paths: int, work: Workspace, 
                 if heard >> 16 or heard == 0 or (rnti != PLAIN and (heard ^ rnti) & 0x7FFF):
                     continue
                 is_sure = (rnti != PLAIN or work.known[heard]) and doubt < _DOUBT_IF_KNOWN
-                has_parity = size + CRC_BITS + plan.least_parity <= heard_bits
-                may_be = path == 0 and has_parity and doubt < plan.most_doubt
+                has_parity = size + CRC_BITS + plan.caution.least_parity <= heard_bits
+                may_be = path == 0 and has_parity and 100 * doubt < plan.caution.most_doubt_percent
                 if (is_sure or may_be) and count < _MOST_FOUND:
                     count = first if is_sure else count
                     row = work.found[count]
