@@ -58,6 +58,7 @@ class Follower:
                 self._users.hear(heard)
         self._broadcasts.serve(slot)
         self._users.serve(slot)
+        slot.drop_grid()
         if slot.time % _TIDY_EVERY_SLOTS == 0:
             self._tidy(slot)
 

@@ -18,6 +18,8 @@ from .grid import transform_of
 from .reading import FRAMES
 from .settings import CellSettings
 
+_NO_GRID = np.empty((0, 0, 0), np.complex64)
+
 
 @dataclass(eq=False)
 class Parcel:
@@ -51,7 +53,6 @@ class Slot:
     """For each symbol and PRB, whether an SSB or a decoded PDCCH lies there."""
     has_ssb: bool
     """Whether its half frame has them."""
-    _grid: NDArray[np.complex64]
 
     def __init__(
         self,
@@ -73,7 +74,7 @@ class Slot:
         self.csi_rs: dict[Hashable, tuple[tuple[Reserved, ...], tuple[Reserved, ...]]] = {}
         """The sequences and the silences in it. Like `pilot_maps`, they are worked out once for all users."""
         self.pilot_maps: dict[Hashable, Any] = {}
-        self._transformed = 0
+        self.drop_grid()
 
     def set_in(self, cell: CellSettings) -> None:
         """Says where its PRBs and SSBs lie. This comes before any use of the grid."""
@@ -121,6 +122,10 @@ class Slot:
                     own, self.number, self._cell.first_bin, *ssb.band, float(ssb.dc_bin), self._grid[antenna]
                 )
         return self._grid
+
+    def drop_grid(self) -> None:
+        """Few are looked at again, and the next one is written faster into memory that is still cached."""
+        self._grid, self._transformed = _NO_GRID, 0
 
 
 @lru_cache(maxsize=256)

@@ -14,12 +14,12 @@ from ...kernels.lanes import (
     LaneArray,
     conj,
     load,
-    make_complex,
     maximum,
     power,
     spread,
     sqrt,
     store,
+    times_j,
     total,
 )
 from ...kernels.parts import split_twelve
@@ -77,12 +77,13 @@ def find_sequences(
             compared = range(1 + halved + (first_prb + row - 1) % 2 * halved, prbs, 1 + halved)
             real, imag = backs[per_prb - 1, 0], backs[per_prb - 1, 1]
             for place in range(per_prb):
-                along = spread(0j)
+                by_real = by_imag = spread(0j)  # apart, so that neither sum waits for the other
                 for prb in compared:
                     # At half density the standard counts the second of two ports from the PRB's own number.
                     at = np.uint64(((first_prb + prb) * per_prb >> halved) + place)
-                    along += load(turns, (halved, prb)) * make_complex(real[at], imag[at])
-                store(nats, place, power(along) / (4 * max(len(compared), 1)))
+                    turn = load(turns, (halved, prb))
+                    by_real, by_imag = by_real + turn * real[at], by_imag + turn * imag[at]
+                store(nats, place, power(by_real + times_j(by_imag)) / (4 * max(len(compared), 1)))
             masks[row, symbol] |= _sure_columns(nats, per_prb, margin, expected[row, symbol])
 
 
