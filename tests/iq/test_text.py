@@ -77,6 +77,7 @@ def test_every_way_to_save_gives_the_same_samples(name):
     for encoding, newline in (("utf-8-sig", "\r\n"), ("utf-16-le", "\r")):
         recording = open_recording(saved(TEXTS[name], encoding, newline), options)
         np.testing.assert_allclose(samples_of(recording), SAMPLES, atol=1e-6)
+        assert not any("title" in note for note in recording.notes)
         assert (recording.rate_hz, recording.frequency_hz) == (RATE, 28e9 if "keysight" in name else None)
 
 
@@ -103,6 +104,14 @@ def test_a_long_file_is_read_in_pieces_with_its_antennas(sideways):
     )
 
 
+@pytest.mark.parametrize(
+    "row", ["0.1,oops", "n/a,0.1", "#N/A,0.1", ",0.1", "0.1", "0.1x,0.2x", "0.1,0.2,0.3"]
+)
+def test_a_damaged_first_row_with_no_heading_is_named(row):
+    recording = open_recording(saved(rows("{},{}", f"{row}\n")), ReadOptions(RATE))
+    assert len(samples_of(recording)) == 300 and recording.notes[0].startswith(f"Line 1, {row!r}")
+
+
 def test_a_last_line_that_is_cut_costs_only_itself():
     buffers = list(IqSource(saved(rows("{},{}") + "0.12"), rate_hz=RATE).generate())
     assert buffers[-1].first_sample == 300 and "line 301" in buffers[-1].tags["notes"][0]
@@ -112,6 +121,7 @@ def test_a_last_line_that_is_cut_costs_only_itself():
     ("text", "cause"),
     [
         (rows("{},{}") + "0.1,oops\n" + rows("{},{}"), "line 301: 'oops' is not a number"),
+        (rows("{},{}") + "#VALUE!,0.1\n" + rows("{},{}"), "line 301: 'value!' is not a number"),
         (rows("{},{}") + "0.1,0.2,0.3\n" + rows("{},{}"), "line 301.*2 cells"),
         (rows("{:.3f},{:.3f}").replace(".", ","), "commas both"),
         (rows("{},{}", "Magnitude,Phase\n"), "none called I and Q"),
@@ -120,7 +130,7 @@ def test_a_last_line_that_is_cut_costs_only_itself():
         (rows("{},{}", "I,Q\nn/a,0.1\n"), "line 2"),
         ("[carrier]\nscs_khz = 60\nprbs = 12\n", "no rows of samples"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_what_is_unclear_is_refused_with_the_cause(text, cause):
     with pytest.raises(InputError, match=cause):

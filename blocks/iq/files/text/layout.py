@@ -11,14 +11,16 @@ from numpy.typing import NDArray
 
 from ....support.errors import InputError
 from ....support.spreadsheet import cells_of, decimal_mark, is_number, read_number, separator_of
-from ..stated import SECONDS, roundest
+from ..stated import SECONDS, is_setting, roundest
 
-COMMENT_MARKS = ("#", "%", "//", "!")
-
+_COMMENT_MARKS = ("#", "%", "//", "!")
+_FAILED_FORMULA = re.compile(r"#(n/a\b|(?:value|div/0|ref|num|null)!|name\?)")
+"""What a spreadsheet saves for one. It is a damaged cell, and no comment."""
 _LINES_TO_JUDGE, _TIMES_TO_JUDGE = 100, 2000
 _NO_BRACKETS = str.maketrans("", "", "()[]{}")
 _SPREAD_COMPLEX = re.compile(r"(?<=\d) *([+-]) *(-?[\d.,]+(?:e[+-]?\d+)?) *[ij]\b")
 _COMPLEX = re.compile(r"(?:(.*?\d\.?)(?=[+-]))?\+?([+-]?[\d.,]+(?:e[+-]?\d+)?)[ij]")
+_NUMBER_START = re.compile(r"[+-]?[.,]?\d")
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf(inity)?)")
 _SETTING = re.compile(
     r"""[\s#%/!"']*([a-z_][^=:,;\t|"']*?)["']?(\s*[=:,;\t|]+\s*|\s+(?=[-+.\d]))(.*)""", re.I
@@ -54,6 +56,14 @@ class Layout:
             return complex(self.value(match[1] or "0").real, self.value(match[2]).real)
         return float(cell if _NOT_FINITE.fullmatch(cell) else read_number(cell, self.mark))
 
+    def may_be_damaged_row(self, line: str) -> bool:
+        """Of the line above the first whole row, which may as well be a title or a setting."""
+        cells = self.cells(line)
+        is_numbered_heading = cells == ["", *map(str, range(self.width - 1))]  # as pandas writes
+        if not cells or is_numbered_heading or any(is_setting(name) for name, _ in settings_in([line])):
+            return False
+        return bool(_NUMBER_START.match(cells[0])) or (len(cells) <= self.width and any(map(is_value, cells)))
+
 
 def _parts(cell: str) -> tuple[str, ...]:
     match = _COMPLEX.fullmatch(cell)
@@ -66,7 +76,8 @@ def is_value(cell: str) -> bool:
 
 def tidy(line: str) -> str:
     """Without a comment or brackets, and with each complex number in one piece."""
-    line = "" if line.lstrip().startswith(COMMENT_MARKS) else line.partition("#")[0].lower()
+    line = _FAILED_FORMULA.sub(r"\1", line.lower())
+    line = "" if line.lstrip().startswith(_COMMENT_MARKS) else line.partition("#")[0]
     line = _BOOKED_NEGATIVE.sub(r"-\1", line)  # as in a spreadsheet's accounting format
     return _SPREAD_COMPLEX.sub(r"\1\2j", line.translate(_NO_BRACKETS))
 
@@ -106,14 +117,8 @@ def find_layout(name: str, lines: Sequence[str]) -> Layout:
     headings = _headings(lines[:first], separator, width)
     if first and _numeric(lines[first - 1], separator) and any(map(_Q.search, headings)):
         first -= 1  # a damaged row lies between the heading and the others
-    layout = Layout(
-        separator,
-        _mark(cells) or ("." if separator == "," else None),
-        first,
-        len(headings),
-        numeric,
-        has_complex_cells,
-    )
+    mark = _mark(cells) or ("." if separator == "," else None)
+    layout = Layout(separator, mark, first, len(headings), numeric, has_complex_cells)
     return _with_roles(name, layout, headings, rows)
 
 
@@ -196,5 +201,6 @@ def _is_axis(values: NDArray[np.float64]) -> bool:
 
 def _rate_of_times(times_s: NDArray[np.float64], has_unit: bool) -> float:
     """0 where the times are too coarse, or are too long to be seconds."""
-    rate_hz, doubt = (len(times_s) - 1) / (times_s[-1] - times_s[0]), 2 * _wobble(times_s) + 1e-12
+    rate_hz = (len(times_s) - 1) / (times_s[-1] - times_s[0])
+    doubt = 2 * _wobble(times_s) + 1e-12
     return roundest(rate_hz, doubt) if doubt < 1e-4 and (1 if has_unit else 1e5) <= rate_hz <= 1e12 else 0.0

@@ -68,8 +68,16 @@ def open_text(storage: Storage, options: ReadOptions) -> Recording:
         channels=channels,
         antenna_types=(stored,) * len(chosen),
         repeatable=storage.size is not None,
+        notes=_doubts(head, layout),
     )
     return replace(stated, rate_hz=stated.rate_hz / rows_each).applied(recording, options)
+
+
+def _doubts(head: list[str], layout: Layout) -> tuple[str, ...]:
+    if not (head and layout.may_be_damaged_row(head[-1])):
+        return ()
+    line = printable(f"Line {len(head)}, {head[-1].strip()[:40]!r},")
+    return (f"{line} is taken for a title. If it is a damaged row, the first sample is missing.",)
 
 
 def _rows_of(storage: Storage) -> tuple[list[str], list[str], Blocks]:
