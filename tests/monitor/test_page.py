@@ -9,6 +9,7 @@ from bokeh.document import Document
 from bemrx import Buffer, Channel, Receiver, Sink, Source
 from bemrx.monitor import figures
 from bemrx.monitor.board import Board
+from bemrx.monitor.charts.run import _labels
 from bemrx.monitor.page import Page
 from bemrx.support.figures import new_figure
 from tests.monitor.made_up import row, subframe, summary_of
@@ -50,6 +51,11 @@ def test_a_change_of_estimator_breaks_the_line_and_is_named():
     names, rates = document.get_model_by_name("estimators").data, document.get_model_by_name("bler").data
     assert (names["recent"], names["compared"]) == (["cpe", "turbo-bem"], ["", "cpe"])
     assert rates["recent"][0] == 1 and np.isnan(rates["recent"][1]) and rates["recent"][2] < 1e-3
+
+
+def test_a_name_is_neither_repeated_nor_written_over_another():
+    names, starts_s = ["cpe", "map-bem", "turbo-bem", "turbo-bem", "cpe"], [0, 5, 6, 7, 9]
+    assert _labels(names, starts_s, 2) == ["cpe", "", "turbo-bem", "", "cpe"]
 
 
 def test_a_snapshot_of_two_layers_fills_every_chart():

@@ -11,10 +11,12 @@ from .chart import BLUE, GREEN, GREY, RED, Chart, no_formula, source_of
 
 _LOWEST_BLER = 5e-4
 """No errors are drawn here, at the foot of the logarithmic axis."""
+_LABEL_SHARE = 0.18
+"""Of the time axis: about what the longest name covers."""
 
 
 class Bler(Chart):
-    """Each stretch bears the names of its own estimators, and a line marks where they changed."""
+    """A line marks where the estimators changed, and the new names stand beside it."""
 
     topic = "summary"
 
@@ -45,18 +47,33 @@ class Bler(Chart):
 
     def draw(self, board: Board) -> None:
         rows: list[tuple[float | None, ...]] = []
-        stretches = []
+        starts_s, owns, others = [], [], []
         moments = [summary for summary in board.history if summary.blocks]
         for (own, other), group in groupby(moments, lambda s: (s.recent_estimator, s.compared_estimator)):
             stretch = [(s.elapsed_s, s.recent_bler, *s.recent_interval, s.compared_bler) for s in group]
             began_s, _, low, high, _ = stretch[0]
             rows += [(began_s, math.nan, low, high, math.nan)] * bool(rows) + stretch  # a break in the lines
-            stretches.append((began_s, no_formula(own), no_formula(other or "")))
+            starts_s.append(began_s)
+            owns.append(own)
+            others.append(other or "")
         times, *rates = np.array(rows, np.float32).reshape(-1, 5).T.copy()
         self.source.data = dict(zip(self.source.data, (times, *np.maximum(rates, _LOWEST_BLER)), strict=True))
+        label_s = _LABEL_SHARE * (moments[-1].elapsed_s - moments[0].elapsed_s) if moments else 0
         self._stretches.data = {
-            name: [each[at] for each in stretches] for at, name in enumerate(self._stretches.data)
+            "time": starts_s,
+            "recent": _labels(owns, starts_s, label_s),
+            "compared": _labels(others, starts_s, label_s),
         }
+
+
+def _labels(names: list[str], starts_s: list[float], label_s: float) -> list[str]:
+    """Each name where it changes, unless it would run into the next."""
+    labels, next_s = [""] * len(names), math.inf
+    for index in reversed(range(len(names))):
+        is_new = index == 0 or names[index] != names[index - 1]
+        if names[index] and is_new and starts_s[index] + label_s <= next_s:
+            labels[index], next_s = no_formula(names[index]), starts_s[index]
+    return labels
 
 
 class Snr(Chart):
