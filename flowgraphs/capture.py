@@ -9,6 +9,9 @@ from bemrx.sync.follower import Tuning
 from bemrx.sync.places import offsets_hz
 from bemrx.sync.start import Start
 
+_LOWEST_CARRIER_HZ = 1e5
+"""A centre below this is no radio's tuning."""
+
 
 def link_of(recording: Recording, name: str | None) -> Link | None:
     """The one named, or else the one that the recording carries. Its carrier defaults to the recording's."""
@@ -20,13 +23,14 @@ def link_of(recording: Recording, name: str | None) -> Link | None:
         return None
     if link.frequency_hz is not None:
         return link
-    if (recording.frequency_hz or 0) >= 1e5:
-        return link.with_frequency(recording.frequency_hz or 0)
+    if recording.frequency_hz and recording.frequency_hz >= _LOWEST_CARRIER_HZ:
+        return link.with_frequency(recording.frequency_hz)
     # Where nothing names the carrier, the Synchronizer has to learn all of the symbols' turn.
     return link.changed(phase_compensation=False) if link.width_hz else link
 
 
 def need_link(link: Link | None, recording: Recording) -> Link:
+    """For the released `receive` script, which knows no cells."""
     if link is None:
         raise InputError(
             f"{recording.name} does not carry its link. Pass --link with a preset or a TOML file."
@@ -56,10 +60,9 @@ def synchronizer_for(link: Link | None, recording: Recording, sync: SyncOptions)
 
 
 def _check_if(link: Link, recording: Recording, sync: SyncOptions) -> None:
+    tuning = Tuning(recording.rate_hz, 1, recording.frequency_hz, sync["offset_hz"], None, is_real=True)
     try:
-        offsets_hz(
-            link, Tuning(recording.rate_hz, 1, recording.frequency_hz, sync["offset_hz"], None, is_real=True)
-        )
+        offsets_hz(link, tuning)
     except InputError:
         raise InputError(
             f"{recording.name} holds real-valued data. Pass --offset with its IF. "
@@ -70,20 +73,17 @@ def _check_if(link: Link, recording: Recording, sync: SyncOptions) -> None:
 def _other_link(link: Link, recorded_toml: str) -> str:
     """A remark, if the recording carries a link that is not this one."""
     try:
-        texts = link.to_toml(), Link.from_toml(recorded_toml).to_toml()
+        ours, theirs = link.to_toml(), Link.from_toml(recorded_toml).to_toml()
     except InputError:
         return ""
-    ours, theirs = (
-        {
-            f"{name}.{key}": value
-            for name, table in tomllib.loads(text).items()
-            if isinstance(table, dict)
-            for key, value in table.items()
-        }
-        for text in texts
-    )
-    if texts[0] == texts[1]:
+    if ours == theirs:
         return ""
-    keys = [key for key in ours | theirs if ours.get(key) != theirs.get(key)] or ["what it reserves"]
+    given, recorded = _by_key(ours), _by_key(theirs)
+    keys = [key for key in given | recorded if given.get(key) != recorded.get(key)] or ["what it reserves"]
     listed = ", ".join(keys[:4]) + " and more" * (len(keys) > 4)
     return f"The recording carries another link, which differs in {listed}. Leave --link out to use that one."
+
+
+def _by_key(toml: str) -> dict[str, object]:
+    tables = {name: table for name, table in tomllib.loads(toml).items() if isinstance(table, dict)}
+    return {f"{name}.{key}": value for name, table in tables.items() for key, value in table.items()}

@@ -16,10 +16,9 @@ import typer
 from bemrx.runtime import BlockError
 from bemrx.runtime.system import STOP_SIGNALS
 from bemrx.support.errors import InputError, NoSignalError
-from bemrx.support.flags import flags_in_use, spelled
+from bemrx.support.flags import flags_in_use, flags_typed, spelled
 from bemrx.support.text import printable
 
-# A command's script is loaded only if it is the one asked for.
 COMMANDS = {
     "simulate": "simulate",
     "receive": "receive",
@@ -31,13 +30,14 @@ COMMANDS = {
     "block": "block",
     "keys": "keys",
 }
+"""The script of each."""
 _SAME_INTERRUPT_S = 2.0
 
 
 def main() -> NoReturn:
     app = _app()
     app.callback()(_bemrx)
-    for name in [name for name in COMMANDS if [name] == sys.argv[1:2]] or COMMANDS:
+    for name in _needed(sys.argv[1:]):
         script = import_module(f"bemrx.flowgraphs.{COMMANDS[name]}")
         app.command(name)(getattr(script, name.replace("-", "_")))
     _run(app)
@@ -48,6 +48,13 @@ def run_script(command: Callable[..., None]) -> NoReturn:
     app = _app()
     app.command()(command)
     _run(app)
+
+
+def _needed(words: list[str]) -> list[str]:
+    """Only the scripts of these commands are loaded."""
+    if words == ["--version"]:
+        return []
+    return words[:1] if words and words[0] in COMMANDS else list(COMMANDS)
 
 
 def _show_version(asked: bool) -> None:
@@ -84,6 +91,7 @@ def _run(app: typer.Typer) -> NoReturn:
     command = typer.main.get_command(app)
     for each in getattr(command, "commands", {"": command}).values():
         flags_in_use.update(flag for parameter in each.params for flag in parameter.opts)
+    flags_typed.update(flags_in_use & {word.partition("=")[0] for word in sys.argv})
     try:
         command()
     except InputError as error:

@@ -6,13 +6,14 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from bemrx import IqSource, NoSignalError
 from bemrx.flowgraphs import options
+from bemrx.flowgraphs.capture import link_of, synchronizer_for
 from bemrx.flowgraphs.cli import run_script
-from bemrx.flowgraphs.launch import link_of, protect, synchronizer_for
-from bemrx.inspection.picture import draw_capture
+from bemrx.flowgraphs.launch import protect
+from bemrx.inspection.picture import draw_findings
 from bemrx.iq import ReadOptions, open_recording
 from bemrx.studies.diagnosis import LinkCheck
 from bemrx.studies.inspection import examine
@@ -21,12 +22,7 @@ from bemrx.support.figures import check_figure_path
 
 @options.with_groups(reading=options.read_options, sync=options.sync_options)
 def inspect(
-    sources: Annotated[
-        list[str],
-        Argument(
-            metavar="INPUT...", help="A file, - for standard input, or tcp://HOST:PORT. Several are antennas."
-        ),
-    ],
+    sources: options.Inputs,
     *,
     link_name: options.OptionalLink = None,
     picture: Annotated[Path | None, Option(metavar="FIGURE", help="Draw it, as .png, .svg or .pdf.")] = None,
@@ -41,11 +37,9 @@ def inspect(
     """Say what a capture holds, its cells too, and, where its link does not decode, what to check."""
     recording = open_recording(sources, reading)
     link = link_of(recording, link_name)
-    check = (
-        LinkCheck(link, synchronizer_for(link, recording, sync), sync["offset_hz"])
-        if link and not link.cell
-        else None
-    )
+    check = None
+    if link and not link.cell:
+        check = LinkCheck(link, synchronizer_for(link, recording, sync), sync["offset_hz"])
     if picture:
         protect([picture], overwrite, [link_name, *recording.files])
         check_figure_path(picture, overwrite)
@@ -55,7 +49,7 @@ def inspect(
     if as_json:
         print(json.dumps(findings.to_dict()))
     if picture:
-        draw_capture(picture, findings.survey, findings, findings.snapshot)
+        draw_findings(findings, picture)
     if link and not is_found:
         raise NoSignalError(f"No signal of {link.name} found.")
 

@@ -1,4 +1,7 @@
-"""What the commands do around a flowgraph: guard its files, show it, and report how it went."""
+"""What the commands do around a flowgraph: guard its files, show it, and report how it went.
+
+Released scripts import the names of `capture` from here.
+"""
 
 import gc
 import sys

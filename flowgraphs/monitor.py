@@ -29,7 +29,8 @@ def monitor(
 ) -> None:
     """Watch a running flowgraph, in the terminal or on a live page."""
     page = None if web is None else LivePage(web, addresses, access)
-    board, deadline = Board(Viewer(addresses, access)), time.monotonic() + PATIENCE_S
+    board = Board(Viewer(addresses, access))
+    deadline = time.monotonic() + PATIENCE_S
     if page:
         print(f"Live page: {page.url}", file=sys.stderr)
         page.serve(board)

@@ -67,7 +67,8 @@ def fit_phases(received: ReceivedSlot, truth: Truth) -> Phases:
 
 def simulate_phases(link: Link, frames: int, seed: int) -> list[Phases]:
     source, frame = Source(link, seed=seed), link.frame()
-    channel, phases = Channel(link, seed=seed, truth=True, independent=True, snr_db=PHASE_SNR_DB), []
+    channel = Channel(link, seed=seed, truth=True, independent=True, snr_db=PHASE_SNR_DB)
+    phases = []
     for sequence in range(frames):
         (buffer,) = channel.process(source.subframe(sequence))
         received = ReceivedSlot(frame, frame.slot(0), buffer.arrays["samples"])
@@ -114,7 +115,9 @@ def paper_figures(
         raise InputError(
             printable(f"Cannot make the folder {out}: {error.strerror}. Choose another.")
         ) from None
-    phase_path, bler_path, table_path = out / f"phase.{suffix}", out / f"bler.{suffix}", out / "bler.csv"
+    phase_path = out / f"phase.{suffix}"
+    bler_path = out / f"bler.{suffix}"
+    table_path = out / "bler.csv"
     for path in (phase_path, bler_path):
         check_figure_path(path, overwrite)
 
@@ -123,15 +126,14 @@ def paper_figures(
     keys = [Key(point, name) for point in grid(link, **axes) for name in ESTIMATORS]
     keys += [Key(point, "genie") for point in grid(link, pn_bandwidth_hz=[0.0], **axes)]
     counts: dict[Key, Counts] = {}
-    for is_slow, rule in enumerate(QUICK_RULES if quick else FULL_RULES):
+    for is_slow, rule in zip((False, True), QUICK_RULES if quick else FULL_RULES, strict=True):
         table = Table(table_path, Setup(link, seed), rule, resume=True)
         part = [key for key in keys if (key.estimator in LEAST_SQUARES) == is_slow]
         counts |= run_sweep(table, part, choose_pool(workers, scheduler))
 
     print(*describe_thresholds(counts), sep="\n", file=sys.stderr)
-    draw_curves(
-        sorted(read_rows(table_path), key=lambda row: row["estimator"] not in LEAST_SQUARES), bler_path
-    )
+    rows = sorted(read_rows(table_path), key=lambda row: row["estimator"] not in LEAST_SQUARES)
+    draw_curves(rows, bler_path)
     draw_phases(link, phase_path, 100 if quick else 1000, seed)
     print(printable(f"Wrote {phase_path}, {bler_path} and {table_path}."), file=sys.stderr)
 

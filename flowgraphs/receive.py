@@ -9,23 +9,18 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from bemrx import Buffer, ControlDecoder, HarqCombiner, InputError, IqSource, Link, Parallel, Receiver, Sink
-from bemrx.estimation.catalog import EstimatorOptions, idle_notes, make_estimator
+from bemrx.estimation.catalog import EstimatorOptions, make_estimator
 from bemrx.flowgraphs import options
+from bemrx.flowgraphs.capture import link_of, synchronizer_for
 from bemrx.flowgraphs.cli import run_script
-from bemrx.flowgraphs.launch import (
-    link_of,
-    protect,
-    run_and_report,
-    synchronizer_for,
-    viewable_graph,
-)
+from bemrx.flowgraphs.idle import note_idle_receiver
+from bemrx.flowgraphs.launch import protect, run_and_report, viewable_graph
 from bemrx.iq import ReadOptions, Recording, open_recording
 from bemrx.runtime.security import Access
-from bemrx.runtime.stage import usable_cores
-from bemrx.support.notices import say
+from bemrx.runtime.system import usable_cores
 
 USUAL_WORKERS = min(usable_cores(), 2)
 
@@ -37,12 +32,7 @@ USUAL_WORKERS = min(usable_cores(), 2)
     access=options.access_options,
 )
 def receive(
-    sources: Annotated[
-        list[str],
-        Argument(
-            metavar="INPUT...", help="A file, - for standard input, or tcp://HOST:PORT. Several are antennas."
-        ),
-    ],
+    sources: options.Inputs,
     *,
     link_name: options.OptionalLink = None,
     estimator: options.EstimatorName = "turbo-bem",
@@ -50,9 +40,7 @@ def receive(
     inline: options.Inline = False,
     blocks: options.BlocksFile = None,
     annotate: Annotated[Path | None, Option(metavar="OUT.sigmf-meta", help="Annotate each slot.")] = None,
-    phase_noise: Annotated[
-        Path | None, Option(metavar="OUT.csv", help="Write the measured phase noise.")
-    ] = None,
+    phase_noise: options.PhaseNoiseFile = None,
     as_json: options.AsJson = False,
     overwrite: options.Overwrite = False,
     web: options.Web = None,
@@ -81,8 +69,7 @@ def receive(
     outputs = [annotations.path if annotations else None, blocks, phase_noise]
     protect(outputs, overwrite, [link_name, *recording.files])
 
-    for note in idle_notes([estimator], tuning):
-        say(note)
+    note_idle_receiver(estimator, tuning, inline)
     title = f"{recording.name} as {link.name}" if link else recording.name
     graph, footer = viewable_graph(web, telemetry, access)
     sink = Sink(
@@ -102,7 +89,8 @@ def receive(
 
 def subframes_again(recording: Recording, link: Link | None, sync: options.SyncOptions) -> Iterator[Buffer]:
     """For the slots that came long before the first SIB1."""
-    source, synchronizer = IqSource(recording), synchronizer_for(link, recording, sync)
+    source = IqSource(recording)
+    synchronizer = synchronizer_for(link, recording, sync)
     synchronizer.start()
     for buffer in source.generate():
         yield from synchronizer.process(buffer)

@@ -9,15 +9,15 @@ from typer import Option
 import bemrx  # a cell's blocks load only when they are named
 from bemrx import Channel, HarqCombiner, InputError, IqSink, Link, Parallel, Receiver, Sink, Source
 from bemrx.channel import LIVE_SETTINGS
-from bemrx.estimation.catalog import EstimatorOptions, idle_notes, make_estimator
+from bemrx.estimation.catalog import EstimatorOptions, make_estimator
 from bemrx.flowgraphs import options
 from bemrx.flowgraphs.cli import run_script
+from bemrx.flowgraphs.idle import note_idle_defaults, note_idle_receiver
 from bemrx.flowgraphs.launch import protect, run_and_report, viewable_graph
 from bemrx.impairments import ChannelOptions
 from bemrx.impairments.advice import heading
 from bemrx.runtime.security import Access
 from bemrx.studies.offsets import offset_finder
-from bemrx.support.notices import say
 
 
 @options.with_groups(
@@ -40,9 +40,7 @@ def simulate(
     workers: options.Workers = 1,
     inline: options.Inline = False,
     blocks: options.BlocksFile = None,
-    phase_noise: Annotated[
-        Path | None, Option(metavar="OUT.csv", help="Write the measured phase noise.")
-    ] = None,
+    phase_noise: options.PhaseNoiseFile = None,
     as_json: options.AsJson = False,
     overwrite: options.Overwrite = False,
     web: options.Web = None,
@@ -52,7 +50,9 @@ def simulate(
     access: Access,
 ) -> None:
     """Send a link through fading, phase noise and noise, and watch its block error rate."""
-    link, cfo_hz, knows_all = Link.load(link_name), impairments["cfo_hz"], estimator == "genie"
+    link = Link.load(link_name)
+    cfo_hz = impairments["cfo_hz"]
+    knows_all = estimator == "genie"
     if told_grants and not link.cell:
         raise InputError(f"--told-grants is for a link with a [cell] table, and {link.name} has none.")
     if told_grants and cfo_hz and not knows_all:
@@ -64,10 +64,8 @@ def simulate(
     outputs = [*(recorder.files if recorder else ()), blocks, phase_noise]
     protect(outputs, overwrite, [link_name, impairments["oscillator"]])
     title = heading(link, channel.settings, LIVE_SETTINGS if web else ())
-    for note in idle_notes([estimator], tuning) + ["--workers has no effect with --inline."] * (
-        inline and workers > 1
-    ):
-        say(note)
+    note_idle_defaults(channel.settings)
+    note_idle_receiver(estimator, tuning, inline)
 
     graph, footer = viewable_graph(web, telemetry, access)
     graph.connect(source, channel)

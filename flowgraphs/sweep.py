@@ -104,12 +104,8 @@ def sweep(
     except KeyboardInterrupt:
         print(printable(f"Interrupted. The same command goes on from what {out} holds."), file=sys.stderr)
         raise
-    print(
-        *describe_counts(counts),
-        printable(f"Wrote {out}. Draw it with: bemrx plot {out}"),
-        sep="\n",
-        file=sys.stderr,
-    )
+    print(*describe_counts(counts), sep="\n", file=sys.stderr)
+    print(printable(f"Wrote {out}. Draw it with: bemrx plot {out}"), file=sys.stderr)
 
 
 if __name__ == "__main__":

@@ -160,6 +160,7 @@ def _warm_up(cli):
             cli.main()
     # What a command leaves behind.
     cli.flags_in_use.clear()
+    cli.flags_typed.clear()
     for number in cli.STOP_SIGNALS:
         signal.signal(number, signal.SIG_DFL)
     gc.freeze()

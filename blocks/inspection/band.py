@@ -20,16 +20,16 @@ def occupied_bins(spectrum: NDArray[np.float64], frames: int) -> tuple[int, int]
         np.pad(spectrum, _SMOOTHING, "wrap"), 2 * _SMOOTHING + 1
     )
     levels = np.median(around, axis=1)  # without DC and tones
-    floor, scatter = np.quantile(levels, 0.05), 1 / math.sqrt(frames * _SMOOTHING / 2)
+    floor = np.quantile(levels, 0.05)
+    scatter = 1 / math.sqrt(frames * _SMOOTHING / 2)
     above = np.cumsum((levels - floor).clip(0) * (levels > floor * (1.5 + 10 * scatter + 40 * scatter**2)))
     if not above[-1] > 0:
         return None
     low, high = np.searchsorted(above, np.array([1 - _OCCUPIED_SHARE, 1 + _OCCUPIED_SHARE]) / 2 * above[-1])
-    levels_db, least_db = 10 * np.log10(levels + 1e-12 * levels.max()), _LEAST_STEP_DB + 20 * scatter
-    rising, falling = (
-        _first_step(levels_db, least_db),
-        len(levels) - 1 - _first_step(levels_db[::-1], least_db),
-    )
+    levels_db = 10 * np.log10(levels + 1e-12 * levels.max())
+    least_db = _LEAST_STEP_DB + 20 * scatter
+    rising = _first_step(levels_db, least_db)
+    falling = len(levels) - 1 - _first_step(levels_db[::-1], least_db)
     return min(int(low), rising), max(int(high), falling)
 
 

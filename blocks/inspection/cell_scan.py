@@ -17,9 +17,12 @@ _SAME_FREQUENCY_HZ = 100e3
 
 class CellScan:
     def __init__(self, rate_hz: float, antennas: int, centre_hz: float | None) -> None:
-        self._rate_hz, self._centre_hz, self._history = rate_hz, centre_hz, History(0, antennas)
+        self._rate_hz = rate_hz
+        self._centre_hz = centre_hz
+        self._history = History(0, antennas)
         self._front_end = FrontEnd(rate_hz, antennas, cell_spacings_hz(rate_hz))
-        self._window, self._windows = min(round(_WINDOW_S * rate_hz) + 1, _LONGEST_WINDOW), 0
+        self._window = min(round(_WINDOW_S * rate_hz) + 1, _LONGEST_WINDOW)
+        self._windows = 0
         self._overlap = min(round(_OVERLAP_S * rate_hz), self._window // 8)
         self.cells: list[FoundCell] = []
         """The strongest first."""

@@ -15,7 +15,7 @@ from ..support.flags import spelled
 from ..support.text import labelled, printable
 from ..sync.cell import FoundCell
 from .misreading import likelier_reading
-from .picture import draw
+from .picture import draw_findings
 from .spacing import find_fft_size, find_spacing_hz
 from .survey import Survey
 
@@ -59,51 +59,48 @@ class Findings:
     @classmethod
     def of(cls, recording: Recording, survey: Survey) -> Self:
         excerpt = survey.excerpt[np.argmax(survey.powers) % len(survey.excerpt)].astype(np.complex128)
-        spacing_hz, power = find_spacing_hz(excerpt, survey.rate_hz), fmean(survey.powers)
+        spacing_hz = find_spacing_hz(excerpt, survey.rate_hz)
+        power = fmean(survey.powers)
         misread = likelier_reading(recording)
         return cls(
-            recording.name,
-            recording.format,
-            recording.sample_type.name,
-            recording.rate_hz,
-            recording.frequency_hz,
-            recording.total_samples or survey.samples,
-            survey.samples,
-            _decibels(power),
-            _decibels(survey.peak**2),
-            _decibels(survey.dc_power / (power or 1)),
-            survey.clipped_samples,
-            survey.bad_samples,
-            survey.occupied_band_hz(),
-            spacing_hz,
-            survey.rate_hz / spacing_hz if spacing_hz else find_fft_size(excerpt),
-            list(survey.notes),
-            [_decibels(each) for each in survey.powers],
-            survey.cell_scan.cells if survey.cell_scan else [],
-            recording,
-            survey,
+            name=recording.name,
+            format=recording.format,
+            datatype=recording.sample_type.name,
+            rate_hz=recording.rate_hz,
+            frequency_hz=recording.frequency_hz,
+            samples=recording.total_samples or survey.samples,
+            surveyed_samples=survey.samples,
+            level_dbfs=_decibels(power),
+            peak_dbfs=_decibels(survey.peak**2),
+            dc_db=_decibels(survey.dc_power / (power or 1)),
+            clipped_samples=survey.clipped_samples,
+            bad_samples=survey.bad_samples,
+            band_hz=survey.occupied_band_hz(),
+            spacing_hz=spacing_hz,
+            fft_size=survey.rate_hz / spacing_hz if spacing_hz else find_fft_size(excerpt),
+            notes=list(survey.notes),
+            antenna_levels_dbfs=[_decibels(each) for each in survey.powers],
+            cells=survey.cell_scan.cells if survey.cell_scan else [],
+            recording=recording,
+            survey=survey,
             diagnosis=[f"{misread.advice}."] if misread else [],
         )
 
     def to_dict(self) -> dict[str, Any]:
         """As `--json` prints it."""
-        plain = {
-            each.name: getattr(self, each.name) for each in fields(self) if each.name not in _NOT_FOR_JSON
+        names = [each.name for each in fields(self) if each.name not in _NOT_FOR_JSON]
+        return {
+            "version": 1,
+            **{name: getattr(self, name) for name in names},
+            "cells": [asdict(cell) for cell in self.cells],
+            "reception": self.reception and self.reception.to_dict(),
+            "notes": list(map(spelled, self.notes)),
+            "diagnosis": list(map(spelled, self.diagnosis)),
         }
-        return (
-            {"version": 1}
-            | plain
-            | {
-                "cells": [asdict(cell) for cell in self.cells],
-                "reception": self.reception and self.reception.to_dict(),
-                "notes": list(map(spelled, self.notes)),
-                "diagnosis": list(map(spelled, self.diagnosis)),
-            }
-        )
 
     def plot(self) -> "Figure":
         """The spectrum and the spectrogram; and of a link, one slot's constellation and phase."""
-        return draw(None, self.name, self.survey, self.band_hz, self.snapshot, self.reception)
+        return draw_findings(self)
 
     def lines(self) -> list[str]:
         report = labelled(self.name, self._labelled(), map(spelled, self.notes))
@@ -122,10 +119,8 @@ class Findings:
         if self.surveyed_samples < self.samples:
             lines["Length"] += f"; the first {self.surveyed_samples / self.rate_hz:.3g} s were read"
         if self.level_dbfs is None:
-            return lines | {
-                "Level": "silence"
-                + f", and {self.bad_samples:,} samples not numbers" * bool(self.bad_samples)
-            }
+            bad = f", and {self.bad_samples:,} samples not numbers" if self.bad_samples else ""
+            return lines | {"Level": f"silence{bad}"}
         lines["Level"] = f"{self.level_dbfs:.1f} dBFS, peak {self.peak_dbfs:.1f} dBFS"
         if len(levels := self.antenna_levels_dbfs) > 1:
             lines["Antennas"] = ", ".join(
@@ -139,7 +134,11 @@ class Findings:
         if self.band_hz:
             low, high = (edge / 1e6 for edge in self.band_hz)
             lines["Band"] = f"{low:+.3f} to {high:+.3f} MHz ({high - low:.3f} MHz occupied)"
-        lines["Spacing"] = self._spacing()
+        return lines | {"Spacing": self._spacing()} | self._signals()
+
+    def _signals(self) -> dict[str, str]:
+        """The cells, and how the link fared."""
+        lines = {}
         for number, cell in enumerate(self.cells, 1):
             lines[f"Cell {number}"] = _described(cell)
             beams = (f"{beam.ssb_index} at {beam.level_db:.1f} dBFS" for beam in cell.beams)

@@ -21,29 +21,28 @@ _CLEARLY_DB, _TRIED = 1.0, 4
 class Reading(NamedTuple):
     advice: str
     samples: NDArray[np.complex64]
+    options: ReadOptions
 
 
 def other_readings(recording: Recording) -> Iterator[Reading]:
     """The first samples of the file with one option changed."""
     if recording.format != "raw" or not recording.repeatable or len(recording.files) != 1:
         return
-    own, skipped = recording.sample_type, recording.dataset.extents[0].offset if recording.dataset else 0
+    own = recording.sample_type
+    skipped = recording.dataset.extents[0].offset if recording.dataset else 0
     given = ReadOptions(recording.rate_hz, own.name, chunk_samples=_SAMPLES, skip_bytes=skipped)
     options = {f"`datatype='{name}'`": replace(given, datatype=name) for name in _TYPES if name != own.name}
     options["`planar=True`, for all I and then all Q"] = replace(given, planar=True)
     for count in (2, 4):
-        options[f"`interleaved={count}`, for {count} channels that take turns"] = replace(
-            given, interleaved=count
-        )
+        advice = f"`interleaved={count}`, for {count} channels that take turns"
+        options[advice] = replace(given, interleaved=count)
     for count in range(1, size := 2 * own.component_bytes):
         advice = f"`skip_bytes={skipped + count}`, or {size} bytes more at a time up to the header's length"
         options[advice] = replace(given, skip_bytes=skipped + count)
     for advice, changed in options.items():
         with suppress(InputError):
-            yield Reading(
-                f"The file seems to be misread. Pass {advice}",
-                _first(open_recording(recording.files[0], changed)),
-            )
+            samples = _first(open_recording(recording.files[0], changed))
+            yield Reading(f"The file seems to be misread. Pass {advice}", samples, changed)
 
 
 def likelier_reading(recording: Recording) -> Reading | None:
@@ -52,16 +51,10 @@ def likelier_reading(recording: Recording) -> Reading | None:
         return None
     own = _first(recording)
     if _is_two_copies(own):
-        readings = [
-            each for each in readings if "interleaved" in each.advice and not _is_two_copies(each.samples)
-        ]
+        readings = [r for r in readings if r.options.interleaved and not _is_two_copies(r.samples)]
     else:
         least_db = _contrast_db(own) + _CLEARLY_DB
-        readings = [
-            each
-            for each in readings
-            if "interleaved" not in each.advice and _contrast_db(each.samples) > least_db
-        ]
+        readings = [r for r in readings if not r.options.interleaved and _contrast_db(r.samples) > least_db]
         readings.sort(key=lambda each: -_contrast_db(each.samples))
     for each in readings[:_TRIED]:
         samples = each.samples.astype(np.complex128)

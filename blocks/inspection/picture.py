@@ -24,24 +24,19 @@ Snapshot = Mapping[str, NDArray[Any]]
 
 
 def draw_capture(path: Path, survey: Survey, findings: "Findings", snapshot: Snapshot) -> None:
-    draw(path, findings.name, survey, findings.band_hz, snapshot, findings.reception)
+    """For the released `inspect` script. The findings hold the other two."""
+    draw_findings(findings, path)
 
 
-def draw(
-    path: Path | None,
-    name: str,
-    survey: Survey,
-    band_hz: tuple[float, float] | None,
-    snapshot: Snapshot,
-    reception: Summary | None,
-) -> "Figure":
+def draw_findings(findings: "Findings", path: Path | None = None) -> "Figure":
+    survey, snapshot, reception = findings.survey, findings.snapshot, findings.reception
     with new_figure(path, 8, 8.5 if snapshot else 3.2) as figure:
         plots = figure.subplots(3 if snapshot else 1, 2).ravel()
-        figure.suptitle(literal(name[-90:]))
+        figure.suptitle(literal(findings.name[-90:]))
         megahertz = survey.frequencies_hz / 1e6
         plots[0].plot(megahertz, _decibels(survey.spectrum), color=COLOURS[0], lw=0.8)
         plots[0].set(title="Spectrum", xlabel="Offset from the centre (MHz)", ylabel="Power in a bin (dBFS)")
-        if band_hz:
+        if band_hz := findings.band_hz:
             plots[0].axvspan(*(edge / 1e6 for edge in band_hz), color=COLOURS[0], alpha=0.08, lw=0)
 
         levels = _decibels(survey.spectrogram.T)

@@ -43,7 +43,8 @@ def _coherence(samples: NDArray[np.complex128], size: float, prefix_share: float
         sums = np.pad(np.bincount(place, values, _PHASES), (0, _WINDOW - 1), "wrap")
         return np.asarray(np.convolve(sums, np.ones(_WINDOW), "valid"), np.float64)
 
-    product, energy = early.conj() * late, folded(abs(early) ** 2 + abs(late) ** 2) / 2
+    product = early.conj() * late
+    energy = folded(abs(early) ** 2 + abs(late) ** 2) / 2
     coherence = np.hypot(folded(product.real), folded(product.imag)) / (energy + 1e-300)
     is_peak = coherence.max() > min(_STANDS_OUT * np.median(coherence), np.median(coherence) + 0.5)
     return float(coherence.max() - np.median(coherence)) if is_peak else 0.0

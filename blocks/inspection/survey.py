@@ -41,19 +41,15 @@ class Survey:
         self.notes = list(dict.fromkeys([*self.notes, *given.notes]))[:_MOST_NOTES]
         samples = np.atleast_2d(np.where(np.isfinite(given.samples), given.samples, np.complex64(0)))
         if self.cell_scan is None:
-            self.cell_scan, self._pending = (
-                CellScan(self.rate_hz, given.antennas, given.centre_hz),
-                samples[:, :0],
-            )
+            self.cell_scan = CellScan(self.rate_hz, given.antennas, given.centre_hz)
+            self._pending = samples[:, :0]
         self.cell_scan.add(samples)
         self.samples += given.count
         self.peak = max(
             self.peak, float(abs(samples.real).max(initial=0)), float(abs(samples.imag).max(initial=0))
         )
-        self._energies, self._sums = (
-            self._energies + _energies(samples),
-            self._sums + samples.sum(1, np.complex128),
-        )
+        self._energies = self._energies + _energies(samples)
+        self._sums = self._sums + samples.sum(1, np.complex128)
         self._latest.append(samples)
         if sum(each.shape[1] for each in self._latest) >= _EXCERPT_SAMPLES:
             self._keep_if_louder()

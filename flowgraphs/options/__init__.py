@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from bemrx.estimation.catalog import ESTIMATORS
 from bemrx.runtime.security import Access
@@ -17,6 +17,12 @@ from .reading import read_options as read_options
 from .sync import SyncOptions as SyncOptions
 from .sync import sync_options as sync_options
 
+Inputs = Annotated[
+    list[str],
+    Argument(
+        metavar="INPUT...", help="A file, - for standard input, or tcp://HOST:PORT. Several are antennas."
+    ),
+]
 LinkName = Annotated[str, Option("--link", metavar="LINK", help="A preset's name or a TOML file.")]
 OptionalLink = Annotated[str | None, Option("--link", metavar="LINK", help="A preset's name or a TOML file.")]
 EstimatorName = Annotated[
@@ -35,6 +41,7 @@ Cores = Annotated[
 Scheduler = Annotated[str | None, Option(metavar="DASK_ADDRESS", help="Run on this Dask cluster instead.")]
 Inline = Annotated[bool, Option("--inline", help="Run all blocks in one process.")]
 BlocksFile = Annotated[Path | None, Option("--blocks", metavar="F", help="Write a JSON line for each block.")]
+PhaseNoiseFile = Annotated[Path | None, Option(metavar="OUT.csv", help="Write the measured phase noise.")]
 AsJson = Annotated[bool, Option("--json", help="Print the summary as JSON on standard output.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace output files that exist.")]
 Web = Annotated[str | None, Option(metavar="[HOST:]PORT", help="Serve the live page and /metrics.")]
@@ -59,11 +66,7 @@ def with_groups(**groups: Callable[..., Any]) -> Callable[[Callable[..., None]],
             made = {name: groups[name](**{key: given.pop(key) for key in members[name]}) for name in groups}
             command(**given, **made)
 
-        own = [
-            parameter
-            for name, parameter in inspect.signature(command).parameters.items()
-            if name not in groups
-        ]
+        own = [each for each in inspect.signature(command).parameters.values() if each.name not in groups]
         added = [parameter for group in members.values() for parameter in group.values()]
         parameters = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in own + added]
         gather.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -29,14 +29,24 @@ def estimator_options(
         str | None, Option(metavar="chained|ones", help="separate-bem: how to begin.")
     ] = None,
 ) -> EstimatorOptions:
-    window = None
-    if assume_delay_window is not None:
-        try:
-            first, last = map(float, assume_delay_window.split(":"))
-        except ValueError:
-            raise InputError("--assume-delay-window takes two delays in ns, as in 0:900.") from None
-        window = first, last
     return EstimatorOptions(
-        basis, channel_order, phase_order, t_max, epsilon, bem_start,
-        assume_snr, assume_pn_bandwidth, assume_doppler, window, passes,
-    )  # fmt: skip
+        passes=passes,
+        snr_db=assume_snr,
+        pn_bandwidth_hz=assume_pn_bandwidth,
+        doppler_hz=assume_doppler,
+        delay_window_ns=None if assume_delay_window is None else _window(assume_delay_window),
+        basis=basis,
+        channel_order=channel_order,
+        phase_order=phase_order,
+        max_iterations=t_max,
+        tolerance=epsilon,
+        start=bem_start,
+    )
+
+
+def _window(text: str) -> tuple[float, float]:
+    try:
+        first, last = map(float, text.split(":"))
+    except ValueError:
+        raise InputError("--assume-delay-window takes two delays in ns, as in 0:900.") from None
+    return first, last

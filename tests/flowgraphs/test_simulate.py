@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -140,3 +141,11 @@ def test_two_layers_are_combined_across_transmissions_behind_a_far_offset():
     words = "simulate --link two.toml --antennas 2 --channel awgn --snr 8 --cfo 450e3 --subframes 4 --inline"
     summary = summary_of(*words.split())
     assert (summary["first_bler"], summary["residual_bler"]) == (1, 0)
+
+
+@pytest.mark.parametrize(
+    "command", ["simulate --subframes 1", "sweep --max-blocks 1 --out a.csv --workers 1"]
+)
+def test_a_default_that_is_typed_and_has_no_effect_gets_one_note(command):
+    said = bemrx(*command.split(), *"--channel awgn --speed=30 --correlation high".split()).stderr
+    assert sorted(re.findall(r"(\S+) has no effect", said)) == ["--correlation", "--speed"]

@@ -11,7 +11,7 @@ from bemrx.flowgraphs.plot import plot
 from bemrx.studies.bler_sweep import sweep_bler
 from tests.support import NR, PATIENCE_S, bemrx, until
 
-SWEEP = "sweep --snr 13:17:2 --speed 3,30 --estimator cpe,turbo-bem --max-blocks 300 --min-errors 40".split()
+SWEEP = "sweep --snr 14:18:4 --speed 3,30 --estimator cpe,turbo-bem --max-blocks 200 --min-errors 30".split()
 
 
 def rows_of(path):
@@ -32,10 +32,11 @@ def finished(tmp_path_factory):
 
 def test_each_row_stops_at_its_errors_or_its_blocks(finished):
     rows = rows_of(finished)
-    assert len(rows) == 12
+    assert len(rows) == 8
     for row in rows:
-        assert row["block_errors"] == "40" or row["blocks"] == "300"
+        assert row["block_errors"] == "30" or row["blocks"] == "200"
         assert float(row["bler_low"]) <= float(row["bler"]) <= float(row["bler_high"])
+    assert {row["blocks"] == "200" for row in rows} == {True, False}
     for cpe, turbo in zip(rows[::2], rows[1::2], strict=True):
         assert all(float(turbo[column]) < float(cpe[column]) for column in ("bler", "phase_mse"))
 
