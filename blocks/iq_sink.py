@@ -41,7 +41,8 @@ class IqSink(Block):
     ) -> None:
         # A cell is recorded as it would be off the air, so that a replay has to find it.
         toml = link.to_toml() if link and not link.cell else None
-        frequency_hz, aligned = link.frequency_hz if link else None, aligned and toml is not None
+        frequency_hz = link.frequency_hz if link else None
+        aligned = aligned and toml is not None
         self._writer = SigmfWriter(path, rate_hz, frequency_hz, toml, aligned, overwrite)
 
     @property

@@ -40,7 +40,8 @@ def draw_link(rng: random.Random) -> dict[str, Any]:
 
 def draw_channel(rng: random.Random, link: Link) -> dict[str, Any]:
     """The Doppler shift reaches 0.6 cycles between DM-RS symbols, or 0.15 a slot with only one."""
-    frame, symbols = link.frame(), link.frame().usual.layout.stretches[0].dmrs_symbols
+    frame = link.frame()
+    symbols = link.frame().usual.layout.stretches[0].dmrs_symbols
     cycles_a_symbol = 0.6 / (symbols[1] - symbols[0]) if len(symbols) > 1 else 0.15 / 14
     doppler_hz = rng.choice([0, 0.03, 0.2, 0.5, 1]) * cycles_a_symbol * 14 / frame.slot_duration_s
     return {

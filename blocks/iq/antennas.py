@@ -75,7 +75,8 @@ class _Antenna:
     def take(self, chunk: Chunk) -> None:
         self.restart |= chunk.restart
         if chunk.count:
-            self.samples, self.start = np.atleast_2d(chunk.samples), chunk.origin + chunk.first_sample
+            self.samples = np.atleast_2d(chunk.samples)
+            self.start = chunk.origin + chunk.first_sample
             self.runs += self.start < self._read_to
             self._read_to, self.centre_hz = self.stop, chunk.centre_hz
 

@@ -26,6 +26,14 @@ def check_antennas(name: str, count: int) -> None:
         )
 
 
+def check_variables(name: str, count: int, depth: int) -> None:
+    if count > ENTRIES or depth > NESTING:
+        raise InputError(
+            f"{name} is past the limit of {ENTRIES} variables and {NESTING} levels of nesting. "
+            "Save the waveform in a file of its own."
+        )
+
+
 def check_expansion(name: str, expanded_bytes: int, stored_bytes: int) -> None:
     """Refuse compressed data by its declared size, before any of it is unpacked."""
     if expanded_bytes > max(EXPANSION_ALLOWANCE_BYTES, EXPANSION_RATIO * stored_bytes):

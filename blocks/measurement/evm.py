@@ -17,7 +17,8 @@ _MOST_UNSURE = 0.02
 
 def sum_evm(seen: Symbols) -> Sums:
     """The error's power and the count of elements, by symbol and by FFT bin from the lowest up."""
-    both, size = np.zeros((2, *seen.kinds.shape), np.float32), seen.carrier.fft_size
+    both = np.zeros((2, *seen.kinds.shape), np.float32)
+    size = seen.carrier.fft_size
     both[0][seen.is_data] = np.fmin(seen.error_power, _LARGEST_ERROR**2).sum(axis=0)
     both[1] = seen.is_data * len(seen.equalised)
     by_bin = np.zeros((2, size))

@@ -36,7 +36,8 @@ def trace_gain(seen: Observation) -> GainTrace:
     carrier, is_used = seen.carrier, seen.kinds != Element.UNUSED
     symbols = np.flatnonzero(is_used.any(axis=1))
     is_used, response = is_used[symbols], seen.response[..., symbols, :]
-    segments, places = len(seen.bins) // _SUBCARRIERS_PER_SEGMENT, seen.bins - seen.bins.min()
+    segments = len(seen.bins) // _SUBCARRIERS_PER_SEGMENT
+    places = seen.bins - seen.bins.min()
     size = segments * -(-4 * (int(places.max()) + 1) // (3 * segments))  # room for a product's spectrum
 
     def in_time(grid: NDArray[np.complexfloating]) -> NDArray[np.complexfloating]:
@@ -57,7 +58,8 @@ def trace_gain(seen: Observation) -> GainTrace:
     time = np.linspace(-1, 1, size, endpoint=False, dtype=np.float32)
     expected = mean + sum(map(np.multiply, changes, (time, 1.5 * time**2 - 0.5)))
 
-    energy, match = by_segment(abs(expected) ** 2), by_segment(received * expected.conj())
+    energy = by_segment(abs(expected) ** 2)
+    match = by_segment(received * expected.conj())
     overall = match.sum(axis=(1, 2), keepdims=True) / (energy.sum(axis=(1, 2), keepdims=True) + 1e-30) + 1e-30
     least = _LEAST_ENERGY * energy.mean(axis=2, keepdims=True) + 1e-30
     misfit = _undo_band_edges((match / overall - energy) / np.maximum(energy, least), is_used, places, size)
@@ -94,7 +96,8 @@ def _undo_band_edges(
     """A sideband is seen only on those subcarriers from which it falls on the block's own."""
     mask = np.zeros((len(is_used), size))
     mask[:, places] = is_used
-    overlap, segments = np.fft.irfft(abs(np.fft.rfft(mask)) ** 2, size), misfit.shape[-1]
+    overlap = np.fft.irfft(abs(np.fft.rfft(mask)) ** 2, size)
+    segments = misfit.shape[-1]
     offsets = np.minimum(np.arange(segments), segments - np.arange(segments))
     return np.fft.ifft(np.fft.fft(misfit) / np.maximum(overlap[:, offsets] / overlap[:, :1], _LEAST_OVERLAP))
 

@@ -31,7 +31,8 @@ def sum_levels(seen: Observation) -> Sums:
         np.linalg.pinv(channel.conj().mT @ channel + np.eye(layers), hermitian=True).diagonal(0, 1, 2).real
     )
     by_layer = np.zeros((2, antennas))
-    by_layer[0, :layers], by_layer[1, :layers] = 1, np.maximum(1 / (errors + _NOTHING) - 1, 0).mean(axis=0)
+    by_layer[0, :layers] = 1
+    by_layer[1, :layers] = np.maximum(1 / (errors + _NOTHING) - 1, 0).mean(axis=0)
     snr = (abs(channel) ** 2).sum(axis=2).mean(axis=0)
     return {"sum.antennas": np.array([np.ones(antennas), level, snr]), "sum.layers": by_layer}
 

@@ -69,15 +69,13 @@ def _densities(trace: GainTrace) -> tuple[NDArray[np.float64], NDArray[np.float6
     window = np.sin(np.pi * (np.arange(count) + 0.5) / count) ** 2
     lines = np.arange(_FIRST_LINE, int(_HIGHEST_OFFSET * count))
     power = abs(np.fft.rfft(np.array([steps.real, steps.imag]) * window)[..., lines]) ** 2
-    offsets_hz, bridged = lines / (count * step_s), count + 1 - symbols * segments
+    offsets_hz = lines / (count * step_s)
+    bridged = count + 1 - symbols * segments
     gap_cells = 1 + bridged / (symbols - 1)
-    lost = (
-        (symbols - 1)
-        * gap_cells
-        / count
-        * (1 - (np.sinc(gap_cells * lines / count) / np.sinc(lines / count)) ** 2)
-    )
-    response = (2 * np.pi * lines / count) ** 2 * np.sinc(lines / count) ** 4 * (1 - lost)
+    cycles = lines / count  # in a segment
+    gap_share = (symbols - 1) * gap_cells / count
+    lost = gap_share * (1 - (np.sinc(gap_cells * cycles) / np.sinc(cycles)) ** 2)  # a bridge is a low-pass
+    response = (2 * np.pi * cycles) ** 2 * np.sinc(cycles) ** 4 * (1 - lost)
     return offsets_hz, power * step_s / (window @ window * response)
 
 
@@ -101,15 +99,14 @@ class PhaseNoise:
     @classmethod
     def of(cls, sums: Sums) -> Self | None:
         bands = sums.get("sum.phase_bands")
-        if (
-            bands is None
-            or "sum.phase_blocks" not in sums
-            or not (has_lines := (bands[:2] > 0).all(axis=0)).any()
-        ):
+        if bands is None or "sum.phase_blocks" not in sums:
+            return None
+        if not (has_lines := (bands[:2] > 0).all(axis=0)).any():
             return None
         weight, squared_weight, *rest, squared_excess = bands[:, has_lines]
         log_offset, phase, floor = rest / weight
-        floor, looks = np.maximum(floor, 1e-25), np.maximum(weight**2 / squared_weight / _LINES_PER_LOOK, 1)
+        floor = np.maximum(floor, 1e-25)
+        looks = np.maximum(weight**2 / squared_weight / _LINES_PER_LOOK, 1)
         level = phase - floor
         # With no oscillator the logarithm of their ratio scatters by this much.
         is_chance = phase < floor * np.exp(_LEAST_DEVIATIONS * np.sqrt(2 / looks))

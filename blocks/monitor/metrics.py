@@ -1,6 +1,7 @@
 """A flowgraph's counters and gauges, for Prometheus."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -74,17 +75,11 @@ class Metrics(Collector):
                 yield from _labelled(kind, f"user_{name}", meaning, "rnti", by_rnti)
         yield from _labelled(CounterMetricFamily, "counted", "What else was counted.", "what", summary.counts)
         levels = {index: antenna.level_dbfs for index, antenna in enumerate(summary.antennas)}
-        for name, meaning, label, by_label in (
-            ("antenna_level_dbfs", "An antenna's mean power.", "antenna", levels),
-            (
-                "layer_snr_db",
-                "A layer's SNR after the detector.",
-                "layer",
-                dict(enumerate(summary.layer_snr_db)),
-            ),
-            ("block_load", "Share of one core that a block uses.", "block", self._board.loads),
-        ):
-            yield from _labelled(GaugeMetricFamily, name, meaning, label, by_label)
+        gauges = partial(_labelled, GaugeMetricFamily)
+        snrs = dict(enumerate(summary.layer_snr_db))
+        yield from gauges("antenna_level_dbfs", "An antenna's mean power.", "antenna", levels)
+        yield from gauges("layer_snr_db", "A layer's SNR after the detector.", "layer", snrs)
+        yield from gauges("block_load", "Share of one core that a block uses.", "block", self._board.loads)
         run = GaugeMetricFamily("bemrx_run_info", "What is running.", labels=["title", "estimator"])
         run.add_metric([self._board.title, summary.recent_estimator], 1)
         yield run

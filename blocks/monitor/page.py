@@ -35,7 +35,8 @@ class Page:
         self._users = Div(disable_math=True, name="users", sizing_mode="stretch_width")
         self._charts: dict[str, list[charts.Chart]] = {}  # by tab
         self._drawn: dict[charts.Chart, int] = {}
-        self._spectrum, self._grants = charts.Spectrum(), charts.Grants("latest_grants", _OVERVIEW_SLOTS)
+        self._spectrum = charts.Spectrum()
+        self._grants = charts.Grants("latest_grants", _OVERVIEW_SLOTS)
         layers = map(charts.Constellation, range(2))
         self._users_tab = self._tab("Users", [charts.Grants("grants")])
         self._users_tab.child.children.append(self._users)
@@ -95,7 +96,8 @@ class Page:
 
     def _write(self) -> None:
         board, summary = self._board, self._board.summary
-        colours, terms = list(charts.colours_of(summary).values()), small_print(explain(summary))
+        colours = list(charts.colours_of(summary).values())
+        terms = small_print(explain(summary))
         self._text.text = (
             users_html(summary, _SIDE_USERS, colours, _SIDE_COLUMNS)
             + lines_html(describe(summary, live=True), summary.notes[-5:])

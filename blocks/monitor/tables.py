@@ -65,9 +65,8 @@ def users_html(
 
 
 def small_print(sentences: Sequence[str]) -> str:
-    return f'<p style="opacity: 0.65; font-size: 90%; margin: 4px 0">{plain(" ".join(sentences))}</p>' * bool(
-        sentences
-    )
+    text = plain(" ".join(sentences))
+    return text and f'<p style="opacity: 0.65; font-size: 90%; margin: 4px 0">{text}</p>'
 
 
 def plain(text: str) -> str:

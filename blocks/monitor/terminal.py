@@ -99,7 +99,8 @@ class _Panel:
     def draw(self, summary: Summary) -> RenderableType:
         if not summary.estimator:  # blocks that are starting may have something to say
             return Text()
-        lines, terms = self._lines(summary), [Text(" ".join(explain(summary)), "dim")]
+        lines = self._lines(summary)
+        terms = [Text(" ".join(explain(summary)), "dim")]
         notes = [Text(printable(note), "yellow") for note in summary.notes[-3:]]
         # Where the terminal is short, the terms and then the lesser lines give way to the users.
         wanted = len(users_text(summary, _FEWEST_USERS))

@@ -60,14 +60,13 @@ def users_table(summary: "Summary", most: int) -> list[list[str]]:
 
 def explain(summary: "Summary") -> list[str]:
     """The terms that `describe` and `users_table` use for this summary."""
-    s = summary
+    s, has_bandwidth = summary, summary.pn_bandwidth_hz is not None
     terms = {
         "BLER is the share of blocks that fail at this antenna, not at the user's.": s.users,
         "First is of first transmissions; residual, of blocks after all of theirs.": s.first_bler is not None,
         "Resent is the share that the cell sent again: the user's own BLER.": s.users,
         "A pass is one round of estimating and decoding.": s.mean_passes,
-        "B is the phase noise's bandwidth: half the width of the oscillator's line.": s.pn_bandwidth_hz
-        is not None,
+        "B is the phase noise's bandwidth: half the width of the oscillator's line.": has_bandwidth,
     }
     return [term for term, is_used in terms.items() if is_used]
 
@@ -113,7 +112,8 @@ def _signal(s: "Summary", live: bool) -> dict[str, str]:
         lines[f"Antenna {index}"] = f"{antenna.level_dbfs:.1f} dBFS, SNR {antenna.snr_db:.1f} dB"
     if len(s.layer_snr_db) > 1:
         lines["Layers"] = "SNR " + " and ".join(f"{snr_db:.1f} dB" for snr_db in s.layer_snr_db)
-    lines["EVM"], values = describe_evm(s), {}
+    lines["EVM"] = describe_evm(s)
+    values = {}
     if s.pn_bandwidth_hz is not None:
         values["pn_bandwidth_hz"] = f"B {s.pn_bandwidth_hz:.0f} Hz"
     if s.doppler_hz is not None:

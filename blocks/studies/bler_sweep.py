@@ -57,13 +57,12 @@ def sweep_bler(
         raise InputError(f"`estimator_options` are not those of the estimators: {error}.") from None
     points = grid(link, **dict(_axis(name, values) for name, values in axes.items()))
     keys = [Key(point, name) for point in points for name in names]
-    rule, setup = StoppingRule(max_blocks, min_errors, min_blocks), Setup(link, seed, rate_hz, tuning, own)
-    table, notes = (
-        Table(Path(out) if out else None, setup, rule, resume=not overwrite),
-        grid_notes(link, points),
-    )
+    rule = StoppingRule(max_blocks, min_errors, min_blocks)
+    setup = Setup(link, seed, rate_hz, tuning, own)
+    table = Table(Path(out) if out else None, setup, rule, resume=not overwrite)
+    notes = grid_notes(link, points)
+    by_name = [each for each in names if not setup.own(each)]
     for name, value in (estimator_options or {}).items():
-        by_name = [each for each in names if not setup.own(each)]
         if idle_notes(by_name, EstimatorOptions(**{name: value})):
             notes.append(f"`{name}` has no effect on {' or '.join(names)}.")
     run_sweep(table, keys, choose_pool(workers, scheduler))

@@ -22,8 +22,10 @@ from .remedies import Remedies
 _ENOUGH_BLOCKS = 400
 _KEPT_BLOCKS = 4
 _MANY_ERRORS = 0.2
-_LEAST_GAP_DB, _AMPLE_MARGIN_DB = 1.0, 8.0
-"""From Shannon's limit to where a code begins to work, and on to where only a mistake stops it."""
+_LEAST_GAP_DB = 1.0
+"""From Shannon's limit to where a code begins to work."""
+_THIN_MARGIN_DB, _AMPLE_MARGIN_DB = 3.0, 8.0
+"""From there to where noise cannot fail every block, and to where only a mistake fails many."""
 
 
 class LinkCheck:
@@ -33,7 +35,6 @@ class LinkCheck:
         self._link, self._synchronizer, self._offset_hz = link, synchronizer, offset_hz
         self._receiver, self._tally = Receiver(link, phase_noise=True), Tally()
         self._kept: list[Subframe] = []
-        self._kept_blocks = 0
         self._passed: Counter[int] = Counter()
         self._tried: Counter[int] = Counter()
         """Blocks, by the number of their slot."""
@@ -50,10 +51,8 @@ class LinkCheck:
                 self._receive(self._synchronizer.finish())
         self._synchronizer.close()
         findings.reception = summary = self._tally.summary()
-        findings.notes, findings.snapshot = (
-            list(dict.fromkeys([*findings.notes, *summary.notes])),
-            self.snapshot,
-        )
+        findings.notes = list(dict.fromkeys([*findings.notes, *summary.notes]))
+        findings.snapshot = self.snapshot
         is_found = bool(self._kept) and (self._passed.total() > 0 or "cfo_hz" in summary.sync)
         remedies = Remedies(self._link, findings, self._offset_hz)
         if is_found and summary.block_errors <= _MANY_ERRORS * summary.blocks:
@@ -72,11 +71,8 @@ class LinkCheck:
                 self._tally.add(results)
                 if not (rows := results.blocks):
                     continue
-                if self._kept_blocks < _KEPT_BLOCKS:
-                    self._kept, self._kept_blocks = (
-                        [*self._kept, Subframe.of(subframe)],
-                        self._kept_blocks + len(rows),
-                    )
+                if self._tried.total() < _KEPT_BLOCKS:
+                    self._kept.append(Subframe.of(subframe))
                 if not self.snapshot or (rows[-1]["ok"] and not self._passed):
                     self.snapshot = self._receiver.snapshot()[1]
                 self._tried.update(row["slot"] for row in rows)
@@ -120,15 +116,15 @@ class LinkCheck:
     def _why_not_decoded(self, remedies: Remedies, summary: Summary) -> Iterator[str]:
         share = "every CRC fails" if not self._passed else f"{summary.bler:.0%} of the CRCs fail"
         yield f"DM-RS correlates, but {share}."
-        is_hopeless = bool(self._passed) and self._margin_db(summary) < 3
+        margin_db = self._margin_db(summary)
+        is_hopeless = bool(self._passed) and margin_db < _THIN_MARGIN_DB
         if not is_hopeless and (advice := remedies.to_decode(self._kept, summary.sync.get("cfo_hz", 0.0))):
             yield advice
             return
-        if self._margin_db(summary) < (_AMPLE_MARGIN_DB if self._passed else 3):
-            needed_db = (summary.snr_db or 0) - self._margin_db(summary)
+        if margin_db < (_AMPLE_MARGIN_DB if self._passed else _THIN_MARGIN_DB):
             yield (
                 f"The SNR is {summary.snr_db or 0:.1f} dB. "
-                f"This code needs about {needed_db:.0f} dB, and more in fading."
+                f"This code needs about {self._needed_db:.0f} dB, and more in fading."
             )
         if self._passed:
             yield from self._failing_slots(summary)
@@ -144,18 +140,17 @@ class LinkCheck:
         never = sorted(number for number in self._tried if not self._passed[number])
         others = self._tried.total() - sum(self._tried[number] for number in never)
         is_repeated = all(self._tried[number] > 1 for number in never)
-        if (
-            never
-            and self._passed.total() >= 0.95 * others
-            and (is_repeated or self._margin_db(summary) > 2 * _AMPLE_MARGIN_DB)
-        ):
+        is_no_chance = is_repeated or self._margin_db(summary) > 2 * _AMPLE_MARGIN_DB
+        if never and is_no_chance and self._passed.total() >= 0.95 * others:
             yield (
                 f"No block decodes in slot {', '.join(map(str, never))}. "
                 "If the link is not sent there, list the others in pdsch.slots. "
                 "If an SSB or a CSI-RS shares those, add [[reserved]]; and check rv."
             )
 
+    @property
+    def _needed_db(self) -> float:
+        return 10 * math.log10(self._link.frame().transport.shannon_snr) + _LEAST_GAP_DB
+
     def _margin_db(self, summary: Summary) -> float:
-        return (
-            (summary.snr_db or 0) - 10 * math.log10(self._link.frame().transport.shannon_snr) - _LEAST_GAP_DB
-        )
+        return (summary.snr_db or 0) - self._needed_db

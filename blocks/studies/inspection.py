@@ -28,10 +28,9 @@ def inspect_capture(
     >>> findings.spacing_hz, findings.diagnosis[-1]
     (60000, 'Set pdsch.mcs = 19: then 4 of 4 blocks decode.')
     """
-    is_tried = link is not None and not link.cell
-    check = (
-        LinkCheck(link, Synchronizer(link, **sync), sync.get("offset_hz", 0.0)) if link and is_tried else None
-    )
+    check = None
+    if link and not link.cell:
+        check = LinkCheck(link, Synchronizer(link, **sync), sync.get("offset_hz", 0.0))
     return examine(source, check, seconds)[0]
 
 

@@ -28,14 +28,15 @@ class Remedies:
     def __init__(self, link: Link, findings: Findings, offset_hz: float) -> None:
         self._link, self._findings, self._offset_hz = link, findings, offset_hz
         self._judge = Judge("map-bem")
-        self._variations, self._deadline = Variations(link), time.process_time() + _TRIALS_S
+        self._variations = Variations(link)
+        self._deadline = time.process_time() + _TRIALS_S
 
     def another_reading(self) -> str | None:
         """For a signal in which the link is not found."""
         for reading in other_readings(self._findings.recording):
-            if self._is_in_time and (
-                outcome := self._decoded(self._link, self._found(self._link, reading.samples[None]))
-            ):
+            if not self._is_in_time:
+                break
+            if outcome := self._decoded(self._link, self._found(self._link, reading.samples[None])):
                 return f"{reading.advice}: {outcome}"
         return None
 
@@ -43,15 +44,13 @@ class Remedies:
         """A change with which blocks decode; or failing that, the first with which DM-RS correlates."""
         partial: list[str] = []
         for advice, link, offset_hz in self._other_places():
-            if self._is_in_time and (
-                subframes := self._found(link, self._findings.survey.excerpt, offset_hz)
-            ):
+            if not self._is_in_time:
+                break
+            if subframes := self._found(link, self._findings.survey.excerpt, offset_hz):
                 if outcome := self._decoded(link, subframes):
                     return [f"{advice}: {outcome}"]
-                partial = partial or [
-                    f"{advice}: then DM-RS correlates, though something else is still wrong."
-                ]
-        return partial
+                partial.append(f"{advice}: then DM-RS correlates, though something else is still wrong.")
+        return partial[:1]
 
     def to_decode(self, subframes: list[Subframe], cfo_hz: float) -> str | None:
         """For a link that is found in these subframes."""
@@ -74,12 +73,9 @@ class Remedies:
             offset_hz = round(float(sum(band) - edges_hz.sum()) / 2, -3)
             if abs(offset_hz - self._offset_hz) > 2 * frame.spacing_hz:
                 advice = f"Pass `offset_hz={offset_hz:.0f}`"
-                is_near = abs(offset_hz - self._offset_hz) < 100 * frame.spacing_hz
-                yield (
-                    advice + ", or raise `max_cfo_hz` if the tuner is that far off" * is_near,
-                    self._link,
-                    offset_hz,
-                )
+                if abs(offset_hz - self._offset_hz) < 100 * frame.spacing_hz:
+                    advice += ", or raise `max_cfo_hz` if the tuner is that far off"
+                yield advice, self._link, offset_hz
         for advice, link in self._variations.of_dmrs([cell.pci for cell in self._findings.cells]):
             yield advice, link, None
 

@@ -56,15 +56,14 @@ def run_batch(batch: Batch) -> Outcomes:
 
 def _run_batch(setup: Setup, point: Point, estimators: Sequence[str], blocks: range) -> Outcomes:
     link, is_scored = setup.link_at(point), blocks.start < SCORED_BLOCKS
-    source, truth = Source(link, seed=setup.seed, rate_hz=setup.rate_hz), is_scored or "genie" in estimators
+    source = Source(link, seed=setup.seed, rate_hz=setup.rate_hz)
+    truth = is_scored or "genie" in estimators
     channel = Channel(link, seed=setup.seed, truth=truth, independent=True, **point.impairments)
     outcomes: Outcomes = {name: [] for name in estimators}
     for sequence, wanted in _by_subframe(setup, blocks).items():
         (buffer,) = channel.process(source.subframe(sequence))
-        sent, blind = (
-            _new_blocks(link, setup.seed, buffer),
-            replace(buffer, arrays={"samples": buffer.arrays["samples"]}),
-        )
+        sent = _new_blocks(link, setup.seed, buffer)
+        blind = replace(buffer, arrays={"samples": buffer.arrays["samples"]})
         seen = _tuned(link, blind, point.cfo_hz) if point.cfo_hz else [buffer if is_scored else blind]
         for name in estimators:
             receiver = _receiver(link, setup.own(name) or name, setup.tuning, threading.get_ident())

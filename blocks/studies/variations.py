@@ -32,7 +32,8 @@ class Variations:
     def of_the_carrier(self, subcarriers_off: float = 0.0) -> Iterator[Variation]:
         """These move the subcarriers. Each PRB too many makes the signal seem six of them higher."""
         if "carrier" in self._tables:
-            prbs, likeliest = self._tables["carrier"]["prbs"], -round(subcarriers_off / 6)
+            prbs = self._tables["carrier"]["prbs"]
+            likeliest = -round(subcarriers_off / 6)
             yield from self._each(
                 "carrier.prbs", [prbs + step for step in ([likeliest] if likeliest else [1, -1, 2, -2])]
             )

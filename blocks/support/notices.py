@@ -26,7 +26,8 @@ class Notices:
 
     def say(self, text: str) -> None:
         said = memoryview(self._shared[0].bytes if self._shared else self._own).cast("I")
-        checksum, checksums = zlib.crc32(text.encode(errors="replace")) | 1, said.tolist()
+        checksum = zlib.crc32(text.encode(errors="replace")) | 1
+        checksums = said.tolist()
         if checksum not in checksums and 0 in checksums:
             said[checksums.index(0)] = checksum
             say(text)

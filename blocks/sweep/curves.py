@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ..monitor.intervals import wilson
 from ..support.errors import InputError
 from ..support.figures import literal, new_figure
 from ..support.text import printable
-from .looks import MEASURES as MEASURES
+from .looks import MEASURES as MEASURES  # the released `plot` script imports it, and `select_rows`, from here
 from .looks import SETTINGS, axis_label, curve_looks, value_label
 from .rows import Row, completed, grouped, number, varying
 from .rows import select_rows as select_rows
@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 _MOST_PANELS, _MOST_CURVES = 12, 40
 _HIDDEN_SETTINGS = ("rate_hz", "bemrx_version")
 """They name a curve only where nothing else tells it from another."""
+_CHOSEN = (*SETTINGS, *_HIDDEN_SETTINGS, "estimator")
+"""The columns that are no measures."""
 
 
 def draw_curves(
@@ -41,63 +43,84 @@ def draw_curves(
     settings = [name for name in varying(rows, list(SETTINGS)) if name not in (y, panels)]
     x = x or next(iter(settings), "snr_db" if y != "snr_db" else "bler")
     # Between two measures, a curve runs along the first setting.
-    along = next((c for c in (x, y) if c in (*SETTINGS, *_HIDDEN_SETTINGS, "estimator")), [*settings, x][0])
+    along = next((column for column in (x, y) if column in _CHOSEN), [*settings, x][0])
     if panels is None and "speed_kmh" in settings and "speed_kmh" not in (x, along):
         panels = "speed_kmh"
     names = ["estimator", *(name for name in settings if name not in (x, along, panels))]
     if along == "estimator":
         names[0] = "no estimator"
-    rows, names = _told_apart(rows, names, [x, along, panels or x])
-    by_panel, curves = grouped(rows, [panels] if panels else []), list(grouped(rows, names))
+    names = _told_apart(rows, names, [x, along, panels or x])
+    across, up, order = (Scale.of(rows, column) for column in (x, y, along))
+    return _draw(rows, names, [panels] if panels else [], across, up, order, path, title)
+
+
+def _draw(
+    rows: list[Row],
+    names: list[str],
+    panels: list[str],
+    across: Scale,
+    up: Scale,
+    order: Scale,
+    path: Path | None,
+    title: str,
+) -> "Figure":
+    """The columns `names` tell the curves apart, and `panels` the panels."""
+    by_panel, curves = grouped(rows, panels), list(grouped(rows, names))
     if len(by_panel) > _MOST_PANELS or len(curves) > _MOST_CURVES:
         raise InputError(
             f"That is {len(by_panel)} panels of {len(curves)} curves, and a figure holds {_MOST_PANELS} of "
             f"{_MOST_CURVES}. Choose rows with `where`, or another `x` or `panels`."
         )
-    labels, looks = [value_label(names, curve) for curve in curves], curve_looks(curves)
-    across, up, order = (Scale.of(rows, column) for column in (x, y, along))
-    columns = len(by_panel) if len(by_panel) < 4 else 2 + (len(by_panel) > 4)
-    lines, width_in = (
-        math.ceil(len(by_panel) / columns),
-        max(3.6 * columns, 4.2, 0.065 * max(map(len, labels)) + 1),
-    )
-    legend_columns = max(min(len(curves), int(width_in / (0.75 + 0.062 * max(map(len, labels))))), 1)
-    with new_figure(path, width_in, 2.9 * lines + 0.2 * math.ceil(len(curves) / legend_columns)) as figure:
-        plots = figure.subplots(lines, columns, sharex=True, sharey=True, squeeze=False).ravel()
+    labels = [value_label(names, curve) for curve in curves]
+    looks = curve_looks(curves)
+    sheet = _Sheet.of(len(by_panel), labels)
+    with new_figure(path, sheet.width_in, sheet.height_in) as figure:
+        plots = figure.subplots(sheet.lines, sheet.columns, sharex=True, sharey=True, squeeze=False).ravel()
         handles = {}
         for plot, (panel, panel_rows) in zip(plots, by_panel.items(), strict=False):
-            plot.set(
-                xscale="log" if across.is_logarithmic else "linear",
-                yscale="log" if up.is_logarithmic else "linear",
-            )
-            for curve, curve_rows in grouped(panel_rows, names).items():
-                in_order = [
-                    curve_rows[index] for index in np.argsort(order.places(curve_rows), kind="stable")
-                ]
+            plot.set(xscale=across.kind, yscale=up.kind)
+            for curve, its_rows in grouped(panel_rows, names).items():
+                in_order = [its_rows[at] for at in np.argsort(order.places(its_rows), kind="stable")]
                 index = curves.index(curve)
-                handles[curve] = _draw_curve(
-                    plot, in_order, across, up, looks[index], (index + 0.5) / len(curves)
-                )
-            plot.set(xlabel=axis_label(x), title=value_label([panels] if panels else [], panel))
+                rank = (index + 0.5) / len(curves)
+                handles[index] = _draw_curve(plot, in_order, across, up, looks[index], rank)
+            plot.set(xlabel=axis_label(across.column), title=value_label(panels, panel))
             plot.tick_params(labelbottom=True)
         for unused in plots[len(by_panel) :]:
             unused.remove()
         for plot in plots[: len(by_panel)]:
             across.dress(plot, "x")
             up.dress(plot, "y")
-        for plot in plots[::columns]:
-            plot.set_ylabel(axis_label(y))
+        for plot in plots[:: sheet.columns]:
+            plot.set_ylabel(axis_label(up.column))
         if any(labels):
+            lines = [handles[index] for index in range(len(curves))]
             figure.legend(
-                [handles[c] for c in curves],
-                labels,
-                loc="outside lower center",
-                ncols=legend_columns,
-                handlelength=3.5,
+                lines, labels, loc="outside lower center", ncols=sheet.legend_columns, handlelength=3.5
             )
         if title:
             figure.suptitle(literal(title))
     return figure
+
+
+class _Sheet(NamedTuple):
+    """How the panels and the legend are laid out."""
+
+    lines: int
+    columns: int
+    legend_columns: int
+    width_in: float
+    height_in: float
+
+    @classmethod
+    def of(cls, panels: int, labels: Sequence[str]) -> "_Sheet":
+        columns = 2 if panels == 4 else min(panels, 3)
+        lines = math.ceil(panels / columns)
+        letters = max(map(len, labels))
+        width_in = max(3.6 * columns, 4.2, 0.065 * letters + 1)
+        legend_columns = max(min(len(labels), int(width_in / (0.75 + 0.062 * letters))), 1)
+        height_in = 2.9 * lines + 0.2 * math.ceil(len(labels) / legend_columns)
+        return cls(lines, columns, legend_columns, width_in, height_in)
 
 
 def _rows_with(rows: Sequence[Row], **chosen: str | None) -> list[Row]:
@@ -114,9 +137,9 @@ def _rows_with(rows: Sequence[Row], **chosen: str | None) -> list[Row]:
     return list(rows)
 
 
-def _told_apart(rows: list[Row], names: list[str], axes: Sequence[str]) -> tuple[list[Row], list[str]]:
-    """Rows of several files may share a point. If nothing else tells them apart, their number does."""
-    axes = [axis for axis in axes if axis in (*SETTINGS, *_HIDDEN_SETTINGS, "estimator")]
+def _told_apart(rows: list[Row], names: list[str], axes: Sequence[str]) -> list[str]:
+    """Rows of several files may share a point. If nothing else tells them apart, they get a `run`."""
+    axes = [axis for axis in axes if axis in _CHOSEN]
     for name in _HIDDEN_SETTINGS:
         if len(grouped(rows, [*names, *axes, name])) > len(grouped(rows, [*names, *axes])):
             names = [*names, name]
@@ -124,7 +147,7 @@ def _told_apart(rows: list[Row], names: list[str], axes: Sequence[str]) -> tuple
     for row in rows:
         seen[place := tuple(row.get(column, "") for column in (*names, *axes))] += 1
         row["run"] = str(seen[place])
-    return rows, names + varying(rows, ["run"])
+    return names + varying(rows, ["run"])
 
 
 def _draw_curve(

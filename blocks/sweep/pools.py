@@ -40,13 +40,11 @@ def _call(packed: bytes) -> Any:
 def local_pool(workers: int | None = None) -> Iterator[Pool]:
     """By default a process for each core that this one may use."""
     check_range("`workers`", workers, 1, MOST_WORKERS)
-    count, others = workers or usable_cores(), set(multiprocessing.active_children())
+    count = workers or usable_cores()
+    others = set(multiprocessing.active_children())
     executor = _Processes(count, process_context(), obey_launcher, (Heritage(),))
     try:
-        for started in [
-            executor.submit(int) for _ in range(count)
-        ]:  # before a progress bar starts its thread
-            started.result()
+        list(executor.map(int, range(count)))  # starts them before a progress bar starts its thread
         yield Pool(executor, lambda: count)
     except BrokenExecutor:
         raise BlockError("A worker", f"of the sweep was killed. {_SAVED}") from None

@@ -19,10 +19,8 @@ def describe_counts(counts: Mapping[Key, Counts]) -> list[str]:
 
 def error_rates(rows: Sequence[Row]) -> list[list[str]]:
     """A line for each point and a column for each estimator. Settings that do not vary are left out."""
-    axes, names = (
-        varying(rows, list(SETTINGS)) or ["snr_db"],
-        [name for (name,) in grouped(rows, ["estimator"])],
-    )
+    axes = varying(rows, list(SETTINGS)) or ["snr_db"]
+    names = [name for (name,) in grouped(rows, ["estimator"])]
     lines = [[*axes, *names]]
     for point, point_rows in grouped(rows, axes).items():
         by_name = grouped(point_rows, ["estimator"])
@@ -34,9 +32,8 @@ def describe_thresholds(counts: Mapping[Key, Counts]) -> list[str]:
     """The SNR at which each curve crosses the usual error rates."""
     curves: dict[tuple[float, str, float], dict[float, float]] = {}
     for (point, estimator), each in counts.items():
-        curves.setdefault((point.speed_kmh, estimator, point.pn_bandwidth_hz), {})[point.snr_db] = (
-            each.bler or 0
-        )
+        curve = curves.setdefault((point.speed_kmh, estimator, point.pn_bandwidth_hz), {})
+        curve[point.snr_db] = each.bler or 0
     rows = [["speed_kmh", "estimator", "pn_bandwidth_hz", "dB for BLER 0.1", "dB for 0.01"]]
     for (speed_kmh, estimator, bandwidth_hz), curve in sorted(curves.items()):
         crossings = (snr_at(curve, bler) for bler in (0.1, 0.01))

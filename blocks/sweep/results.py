@@ -78,14 +78,12 @@ class SweepTable:
         return "\n".join([*aligned(error_rates(self._rows)), *notes])
 
     def _repr_html_(self) -> str:
-        lines = (
-            "".join(
-                f"<{tag}>{html.escape(cell)}</{tag}>" for cell in line for tag in ["td" if index else "th"]
-            )
-            for index, line in enumerate(error_rates(self._rows))
-        )
+        rows = ""
+        for index, line in enumerate(error_rates(self._rows)):
+            tag = "td" if index else "th"
+            rows += "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in line) + "</tr>"
         notes = "".join(f"<p>Note: {html.escape(note)}</p>" for note in self.notes)
-        return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>{notes}"
+        return f"<table>{rows}</table>{notes}"
 
     def _check(self, column: str) -> None:
         if self._rows and not any(column in row for row in self._rows):

@@ -39,7 +39,8 @@ def fill_table(
     for key in keys:
         by_point.setdefault(key.point, {})[key.estimator] = counts[key]
     with pool as workers, _progress() as progress, _deferred_interrupt() as interrupted:
-        task, saved, said = progress.add_task("", total=len(keys)), 0.0, time.monotonic()
+        task = progress.add_task("", total=len(keys))
+        saved, said = 0.0, time.monotonic()
         try:
             for _ in fill_counts(table.setup, by_point, rule, workers, run_batch):
                 if interrupted.is_set():

@@ -42,6 +42,10 @@ class Scale(NamedTuple):
         return cls(column, [], least / 4, True)
 
     @property
+    def kind(self) -> str:
+        return "log" if self.is_logarithmic else "linear"
+
+    @property
     def least(self) -> float:
         """Where the strip of zeros ends."""
         return (self.zero_at or 0) * _ZERO_STRIP

@@ -12,7 +12,7 @@ from .counts import Counts, Outcome, StoppingRule
 from .points import Point, Setup
 from .pools import Pool
 
-_BATCH_BITS = 2**20
+_BATCH_BITS = 2**22
 _FIRST_BATCH_BLOCKS, _LARGEST_BATCH_BLOCKS = 16, 256
 _TICK_S = 0.25
 
@@ -34,7 +34,7 @@ class _Queue:
         self._issued = self._counted = min((counts[name].blocks for name in self.unfinished), default=0)
         self._early: dict[int, tuple[range, Outcomes]] = {}
         bits = setup.link.frame(setup.rate_hz).transport.coded_bits
-        self._size = min(max(4 * _BATCH_BITS // bits // 8 * 8, 8), _LARGEST_BATCH_BLOCKS)
+        self._size = min(max(_BATCH_BITS // bits // 8 * 8, 8), _LARGEST_BATCH_BLOCKS)
         self.in_flight = 0
 
     @property
@@ -60,9 +60,9 @@ class _Queue:
             self._counted = blocks.stop
             for name, scored in outcomes.items():
                 counts = self._counts[name]
-                for outcome in (
-                    scored[counts.blocks - blocks.start :] if counts.blocks >= blocks.start else ()
-                ):
+                if counts.blocks < blocks.start:  # it stopped in an earlier batch
+                    continue
+                for outcome in scored[counts.blocks - blocks.start :]:
                     if self._rule.is_met(counts):
                         break
                     counts.add(outcome)

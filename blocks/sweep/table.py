@@ -58,12 +58,8 @@ class Table:
         """Those to add to."""
         row, checksum = self._rows.setdefault(key, {}), _checksum(key, self.setup)
         if row.setdefault("files_crc32", checksum) != checksum:
-            raise InputError(
-                printable(
-                    f"{self._path} was made with another version of this oscillator table or estimator. "
-                )
-                + _CURE
-            )
+            fault = f"{self._path} was made with another version of this oscillator table or estimator."
+            raise InputError(f"{printable(fault)} {_CURE}")
         return self._counts.setdefault(key, Counts())
 
     def save(self) -> None:
@@ -74,7 +70,7 @@ class Table:
         for key, counts in self._counts.items():
             if self._rows[key].get("blocks") != counts.blocks:
                 row = self._row(key, counts)
-                self._rows[key] = row | self._rows[key] | row
+                self._rows[key] = row | self._rows[key] | row  # a user's own columns stay, after ours
         return [self._rows[key] for key in keys]
 
     def _row(self, key: Key, counts: Counts) -> dict[str, Any]:
@@ -82,17 +78,19 @@ class Table:
         totals = {"blocks": counts.blocks, "block_errors": counts.block_errors, "bler": counts.bler}
         point = asdict(key.point)
         later = {name: point.pop(name) for name in LATER_COLUMNS}  # last, for programs that count columns
-        return (
-            {"estimator": key.estimator, **point, **totals, "bler_low": low, "bler_high": high}
-            | asdict(counts)
-            | asdict(self.rule)
-            | {
-                "link": self.setup.link.name,
-                **self._shared,
-                "files_crc32": self._rows[key].get("files_crc32", ""),
-            }
-            | later
-        )
+        return {
+            "estimator": key.estimator,
+            **point,
+            **totals,
+            "bler_low": low,
+            "bler_high": high,
+            **asdict(counts),
+            **asdict(self.rule),
+            "link": self.setup.link.name,
+            **self._shared,
+            "files_crc32": self._rows[key].get("files_crc32", ""),
+            **later,
+        }
 
     def _adopt(self, row: dict[str, str], where: str) -> None:
         for column, value in self._shared.items():
@@ -100,12 +98,14 @@ class Table:
                 theirs = printable(row.get(column, "missing")[:60])
                 raise InputError(f"{where}: its {column} ({theirs}) is not this sweep's. {_CURE}")
         try:
-            key, counts = Key(_parsed(Point, row), row["estimator"]), _parsed(Counts, row)
+            key = Key(_parsed(Point, row), row["estimator"])
+            counts = _parsed(Counts, row)
             if not 0 <= counts.block_errors <= counts.blocks or key in self._rows:
                 raise ValueError("its counts are impossible, or it repeats an earlier row")
         except (KeyError, ValueError) as error:
             raise InputError(printable(f"{where} is damaged: {error}. {_CURE}")) from None
-        self._rows[key], self._counts[key] = row | asdict(key.point) | asdict(counts), counts
+        self._rows[key] = row | asdict(key.point) | asdict(counts)
+        self._counts[key] = counts
 
 
 def _parsed(kind: Any, row: Mapping[str, str]) -> Any:

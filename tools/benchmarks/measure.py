@@ -104,5 +104,6 @@ def run_command(*arguments: Any, program: Path | None = None) -> Command:
                     errors.seek(0)
                     sys.exit(f"bemrx {arguments[0]} failed:\n{errors.read()}")
                 command.summary = json.loads(output)
-    command.wall_s, command.cpu_s = time.monotonic() - began, children_cpu_s() - cpu_before
+    command.wall_s = time.monotonic() - began
+    command.cpu_s = children_cpu_s() - cpu_before
     return command

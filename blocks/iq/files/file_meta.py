@@ -167,10 +167,8 @@ def _relative_rate(segments: Iterator[_Segment]) -> float:
     for segment, following in pairwise(segments):
         if segment.data_bytes > full_bytes:
             full_bytes, ratios = segment.data_bytes, Counter()
-        if (
-            segment.data_bytes == full_bytes
-            and (step_s := seconds_between(segment.time, following.time)) > 1e-12
-        ):
+        step_s = seconds_between(segment.time, following.time)
+        if segment.data_bytes == full_bytes and step_s > 1e-12:
             ratios[float(f"{segment.duration_s / step_s:.9g}")] += 1
     ratio, count = max(ratios.items(), key=lambda item: (item[1], item[0]), default=(1.0, 0))
     simple = Fraction(ratio).limit_denominator(1000)
@@ -199,16 +197,15 @@ def _extents(
         if before is not None:
             _check_alike(data, before, segment, extent)
             step_s = seconds_between(before.time, segment.time)
-            is_stamped = (
-                bool(step_s) and abs(step_s - before.duration_s / relative_rate) * segment.rate_hz > 0.5
-            )
+            unexplained_s = step_s - before.duration_s / relative_rate
+            is_stamped = bool(step_s) and abs(unexplained_s) * segment.rate_hz > 0.5
             is_retuned = before.frequency_hz not in (None, segment.frequency_hz)
-        rate_hz = segment.rate_hz * min(
-            segment.item_bytes / data.frame_bytes, 1
-        )  # I and Q may be an item each
+        # I and Q may be an item each.
+        rate_hz = segment.rate_hz * min(segment.item_bytes / data.frame_bytes, 1)
         lost = clock.lost_before(segment.time, position, rate_hz) if is_stamped else 0
         yield replace(extent, lost_before=lost, restart=is_retuned, frequency_hz=segment.frequency_hz)
-        before, position = segment, position + lost + (extent.size or 0) // data.frame_bytes
+        before = segment
+        position += lost + (extent.size or 0) // data.frame_bytes
 
 
 def _check_alike(data: Interleaved, before: _Segment, after: _Segment, extent: Extent) -> None:

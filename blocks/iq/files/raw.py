@@ -35,9 +35,8 @@ def open_raw(storage: Storage, options: ReadOptions) -> Recording:
         raise InputError(f"`skip_bytes={offset}` leaves none of the {storage.size} bytes of {storage.name}.")
     extent = Extent(offset, None if storage.size is None else storage.size - offset)
     data = Interleaved(storage, stored or CF32, options, options.interleaved or 1)
-    if storage.name.lower().endswith(".iqw") and not (
-        options.planar or options.datatype or storage.size is None
-    ):
+    is_told = options.planar or options.datatype
+    if storage.name.lower().endswith(".iqw") and storage.size is not None and not is_told:
         return _open_iqw(data, extent)
     recording = _open_planar(data, extent) if options.planar else data.recording("raw", [extent])
     if stored is None:

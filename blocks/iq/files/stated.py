@@ -51,7 +51,9 @@ class Stated:
             value = _VALUE.fullmatch(text.strip().lower()[:60])
             if not (match and value and is_number(value[1])):
                 continue
-            unit, is_own, is_period = value[2] or unit, bool(match["own"]), match.re is _PERIOD
+            unit = value[2] or unit
+            is_own = bool(match["own"])
+            is_period = match.re is _PERIOD
             hz = _hertz(read_number(value[1], mark or "."), unit, is_period)
             if (1 if unit or not is_own else _SURELY_HZ) <= hz <= limits.HIGHEST_HZ:
                 (centres if match.re is _CENTRE else rates).append(_Found(is_own, is_period, hz, name[:60]))
@@ -70,7 +72,8 @@ class Stated:
         if not (self.rate_hz or options.rate_hz) and self.hint:
             raise InputError(f"{recording.name} does not state its sample rate. Pass `rate_hz`{self.hint}.")
         # An analyser that keeps real samples has not mixed them down from its centre.
-        frequency_hz, notes = None if recording.is_real else self.frequency_hz, list(recording.notes)
+        frequency_hz = None if recording.is_real else self.frequency_hz
+        notes = list(recording.notes)
         if self.rate_from and options.rate_hz is None:
             notes.append(f"The sample rate, {self.rate_hz:.12g} Hz, is taken from {self.rate_from!r}.")
         if self.centre_from and frequency_hz and options.frequency_hz is None:

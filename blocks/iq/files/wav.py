@@ -8,6 +8,7 @@ from pathlib import PurePath
 import numpy as np
 
 from ...support.errors import InputError
+from ...support.spreadsheet import PREFIXES
 from .. import limits
 from ..datatypes import SampleType, reinterpreted
 from ..options import ReadOptions
@@ -27,7 +28,6 @@ _COMPONENTS = {
 _UNKNOWN_SIZE = 0xFFFFFFFF
 _CHUNK_NAME = re.compile(rb"[A-Za-z_][A-Za-z0-9_ ]{3}")
 _NAMED_FREQUENCY = re.compile(r"(?<![\d.])(\d{1,12}(?:\.\d+)?) ?([kMG]?)Hz", re.IGNORECASE | re.ASCII)
-_MULTIPLES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _TRAILER_BYTES = 65536  # how far from the end trailing chunks are looked for, where the size is wrong
 _TRAILERS = re.compile(rb"LIST|auxi|id3 |ID3 |JUNK|bext|iXML|cue |PEAK")
 
@@ -138,7 +138,7 @@ def _only_chunks_from(storage: Storage, offset: int, order: str) -> bool:
 
 def _named_frequency(name: str, rate_hz: float) -> float | None:
     """A name may also give a bandwidth, a spacing or the rate. None of those exceeds the rate."""
-    named = [float(number) * _MULTIPLES[prefix.lower()] for number, prefix in _NAMED_FREQUENCY.findall(name)]
+    named = [float(number) * PREFIXES[prefix.lower()] for number, prefix in _NAMED_FREQUENCY.findall(name)]
     return max((hz for hz in named if rate_hz < hz <= limits.HIGHEST_HZ), default=None)
 
 

@@ -47,12 +47,8 @@ def split_tag_header(frame: Frame) -> Message:
         if (magic, version) != (_MAGIC, _VERSION) or position > _LAST_POSITION:
             raise PmtError("wrong magic number, version or position")
         for _ in range(count):
-            (place,), key, value, _source = (
-                reader.unpack("<Q"),
-                reader.value(),
-                reader.value(),
-                reader.value(),
-            )
+            (place,) = reader.unpack("<Q")
+            key, value, _source = (reader.value() for _ in range(3))
             if key in NAMES:
                 tags.setdefault(max(place - position, 0), {})[key] = value
     except PmtError as error:

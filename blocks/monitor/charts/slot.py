@@ -32,10 +32,12 @@ class Constellation(Chart):
         )
 
     def draw(self, board: Board) -> None:
-        layers, snrs_db = np.atleast_2d(board.snapshot["constellation"]), board.summary.layer_snr_db
+        layers = np.atleast_2d(board.snapshot["constellation"])
+        snrs_db = board.summary.layer_snr_db
         if self._layer < len(layers):
             points = layers[self._layer]
-            self.source.data, self.plot.visible = {"i": points.real.copy(), "q": points.imag.copy()}, True
+            self.source.data = {"i": points.real.copy(), "q": points.imag.copy()}
+            self.plot.visible = True
         if len(snrs_db) > max(self._layer, 1):
             self.plot.title.text = f"Layer {self._layer}, SNR {snrs_db[self._layer]:.1f} dB"
 

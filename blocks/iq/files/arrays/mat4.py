@@ -49,12 +49,8 @@ def _header(raw: bytes) -> tuple[SampleType, tuple[int, int], int, bool] | None:
     for machine, order in enumerate("<>" if len(raw) > _HEADER_BYTES else ""):
         code, rows, columns, is_complex, name_bytes = struct.unpack_from(order + "5I", raw)
         precision, kind = divmod(code - 1000 * machine, 10)
-        if (
-            0 <= precision < len(_COMPONENTS)
-            and kind < 3
-            and is_complex < 2
-            and 1 < name_bytes <= _LONGEST_NAME
-        ):
+        is_known_type = 0 <= precision < len(_COMPONENTS) and kind < 3 and is_complex < 2
+        if is_known_type and 1 < name_bytes <= _LONGEST_NAME:
             element = SampleType(np.dtype(order + _COMPONENTS[precision]), bool(is_complex))
             return element, (columns, rows), name_bytes, kind == 0
     return None

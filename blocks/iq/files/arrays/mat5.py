@@ -17,7 +17,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....support.errors import InputError
 from ... import limits
 from ...datatypes import SampleType
 from ..storage import Storage, Stream, read_exactly, read_up_to
@@ -74,11 +73,7 @@ class _Catalog:
 
     def add(self, storage: Storage, stream: Stream, matrix: _Element, name: str = "", depth: int = 0) -> None:
         self._visited += 1
-        if self._visited > limits.ENTRIES or depth > limits.NESTING:
-            raise InputError(
-                f"{storage.name} is past the limit of {limits.ENTRIES} variables and {limits.NESTING} "
-                "levels of nesting. Save the waveform in a file of its own."
-            )
+        limits.check_variables(storage.name, self._visited, depth)
         if matrix.kind != _MATRIX or matrix.size == 0:
             return
         raw, offset = self._field(stream, matrix.offset, matrix.end)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....support.errors import InputError
+from ....support.errors import InputError, missing_extra
 from ....support.text import printable
 from ... import limits
 from ...datatypes import SampleType
@@ -27,11 +27,7 @@ def list_mat73(storage: Storage) -> list[StoredArray]:
     def visit(file: Any, node: Any, name: str, depth: int) -> None:
         nonlocal visited
         visited += 1
-        if visited > limits.ENTRIES or depth > limits.NESTING:
-            raise InputError(
-                f"{storage.name} is past the limit of {limits.ENTRIES} variables and {limits.NESTING} "
-                "levels of nesting. Save the waveform in a file of its own."
-            )
+        limits.check_variables(storage.name, visited, depth)
         for child_name, child in _children(storage, file, node, name):
             visit(file, child, child_name, depth + 1)
         if getattr(node, "shape", None) is not None and (element := _element(node)):
@@ -54,7 +50,8 @@ def _children(storage: Storage, file: Any, node: Any, name: str) -> Iterator[tup
                 yield f"{name}.{key}".lstrip("."), node[key]
     elif isinstance(node, h5py.Dataset) and node.shape and h5py.check_ref_dtype(node.dtype) is h5py.Reference:
         _check(storage, node.name)
-        is_cell, (owner, _, field) = "MATLAB_class" in node.attrs, name.rpartition(".")
+        is_cell = "MATLAB_class" in node.attrs
+        owner, _, field = name.rpartition(".")
         for number, reference in enumerate(node[()].ravel() if node.size <= limits.ENTRIES else (), 1):
             if reference:
                 yield f"{name}{{{number}}}" if is_cell else f"{owner}({number}).{field}", file[reference]
@@ -65,10 +62,7 @@ def _opened(storage: Storage) -> Iterator[Any]:
     try:
         import h5py
     except ImportError:
-        raise InputError(
-            f"{storage.name} is an HDF5 (MATLAB -v7.3) file, which needs the hdf5 extra. "
-            "Run: pip install h5py"
-        ) from None
+        raise missing_extra(f"{storage.name} is an HDF5 (MATLAB -v7.3) file, which", "hdf5") from None
     try:
         with h5py.File(storage.path, "r", locking=False, rdcc_nbytes=limits.HDF5_CHUNK_BYTES // 2) as file:
             yield file

@@ -86,8 +86,6 @@ def stacked(arrays: Sequence[StoredArray]) -> StoredArray:
         for array in arrays:
             array.check()
 
-    name, shape = (
-        ",".join(array.name for array in arrays),
-        (len(arrays) * first.lane(0).count, first.lane(0).length),
-    )
+    name = ",".join(array.name for array in arrays)
+    shape = (len(arrays) * first.lane(0).count, first.lane(0).length)
     return replace(first, name=name, shape=shape, read=read, check=check, time_is_last=True)

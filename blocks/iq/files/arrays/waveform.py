@@ -59,14 +59,13 @@ def open_array(file: str, format_name: str, arrays: Sequence[StoredArray], optio
 
 def _as_wanted(name: str, array: StoredArray, options: ReadOptions) -> StoredArray:
     """Two real lanes are I and Q, and any odd number are IFs, unless the user says otherwise."""
-    element, lanes, wanted = array.element, array.lane(0).count, options.sample_type
+    element = array.element
+    lanes = array.lane(0).count
+    wanted = options.sample_type
     if not element.is_complex and wanted is None and lanes > 2 and lanes % 2 == 0:
         raise refuse_unpaired(name, _shape(array), element)
-    if (
-        not element.is_complex
-        and (wanted.is_complex if wanted else lanes == 2)
-        and (lanes == 1 or lanes % 2 == 0)
-    ):
+    wants_pairs = wanted.is_complex if wanted else lanes == 2
+    if wants_pairs and not element.is_complex and (lanes == 1 or lanes % 2 == 0):
         array = as_complex(array)
     if wanted and wanted.name.split("_")[0] != array.element.name.split("_")[0]:
         raise InputError(

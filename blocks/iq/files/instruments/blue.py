@@ -65,7 +65,8 @@ def _keywords(raw: bytes, order: str) -> Iterator[tuple[str, str]]:
         if not 8 <= other_bytes <= length:
             return
         end = offset + 8 + length - other_bytes
-        name, value = raw[end : end + name_bytes].decode("latin-1"), raw[offset + 8 : end]
+        name = raw[end : end + name_bytes].decode("latin-1")
+        value = raw[offset + 8 : end]
         if name in _CENTRE_KEYWORDS:
             dtype = np.dtype(order + _COMPONENTS.get(code.decode("latin-1"), "S1"))
             is_number = dtype.kind != "S" and len(value) == dtype.itemsize

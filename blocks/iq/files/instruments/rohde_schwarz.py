@@ -73,7 +73,8 @@ def _read_tags(storage: Storage) -> tuple[dict[str, str], int, int]:
                     break
             else:
                 break
-            name, offset = match[1].decode("latin-1").strip().upper(), offset + match.end()
+            name = match[1].decode("latin-1").strip().upper()
+            offset += match.end()
             if name == "WWAVEFORM":
                 raise InputError(
                     f"{storage.name} is encrypted for the maker's generators, and cannot be read."

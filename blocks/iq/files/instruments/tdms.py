@@ -96,19 +96,18 @@ def _find_runs(storage: Storage, segments: list[Any]) -> dict[str, list[_Run]]:
         order = ">" if segment.toc_mask & _BIG_ENDIAN else "<"
         is_interleaved = segment.toc_mask & _INTERLEAVED and len(objects) > 1
         row_bytes = sum(each.data_type.size or 0 for each in objects)
-        chunk_bytes, cut = sum(each.data_size for each in objects), segment.final_chunk_lengths_override
+        chunk_bytes = sum(each.data_size for each in objects)
+        cut = segment.final_chunk_lengths_override
         whole, offset = segment.num_chunks - (cut is not None), segment.data_position
         cut_offset = offset + whole * chunk_bytes
         for each in objects:
             size, left = each.data_type.size or 0, (cut or {}).get(each.path, 0)
             stride = row_bytes if is_interleaved else size
             found = runs.setdefault(each.path, [])
-            found += (
-                [_Run(offset, each.number_values, stride, whole, chunk_bytes, order)]
-                if each.number_values
-                else []
-            )
-            found += [_Run(cut_offset, left, stride, 1, 0, order)] if left else []
+            if each.number_values:
+                found.append(_Run(offset, each.number_values, stride, whole, chunk_bytes, order))
+            if left:
+                found.append(_Run(cut_offset, left, stride, 1, 0, order))
             offset += size if is_interleaved else each.data_size
             cut_offset += size if is_interleaved else left * size
     return runs

@@ -45,7 +45,8 @@ class XmlHeader:
 
         parser = expat.ParserCreate()
         parser.StartElementHandler, parser.EndElementHandler = start, end
-        parser.CharacterDataHandler, parser.EntityDeclHandler = parts.append, refuse_entity
+        parser.CharacterDataHandler = parts.append
+        parser.EntityDeclHandler = refuse_entity
         try:
             parser.Parse(decode_text(storage.peek(size)).lstrip(), True)
         except expat.ExpatError as error:

@@ -32,12 +32,11 @@ class AnnotationWriter:
         self.path = metadata_path(path)
         check_replaceable(self.path, overwrite, recording.files)
         self._overwrite = overwrite
-        self._rate_hz, self._slot_samples = (
-            recording.rate_hz,
-            round((slot_duration_s or 1e-3) * recording.rate_hz),
-        )
+        self._rate_hz = recording.rate_hz
+        self._slot_samples = round((slot_duration_s or 1e-3) * recording.rate_hz)
         self._dataset = recording.dataset or Dataset(None, (Extent(0, None),))
-        frame_bytes, self._total = self._dataset.frame_bytes, recording.total_samples or 2**62
+        frame_bytes = self._dataset.frame_bytes
+        self._total = recording.total_samples or 2**62
         extents = self._dataset.extents
         self._starts = [0, *accumulate((extent.size or 0) // frame_bytes for extent in extents[:-1])]
         self._lost = list(accumulate(extent.lost_before for extent in extents))

@@ -36,7 +36,8 @@ def read_captures(document: Fields, header: Fields, merged: int, notes: list[str
         following = start + (entry.count("core:length") or 0)
         frequency_hz = entry.number("core:frequency", -limits.HIGHEST_HZ, limits.HIGHEST_HZ)
         tuned_hz = float(frequency_hz) if frequency_hz and frequency_hz > 0 else None
-        header_bytes, index = entry.count("core:header_bytes") or 0, entry.count("core:global_index")
+        header_bytes = entry.count("core:header_bytes") or 0
+        index = entry.count("core:global_index")
         captures.append(Capture(start, header_bytes, tuned_hz, index, _time(entry)))
     captures.sort(key=lambda capture: capture.start)
     # The specification can be read as counting starts from the file or from core:offset.
@@ -87,11 +88,8 @@ def extents_of(
         if number + 1 < len(captures):
             size = min(size, (captures[number + 1].start - capture.start) * frame_bytes)
         is_retuned = None not in (tuned_hz, capture.frequency_hz) and tuned_hz != capture.frequency_hz
-        restart = (
-            capture.restart
-            or is_retuned
-            or (number > 0 and _clock_jumps(captures[number - 1], capture, rate_hz))
-        )
+        is_late = number > 0 and _clock_jumps(captures[number - 1], capture, rate_hz)
+        restart = capture.restart or is_retuned or is_late
         extents.append(Extent(offset, size, capture.lost_before, restart, capture.frequency_hz))
         offset, tuned_hz = offset + size, capture.frequency_hz or tuned_hz
     if lost_samples := sum(extent.lost_before for extent in extents):

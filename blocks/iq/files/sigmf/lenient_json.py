@@ -106,18 +106,13 @@ def _read(storage: Storage) -> str:
         pieces = iter(lambda: stream.read(limits.MIB), b"")
         if sum(piece.count(mark) for piece in pieces for mark in b",[{") > limits.METADATA_VALUES:
             raise too_large
-    data = storage.peek(storage.size)
-    try:
-        return decode_text(data)
-    except InputError:
-        # A legacy code page touches only free text, such as the author's name.
-        return data.decode("latin-1")
+    return decode_text(storage.peek(storage.size))
 
 
 def _parse(name: str, text: str) -> Any:
     too_deep = InputError(f"{name} is nested past the limit of {limits.NESTING} levels. Flatten it.")
     try:
-        document = json.loads(text.rstrip("\0\x1a"), object_pairs_hook=_merge, strict=False)
+        document = json.loads(text, object_pairs_hook=_merge, strict=False)
     except RecursionError:
         raise too_deep from None
     except json.JSONDecodeError as error:

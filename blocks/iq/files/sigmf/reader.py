@@ -107,9 +107,6 @@ def _extension_notes(header: Fields) -> Iterator[str]:
         name, version = str(extension.get("name"))[:40], str(extension.get("version"))[:20]
         if name != "bemrx" and str(extension.get("optional")).lower() == "false":
             yield f"The SigMF extension {name!r} is required, and bemrx lacks it. Samples may be misread."
-        if (
-            name == "bemrx"
-            and header.get("bemrx:link")
-            and version.split(".")[0] != EXTENSION_VERSION.split(".")[0]
-        ):
+        is_other_version = version.split(".")[0] != EXTENSION_VERSION.split(".")[0]
+        if name == "bemrx" and is_other_version and header.get("bemrx:link"):
             raise InputError(f"{header.file} has bemrx keys of version {version!r}. Upgrade bemrx.")
