@@ -1,13 +1,14 @@
 """Lets an estimator that knows one antenna and one layer serve several."""
 
 from dataclasses import replace
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..detection import Estimate, ReceivedSlot
 from ..detection.grid import MAX_TERMS
-from ..link import Frame
+from ..link import Allocation, Frame
 from .interface import Estimator
 
 
@@ -15,9 +16,8 @@ def estimate_each(estimator: Estimator, received: ReceivedSlot) -> Estimate:
     """Each antenna is fitted by itself, with a phase of its own."""
     if received.samples.ndim == 1 and received.frame.layers == 1:
         return estimator.estimate(received)
-    each = [
-        _estimate_layers(estimator, replace(received, samples=row)) for row in np.atleast_2d(received.samples)
-    ]
+    rows = np.atleast_2d(received.samples)
+    each = [_estimate_layers(estimator, replace(received, samples=row)) for row in rows]
     least, shape = min(one.noise_variance for one in each), received.frame.kinds.shape
     return Estimate(
         np.array([one.response for one in each]),
@@ -30,13 +30,7 @@ def estimate_each(estimator: Estimator, received: ReceivedSlot) -> Estimate:
 def _estimate_layers(estimator: Estimator, received: ReceivedSlot) -> Estimate:
     """Each layer is fitted with the others' pilots cancelled, twice over. The first one gives the phase."""
     frame, number, allocation = received.frame, received.slot.number, received.slot.allocations[-1]
-    views = [
-        Frame.on(
-            frame,
-            replace(allocation, layout=replace(allocation.layout, ports=(port,)), pilot_values=values[None]),
-        )
-        for port, values in zip(allocation.layout.ports, allocation.pilot_values, strict=True)
-    ] if frame.layers > 1 else [frame]  # fmt: skip
+    views = _views(frame) if frame.layers > 1 else [frame]
     fits: dict[int, Estimate] = {}
     for layer in [*range(frame.layers)] * min(frame.layers, 2):
         samples = received.samples.copy()
@@ -54,6 +48,22 @@ def _estimate_layers(estimator: Estimator, received: ReceivedSlot) -> Estimate:
         response[layer, : len(fit.response)] = fit.response * turn
     error = sum(np.asarray(fit.error_variance, np.float32) for fit in fits.values())
     return Estimate(response, min(fit.noise_variance for fit in fits.values()), phases[0], error)
+
+
+@lru_cache(maxsize=8)
+def _views(frame: Frame) -> list[Frame]:
+    """For each layer, a frame that has it alone. They are kept, as estimators keep tables by frame."""
+
+    def alone(layer: int, allocation: Allocation) -> Allocation:
+        layout = replace(allocation.layout, ports=(allocation.layout.ports[layer],))
+        return replace(allocation, layout=layout, pilot_values=allocation.pilot_values[layer : layer + 1])
+
+    def in_slot(layer: int, number: int) -> tuple[Allocation]:
+        return (alone(layer, frame.slot(number).allocations[-1]),)
+
+    return [
+        Frame.on(frame, alone(layer, frame.usual), partial(in_slot, layer)) for layer in range(frame.layers)
+    ]
 
 
 def _phase_of(fit: Estimate, frame: Frame) -> NDArray[np.float32]:

@@ -38,9 +38,8 @@ class Truth:
         windows = start + received.window_starts[:, None] + np.arange(received.frame.fft_size)
         true = Estimate(arrays["truth.response"][index], float(arrays["truth.noise_variance"][0]))
         true = true.scaled(np.atleast_1d(gain))
-        return cls(
-            true.response, arrays["truth.phase"][..., windows], true.noise_variance, true.error_variance
-        )
+        phase = arrays["truth.phase"][..., windows]
+        return cls(true.response, phase, true.noise_variance, true.error_variance)
 
     def of_grant(self, columns: NDArray[np.int64], layers: int) -> Self:
         """Those subcarriers of the link's, and its first layers."""
@@ -57,9 +56,8 @@ class Truth:
         No receiver can tell a turn of the channel from a turn of the phase, so that turn is no error.
         With several antennas or layers, these are the first one's.
         """
-        phase_error = (0 if estimate.phase is None else first_of(estimate.phase, 2)) - self.phase_as_seen_by(
-            estimate
-        )
+        phase = 0 if estimate.phase is None else first_of(estimate.phase, 2)
+        phase_error = phase - self.phase_as_seen_by(estimate)
         phase_error -= 2 * np.pi * np.rint(phase_error / (2 * np.pi))
         turned_back = first_of(estimate.response, 2) * np.exp(-1j * self._traded_turn(estimate))[:, None]
         true_response = first_of(self.response, 2)[used]
@@ -71,9 +69,8 @@ class Truth:
         }
 
     def _traded_turn(self, estimate: Estimate) -> NDArray[np.float32]:
-        return np.asarray(
-            np.angle(np.vecdot(first_of(self.response, 2), first_of(estimate.response, 2))), np.float32
-        )
+        products = np.vecdot(first_of(self.response, 2), first_of(estimate.response, 2))
+        return np.asarray(np.angle(products), np.float32)
 
 
 def first_of(values: NDArray[Any], axes: int) -> NDArray[Any]:

@@ -8,6 +8,7 @@ import pytest
 
 from bemrx import Channel, InputError, Link, ReceivedSlot, Receiver, Source
 from bemrx.estimation.paper.bases import basis_functions, window_basis
+from bemrx.estimation.paper.chained import chained_gain
 from bemrx.estimation.paper.least_squares import SeparateBem, SingleBem, fit_phase_noise
 from bemrx.estimation.paper.pilot_fit import Pilots
 from bemrx.estimation.paper.symbols import Problem
@@ -80,8 +81,12 @@ def test_algorithm_1_from_the_papers_start(kind, iterations):
         np.testing.assert_allclose(fit.gains, dense, atol=3e-3)
 
 
-@pytest.mark.parametrize("link", [NR, NR.changed(prb_set=[0, 1, 2, 7, 8, 11])], ids=["whole", "with-gaps"])
-def test_on_nr_the_structured_fits_are_those_of_all_the_samples(link):
+@pytest.mark.parametrize(
+    "link",
+    [NR, NR.changed(prb_set=[0, 1, 2, 7, 8, 11]), PAPER, PAPER.changed(subcarriers=101, nulls=1)],
+    ids=["nr", "nr-with-gaps", "paper", "odd-paper"],
+)
+def test_the_structured_fits_are_those_of_all_the_samples(link):
     frame, rng = link.frame(), np.random.default_rng(0)
     pilots = Pilots(ReceivedSlot(frame, frame.slot(0), signal_of(link, 1)[0][: frame.slot(0).length]))
     bases = window_basis(frame, "dpss", 2), SeparateBem().phase_basis(frame)
@@ -91,6 +96,24 @@ def test_on_nr_the_structured_fits_are_those_of_all_the_samples(link):
     np.testing.assert_allclose(channel.gains, plain.gains, atol=1e-3)
     plain = fit_phase_noise(pilots, np.sum(channel.gains * delayed, axis=1), bases[1])
     np.testing.assert_allclose(problem.fit_phase_noise(channel).gains, plain.gains, atol=1e-3)
+
+
+def test_the_chained_start_and_the_channel_under_it():
+    pilots, symbols = Pilots(RECEIVED), [0, 2, 4, 6]
+    by_tap = (RECEIVED.grid() * SLOT.pilots.conj())[symbols] @ pilots.taps.conj().T
+    turned = np.cumsum([0, *np.angle(np.vecdot(by_tap[:-1], by_tap[1:]))])
+    plain = np.exp(1j * np.interp(WINDOWS, WINDOWS[symbols, 0] + K / 2, turned))
+    np.testing.assert_allclose(gain := chained_gain(pilots), plain, atol=1e-4)
+
+    problem = Problem(pilots, window_basis(FRAME, "dpss", 2), window_basis(FRAME, "dpss", 6))
+    dense = solve(plain[:, None] * delayed_pilots(), basis_functions("dpss", 2, SLOT.length))
+    np.testing.assert_allclose(problem.fit_channel(gain, bends=True).gains, dense, atol=3e-3)
+
+
+@pytest.mark.parametrize("estimator", [SingleBem(), SeparateBem()])
+def test_silence_gives_no_channel(estimator):
+    estimate = estimator.estimate(ReceivedSlot(FRAME, SLOT, np.zeros(SLOT.length, np.complex64)))
+    assert not (estimate.response.any() or estimate.error_variance.any() or estimate.noise_variance)
 
 
 def test_the_error_is_that_of_the_dense_inverse():

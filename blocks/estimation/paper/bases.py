@@ -2,44 +2,56 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...kernels import inline, kernel
+from ...kernels.lanes import WIDTH, LaneArray, spread, to_lanes
+from ...kernels.runs import load_run, store_run
 from ...link import Element, Frame
 
 BASES = ("dpss", "exponential")
 _NEGLIGIBLE_SHAPE = 1e-5
+"""Against the strongest: 100 dB below."""
 
 
 @dataclass(frozen=True, eq=False)
 class Basis:
     """Within one FFT window all the functions are sums of a few shapes, which keeps a fit cheap."""
 
-    shapes: NDArray[np.complex128]
+    shapes: NDArray[Any]
     """Shape (shapes, fft_size), orthonormal."""
-    weights: NDArray[np.complex128]
-    """Shape (symbols, shapes, functions)."""
+    weights: NDArray[Any]
+    """Shape (symbols, shapes, functions). Both are real for Slepian sequences, which halves the work."""
 
     @cached_property
-    def single_shapes(self) -> NDArray[np.complex64]:
-        return self.shapes.astype(np.complex64)
+    def functions(self) -> int:
+        return self.weights.shape[2]
+
+    @cached_property
+    def single_shapes(self) -> NDArray[Any]:
+        return self.shapes.astype(np.complex64 if np.iscomplexobj(self.shapes) else np.float32, order="C")
 
     @property
-    def weighted_shapes(self) -> NDArray[np.complex128]:
+    def weighted_shapes(self) -> NDArray[Any]:
         """Each as long as it matters, against the first."""
         strengths = np.linalg.norm(self.weights, axis=(0, 2))
         return np.asarray(self.shapes * (strengths / strengths[0])[:, None])
 
+    @cached_property
+    def weight_lanes(self) -> LaneArray:
+        """By shape and function, with a symbol in each lane."""
+        return to_lanes(self.weights.reshape(len(self.weights), -1))
+
     def in_shapes(self, coefficients: NDArray[np.complex128]) -> NDArray[np.complex64]:
-        """From (signals, functions) to (symbols, signals, shapes)."""
-        by_shape = self.weights.reshape(-1, coefficients.shape[1]) @ coefficients.T
-        return by_shape.reshape(len(self.weights), -1, len(coefficients)).mT.astype(np.complex64, order="C")
+        """From (signals, functions) to (symbols, shapes, signals)."""
+        return _in_shapes(self.weights, coefficients)
 
     def evaluate(self, coefficients: NDArray[np.complex128]) -> NDArray[np.complex64]:
         """From (signals, functions) to (symbols, signals, fft_size)."""
-        gains = self.in_shapes(coefficients).reshape(-1, len(self.shapes)) @ self.single_shapes
-        return gains.reshape(len(self.weights), len(coefficients), -1)
+        return _evaluate(self.weights, self.single_shapes, coefficients)
 
     @cached_property
     def constant(self) -> NDArray[np.complex128]:
@@ -66,7 +78,38 @@ def window_basis(frame: Frame, kind: str, order: int) -> Basis:
     first = starts[used][0] - frame.prefix
     functions = basis_functions(kind, order, int(starts[used][-1] + frame.fft_size - first))
     windows = starts[:, None] - frame.window_advance - first + np.arange(frame.fft_size)
-    by_window = functions[np.clip(windows, 0, len(functions) - 1)]
+    by_window = np.real_if_close(functions)[np.clip(windows, 0, len(functions) - 1)]
     left, strengths, _ = np.linalg.svd(np.hstack(list(by_window[used])), full_matrices=False)
     shapes = left[:, strengths > _NEGLIGIBLE_SHAPE * strengths[0]].T
-    return Basis(shapes, shapes.conj() @ by_window)
+    return Basis(shapes, np.ascontiguousarray(shapes.conj() @ by_window))
+
+
+@inline
+def times(left: NDArray[Any], right: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """A matrix product, in half the operations where `left` is real."""
+    product: NDArray[np.complex128] = (left @ right.view(left.dtype)).view(np.complex128)
+    return product
+
+
+@kernel
+def _in_shapes(weights: NDArray[Any], coefficients: NDArray[np.complex128]) -> NDArray[np.complex64]:
+    symbols, shapes, functions = weights.shape
+    by_shape = times(weights.reshape(-1, functions), coefficients.T.copy())
+    return by_shape.astype(np.complex64).reshape(symbols, shapes, -1)
+
+
+@kernel
+def _evaluate(
+    weights: NDArray[Any], shapes: NDArray[Any], coefficients: NDArray[np.complex128]
+) -> NDArray[np.complex64]:
+    by_shape, size = _in_shapes(weights, coefficients), shapes.shape[1]
+    gains, flat = np.empty((len(weights), len(coefficients), size), np.complex64), shapes.ravel()
+    for m in range(len(weights)):
+        for signal in range(len(coefficients)):
+            row = gains[m, signal]
+            for n in range(0, size, WIDTH):
+                gain = spread(0j)
+                for s in range(len(shapes)):
+                    gain += load_run(flat, s * size + n) * by_shape[m, s, signal]
+                store_run(row, n, gain)
+    return gains

@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...detection import Estimate, ReceivedSlot
 from ...link import Element, Frame
 from ...support.errors import InputError, check_range
 from ..interface import Estimator
 from .bases import BASES, Basis, window_basis
+from .chained import chained_gain
 from .equations import Fit
 from .pilot_fit import Complex, Pilots
 from .symbols import Problem
@@ -32,8 +33,8 @@ class _LeastSquares(Estimator):
         check_range("The channel order", self.channel_order, 0, _HIGHEST_CHANNEL_ORDER)
 
     def _basis(self, frame: Frame, order: int | None, default: int) -> Basis:
-        most = (frame.kinds != Element.UNUSED).any(axis=1).sum() * frame.fft_size // 2
-        return window_basis(frame, self.basis, int(min(default if order is None else order, most)))
+        most = _count_symbols(frame).used * frame.fft_size // 2
+        return window_basis(frame, self.basis, min(default if order is None else order, most))
 
 
 @dataclass(frozen=True)
@@ -41,14 +42,12 @@ class SingleBem(_LeastSquares):
     """Section III-A: each tap, with the phase noise on it, is one expansion."""
 
     def estimate(self, received: ReceivedSlot) -> Estimate:
-        pilots, dmrs_symbols = Pilots(received), _symbols_with(received.frame, Element.DMRS)
-        order = dmrs_symbols * 7 // 5 if _symbols_with(received.frame, Element.PTRS) else dmrs_symbols - 1
-        basis = self._basis(received.frame, self.channel_order, min(order, _HIGHEST_CHANNEL_ORDER))
-        problem = Problem(pilots, basis, self._basis(received.frame, 0, 0))
-        channel = problem.fit_channel(
-            np.ones((received.frame.symbols, received.frame.fft_size), np.complex64)
-        )
-        return Estimate(pilots.response(channel), channel.noise_variance, None, _column(channel.error))
+        frame, pilots, symbols = received.frame, Pilots(received), _count_symbols(received.frame)
+        order = symbols.dmrs * 7 // 5 if symbols.ptrs else symbols.dmrs - 1
+        basis = self._basis(frame, self.channel_order, min(order, _HIGHEST_CHANNEL_ORDER))
+        problem = Problem(pilots, basis, self._basis(frame, 0, 0))
+        channel = problem.fit_channel(np.ones((frame.symbols, frame.fft_size), np.complex64))
+        return Estimate(pilots.response(channel), channel.noise_variance, None, channel.error[:, None])
 
 
 @dataclass(frozen=True)
@@ -76,43 +75,54 @@ class SeparateBem(_LeastSquares):
         channel, phase_noise = self.alternate(pilots)
         gain = phase_noise.gains[:, 0]
         response = pilots.response(channel)
-        error = _column(channel.error) + _column(phase_noise.error) * abs(response[0]) ** 2
+        error = channel.error[:, None] + phase_noise.error[:, None] * abs(response[0]) ** 2
         return Estimate(response, channel.noise_variance, np.angle(gain), error)
 
     def alternate(self, pilots: Pilots) -> tuple[Fit, Fit]:
         """The channel and the phase noise."""
-        dmrs_symbols = _symbols_with(pilots.frame, Element.DMRS)
-        channel_basis = self._basis(pilots.frame, self.channel_order, min(_CHANNEL_ORDER, dmrs_symbols // 2))
+        order = min(_CHANNEL_ORDER, _count_symbols(pilots.frame).dmrs // 2)
+        channel_basis = self._basis(pilots.frame, self.channel_order, order)
         problem = Problem(pilots, channel_basis, self.phase_basis(pilots.frame))
         if self.start == "chained":
-            channel = problem.fit_channel(pilots.chained_gain())
+            channel = problem.fit_channel(chained_gain(pilots), bends=True)
         else:
             channel = Fit(channel_basis, np.tile(channel_basis.constant, (len(pilots.taps), 1)))
         for _ in range(self.max_iterations):
             phase_noise = problem.fit_phase_noise(channel)
             previous, channel = channel, problem.fit_channel(phase_noise.gains[:, 0])
-            if np.sum(abs(channel.coefficients - previous.coefficients) ** 2) < self.tolerance:
+            if channel.distance_to(previous) < self.tolerance:
                 break
         return channel, phase_noise
 
     def phase_basis(self, frame: Frame) -> Basis:
         """By default a function for each symbol with pilots, and where DM-RS is full, one more for that."""
-        dmrs_symbols, ptrs_symbols = (_symbols_with(frame, kind) for kind in (Element.DMRS, Element.PTRS))
-        full_symbols = int((frame.kinds == Element.DMRS).all(axis=1).sum())
-        functions = dmrs_symbols + ptrs_symbols + min(full_symbols, ptrs_symbols // 2)
+        symbols = _count_symbols(frame)
+        functions = symbols.dmrs + symbols.ptrs + min(symbols.full, symbols.ptrs // 2)
         return self._basis(frame, self.phase_order, min(functions - 1, _HIGHEST_PHASE_ORDER))
 
 
 def fit_phase_noise(pilots: Pilots, faded: Complex, basis: Basis) -> Fit:
     """Given the pilots' windows after any channel, such as the true one."""
-    return pilots.fit(faded[:, None], basis).with_unit_power(pilots.has_pilots)
+    fit = pilots.fit(faded[:, None], basis)
+    fit.scale_to_unit_power(pilots.has_pilots)
+    return fit
+
+
+class _Symbols(NamedTuple):
+    used: int
+    dmrs: int
+    ptrs: int
+    full: int
+    """With DM-RS on every subcarrier."""
 
 
 @lru_cache(maxsize=64)
-def _symbols_with(frame: Frame, kind: Element) -> int:
-    """Those in which this layer sends such pilots. Only the first layer has PT-RS."""
-    return int(((frame.kinds == kind) & (frame.usual.pilots[0] != 0)).any(axis=1).sum())
-
-
-def _column(values: NDArray[np.float64]) -> NDArray[np.float32]:
-    return values.astype(np.float32)[:, None]
+def _count_symbols(frame: Frame) -> _Symbols:
+    """Pilots count where this layer sends them. Only the first layer has PT-RS."""
+    is_dmrs, is_sent = frame.kinds == Element.DMRS, frame.usual.pilots[0] != 0
+    return _Symbols(
+        used=int((frame.kinds != Element.UNUSED).any(axis=1).sum()),
+        dmrs=int((is_dmrs & is_sent).any(axis=1).sum()),
+        ptrs=int(((frame.kinds == Element.PTRS) & is_sent).any(axis=1).sum()),
+        full=int(is_dmrs.all(axis=1).sum()),
+    )

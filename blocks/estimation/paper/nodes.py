@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import qr
 
-from ...kernels.lanes import to_lanes
+from ...kernels.lanes import WIDTH, to_lanes
 from .bases import Basis
 
 _NEGLIGIBLE = 1e-8
@@ -25,29 +25,19 @@ class Nodes:
     def __init__(self, channel_basis: Basis, phase_basis: Basis, symbols: NDArray[np.intp]) -> None:
         self.channel_basis, self.phase_basis, self.symbols = channel_basis, phase_basis, symbols
         self.samples, cardinals = _find_nodes(channel_basis, phase_basis)
-        self.cardinals = to_lanes(np.pad(cardinals, ((0, 0), (0, 3))).astype(np.float32))
-        """Shape (groups of nodes, samples, WIDTH), with the zeros after them that `pair_moments` reads."""
-        self.cardinal_spectra = np.ascontiguousarray(np.fft.fft(cardinals, norm="forward").T, np.complex64)
+        padding = -cardinals.shape[1] % 4 + WIDTH
+        self.cardinals = to_lanes(np.pad(cardinals, ((0, 0), (0, padding)))), len(cardinals)
+        """With a node in each lane and the zeros after them that `full` needs; and how many they are."""
+        self.cardinal_spectra = np.fft.fft(cardinals, norm="forward").T
         """Shape (fft_size, nodes): what each cardinal leaks from a subcarrier to the one that far above."""
-        self.channel, self.phase = (
-            np.ascontiguousarray(
-                np.real_if_close(basis.shapes[:, self.samples].T @ basis.weights[symbols], 1e-12)
-            )
-            for basis in (channel_basis, phase_basis)
-        )
-        """Shape (symbols, nodes, functions). Slepian sequences are real."""
-        by_function = self.channel.reshape(-1, self.channel.shape[2]).T
-        self.channel_products = (by_function.conj()[:, None] * by_function).reshape(-1, by_function.shape[1])
-        """Of each function's conjugate with each function: shape (functions², symbols * nodes)."""
+        self.channel, self.phase = self._evaluate(channel_basis), self._evaluate(phase_basis)
+        self.channel_products = np.ascontiguousarray(self.channel.T.conj()[:, None] * self.channel.T)
+        """Of each function's conjugate with each function: shape (functions, functions, symbols * nodes)."""
 
-    def evaluate(self, coefficients: NDArray[np.complex128]) -> NDArray[np.complex128]:
-        """The channel, from (taps, functions) to (symbols * nodes, taps)."""
-        return times(self.channel.reshape(-1, self.channel.shape[2]), np.ascontiguousarray(coefficients.T))
-
-
-def times(left: NDArray[Any], right: NDArray[np.complex128]) -> NDArray[np.complex128]:
-    """A matrix product, in half the operations where `left` is real."""
-    return np.asarray((left @ right.view(left.dtype)).view(np.complex128))
+    def _evaluate(self, basis: Basis) -> NDArray[Any]:
+        """Shape (symbols * nodes, functions)."""
+        values = basis.shapes[:, self.samples].T @ basis.weights[self.symbols]
+        return np.ascontiguousarray(values).reshape(-1, basis.functions)
 
 
 @lru_cache(maxsize=8)
