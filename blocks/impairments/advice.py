@@ -15,25 +15,23 @@ _PAPER_CARRIER_HZ = 30e9
 def heading(link: Link, settings: ChannelSettings, varying: Collection[str] = ()) -> str:
     """The link and its channel in a line, but for the settings that are `varying` or have no effect."""
     left_out = {*varying, *idle_settings(settings).keys() - {"oscillator"}}
-    if not settings.pn_bandwidth_hz and "pn_bandwidth_hz" not in varying:
-        oscillator = "no phase noise"
-    elif settings.is_wiener:
-        oscillator = "Wiener oscillator" + f" B = {settings.pn_bandwidth_hz:g} Hz" * (
-            "pn_bandwidth_hz" not in varying
-        )
-    else:
-        oscillator = (
-            f"oscillator {describe_spectrum(settings.oscillator, link.frequency_hz or _PAPER_CARRIER_HZ)}"
-        )
     parts = {
         "snr_db": f"{settings.snr_db:g} dB",
         "speed_kmh": f"{settings.speed_kmh:g} km/h",
         "profile": settings.profile,
         "antennas": f"{settings.antennas} antennas" * (settings.antennas > 1),
-        "oscillator": oscillator,
+        "oscillator": _oscillator(link, settings, "pn_bandwidth_hz" in varying),
     }
     shown = ", ".join(part for name, part in parts.items() if part and name not in left_out)
     return f"{link.name}{' at' if 'snr_db' not in left_out else ','} {shown}" if shown else link.name
+
+
+def _oscillator(link: Link, settings: ChannelSettings, bandwidth_varies: bool) -> str:
+    if not (settings.pn_bandwidth_hz or bandwidth_varies):
+        return "no phase noise"
+    if not settings.is_wiener:
+        return f"oscillator {describe_spectrum(settings.oscillator, link.frequency_hz or _PAPER_CARRIER_HZ)}"
+    return "Wiener oscillator" + ("" if bandwidth_varies else f" B = {settings.pn_bandwidth_hz:g} Hz")
 
 
 def idle_settings(settings: ChannelSettings) -> dict[str, str]:

@@ -110,10 +110,9 @@ class Air:
         return None if settings.is_wiener else find_spectrum(settings.oscillator, self._carrier_hz)
 
     def _make_oscillators(self) -> None:
-        (self._tx,), self._rx = (
-            make_oscillators(self.settings, self._spectrum, self._seed, draw, self._independent)
-            for draw in (Draw.TX_PHASE, Draw.RX_PHASE)
-        )
+        alike = self.settings, self._spectrum, self._seed
+        (self._tx,) = make_oscillators(*alike, Draw.TX_PHASE, self._independent)
+        self._rx = make_oscillators(*alike, Draw.RX_PHASE, self._independent)
 
     def _fading_for(self, sent: Sent) -> Fading:
         if self._fading is None:

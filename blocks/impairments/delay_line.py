@@ -29,6 +29,7 @@ class Interpolator(NamedTuple):
     @classmethod
     def flat_within(cls, share: float) -> "Interpolator":
         """Across that share of the sample rate, as far as a bearable length allows."""
+        # Kaiser's formulas: 2.2 / guard taps on each side give about 70 dB, and beta follows from the taps.
         guard = max(1 - share, 0.05)
         reach = min(math.ceil(2.2 / guard), 24)
         return cls(reach, 0.1102 * max(2.285 * 2 * math.pi * guard * 2 * reach - 0.7, 0))

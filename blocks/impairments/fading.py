@@ -47,7 +47,8 @@ class Fading:
         self._frame, self._seed, self._layers = frame, seed, layers
         self._wavelength_m = SPEED_OF_LIGHT_M_S / carrier_hz
         self._paths = _make_paths(settings, self._wavelength_m, layers)
-        longest_delay, interpolator = self._paths.longest_delay_s * frame.sample_rate_hz, Interpolator()
+        longest_delay = self._paths.longest_delay_s * frame.sample_rate_hz
+        interpolator = Interpolator()
         if longest_delay and not frame.whole_sample_delays:
             interpolator = Interpolator.flat_within(2 * float(np.abs(frame.bins).max()) / frame.fft_size)
         self._line = DelayLine(longest_delay, interpolator, layers)
@@ -73,9 +74,8 @@ class Fading:
         from_m = self._origin_m + self._step_m * first_sample
         self._stretch_m = from_m, from_m + self._step_m * samples.shape[1]
         self._line.set_delays(self._paths.delays_s(*self._stretch_m) * self._frame.sample_rate_hz)
-        return self._line.apply(
-            samples, following, self.gains, 2 * math.pi * self._step_m / self._wavelength_m
-        )
+        doppler = 2 * math.pi * self._step_m / self._wavelength_m
+        return self._line.apply(samples, following, self.gains, doppler)
 
     def gains(self, times: NDArray[np.float64]) -> NDArray[np.complex64]:
         """At those samples of the last buffer: shape (times, antennas, layers, paths)."""

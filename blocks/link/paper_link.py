@@ -72,9 +72,7 @@ class PaperLink(Table):
             ports=(Port(comb=(True,)),),
             dmrs_power=1.0,
         )
-        pilots = modulate(gold(_PILOT_SEED, 2 * kinds.size), 2).reshape(kinds.shape)[
-            *resources.pilot_places.T
-        ]
+        pilots = modulate(gold(_PILOT_SEED, 2 * kinds.size), 2)[resources.flat_pilot_places]
         elements, bits_per_symbol = resources.data_elements, _BITS_PER_SYMBOL[layout.modulation]
         size_bits = transport_block_size(elements, bits_per_symbol, layout.code_rate)
         code = TransportCode(size_bits, elements * bits_per_symbol, bits_per_symbol, layout.code_rate)

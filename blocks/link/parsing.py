@@ -47,34 +47,34 @@ def merge_keys(tables: dict[str, Any], keys: Mapping[str, Any]) -> dict[str, Any
     """Put each key into its table: the first that has it, unless its name begins with another's."""
     is_paper = "frame" in tables or (not tables and bool({"frame", "subcarriers"} & keys.keys()))
     known = _tables_of(PaperLink if is_paper else NrLink)
-    homes = {
-        f"{name}_{key}": (name, key)
-        for name in known
-        if name != "reserved"
-        for key in known[name].model_fields
-    }
+    single = {name: table for name, table in known.items() if name != "reserved"}
+    homes = {f"{name}_{key}": (name, key) for name, table in single.items() for key in table.model_fields}
     homes = {key: (name, key) for name, key in reversed(homes.values())} | homes
     for name, given in keys.items():
-        value = (
-            given.tolist() if hasattr(given, "tolist") else list(given) if isinstance(given, range) else given
-        )
-        if name in known:
-            tables[name] = (
-                tables.get(name, {}) | value if isinstance(value, dict) and name != "reserved" else value
-            )
+        value = _as_toml_has_it(given)
+        if name in single and isinstance(value, dict):
+            tables[name] = tables.get(name, {}) | value
+        elif name in known:
+            tables[name] = value
         elif name in homes:
             table, key = homes[name]
             tables[table] = (tables.get(table) or {}) | {key: value}
         else:
             hint = "".join(f". Did you mean {match}?" for match in get_close_matches(name, homes, 1))
             raise InputError(f"no key is called {name}{hint}")
-    return {
-        name: {key: value for key, value in table.items() if value is not None}
-        if isinstance(table, dict)
-        else table
-        for name, table in tables.items()
-        if table is not None
-    }
+    return {name: _without_nones(table) for name, table in _without_nones(tables).items()}
+
+
+def _as_toml_has_it(value: Any) -> Any:
+    if hasattr(value, "tolist"):  # NumPy's arrays and numbers
+        return value.tolist()
+    return list(value) if isinstance(value, range) else value
+
+
+def _without_nones(table: Any) -> Any:
+    if not isinstance(table, dict):
+        return table
+    return {key: value for key, value in table.items() if value is not None}
 
 
 def write_toml(tables: Mapping[str, Any]) -> str:
