@@ -1,7 +1,13 @@
 """Hermitian banded matrices, sixteen side by side. `band[u, e]` is the entry in row u + e of column u."""
 
-from ..kernels import kernel
-from ..kernels.lanes import LaneArray, conj, load, make_complex, maximum, real, spread, store
+from ..kernels import inline, kernel
+from ..kernels.lanes import LaneArray, Lanes, conj, load, make_complex, maximum, real, spread, store
+
+
+@inline
+def band_entry(band: LaneArray, row: int, column: int) -> Lanes:
+    """On either side of the diagonal."""
+    return load(band, (column, row - column)) if row >= column else conj(load(band, (row, column - row)))
 
 
 @kernel

@@ -10,18 +10,8 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ..kernels import Shared, inline, kernel
-from ..kernels.lanes import (
-    complex_lanes,
-    conj,
-    load,
-    maximum,
-    power,
-    real,
-    real_lanes,
-    spread,
-    store,
-)
-from .band_algebra import factor_band, invert_band, solve_band
+from ..kernels.lanes import complex_lanes, conj, load, maximum, power, real, real_lanes, spread, store
+from .band_algebra import band_entry, factor_band, invert_band, solve_band
 from .detector import Detector
 from .grid import MAX_TERMS, TERM_POWERS
 from .leakage import subtract_leakage
@@ -42,35 +32,27 @@ class BandedEqualiser(Shared):
 
     def __init__(self, detector: Detector) -> None:
         self.detector, grid = detector, detector.grid
-        (layers, groups, columns), antennas, size = (
-            grid.pilots.shape[:3],
-            grid.antennas,
-            grid.carrier.fft_size,
-        )
+        layers, groups, columns = grid.pilots.shape[:3]
+        antennas, size = grid.antennas, grid.carrier.fft_size
         self.estimate = complex_lanes(layers, groups, columns)
         """The linear estimate."""
-        self.residual, self.weight = (
-            complex_lanes(antennas, groups, columns),
-            real_lanes(antennas, groups, columns),
-        )
+        self.residual = complex_lanes(antennas, groups, columns)
+        self.weight = real_lanes(antennas, groups, columns)
         """What `estimate` leaves of each element, and one over the noise there."""
         self.filters = complex_lanes(antennas, layers, groups, columns)
         """What each element's whitened matched filter takes from its own subcarrier."""
         self.efficiency = real_lanes(layers, groups, columns)
         """Each element's SNR, against what it would be were all the others known."""
-        self._prior_mean, self._prior_precision = (
-            complex_lanes(layers, groups, columns),
-            real_lanes(layers, groups, columns),
-        )
+        self._prior_mean = complex_lanes(layers, groups, columns)
+        self._prior_precision = real_lanes(layers, groups, columns)
         shapes = legendre.legvander((2 * np.arange(size) + 1) / size - 1, MAX_TERMS - 1)
         self._spills = np.array(np.fft.fft(shapes, axis=0)[np.arange(-REACH, REACH + 1) % size], np.complex64)
         self._far_powers = np.array(TERM_POWERS - np.sum(abs(self._spills / size) ** 2, axis=0), np.float32)
         self._couplings = np.zeros((columns, _SPAN, MAX_TERMS), np.complex64)
         # These begin `_MARGIN` columns early, and have zeros on both sides, so that no loop needs an edge.
         self._matrix = complex_lanes(antennas, layers, columns + 2 * _MARGIN, _SPAN)
-        self._rows, self._weights = (
-            make(antennas, columns + 2 * _MARGIN) for make in (complex_lanes, real_lanes)
-        )
+        self._rows = complex_lanes(antennas, columns + 2 * _MARGIN)
+        self._weights = real_lanes(antennas, columns + 2 * _MARGIN)
         self._gram, self._factors, self._inverse = (
             complex_lanes(columns * layers, _SPAN * layers) for _ in range(3)
         )
@@ -81,12 +63,8 @@ class BandedEqualiser(Shared):
     def begin(self) -> None:
         """For a new response, of which it needs every term. Only the pilots are known."""
         detector, grid = self.detector, self.detector.grid
-        bins, gains, size, columns = (
-            grid.transform.bins,
-            grid.transform.gains,
-            len(self._window),
-            grid.columns,
-        )
+        bins, gains = grid.transform.bins, grid.transform.gains
+        size, columns = len(self._window), grid.columns
         for k in range(columns):
             for d in range(_SPAN):
                 j = k + d - REACH
@@ -143,30 +121,22 @@ class BandedEqualiser(Shared):
     def _describe(self, antenna: int, group: int) -> None:
         """That antenna's band of G, its residual and its weights."""
         grid, mean, variance = self.detector.grid, self.detector.mean, self.detector.variance
-        response, couplings, matrix, rows, weights = (
-            grid.response,
-            self._couplings,
-            self._matrix,
-            self._rows,
-            self._weights,
-        )
+        response, couplings = grid.response, self._couplings
+        matrix, rows, weights = self._matrix, self._rows, self._weights
         far_slope, far_bend, doubt = self._far_powers[1], self._far_powers[2], spread(0.0)
         for k in range(grid.columns):
-            left, doubt, spills = load(self.residual, (antenna, group, k)), doubt * _FAR_MEMORY, couplings[k]
+            left, spills = load(self.residual, (antenna, group, k)), couplings[k]
+            doubt *= _FAR_MEMORY
             for layer in range(grid.layers):
                 level = load(response, (0, antenna, layer, group, k))
-                slope, bend = (
-                    load(response, (1, antenna, layer, group, k)),
-                    load(response, (2, antenna, layer, group, k)),
-                )
+                slope = load(response, (1, antenna, layer, group, k))
+                bend = load(response, (2, antenna, layer, group, k))
                 for d in range(_SPAN):
                     entry = level if d == REACH else slope * spills[d, 1] + bend * spills[d, 2]
                     store(matrix, (antenna, layer, _MARGIN + k, d), entry)
                 left -= level * load(mean, (layer, group, k))
-                unsure = (power(slope) * far_slope + power(bend) * far_bend) * load(
-                    variance, (layer, group, k)
-                )
-                doubt += unsure * (1 - _FAR_MEMORY)
+                far = power(slope) * far_slope + power(bend) * far_bend
+                doubt += far * load(variance, (layer, group, k)) * (1 - _FAR_MEMORY)
             store(rows, (antenna, _MARGIN + k), left)
             store(weights, (antenna, _MARGIN + k), doubt)
         for k in range(grid.columns - 1, -1, -1):
@@ -191,17 +161,15 @@ class BandedEqualiser(Shared):
                     store(gram, (u, e), spread(0j))
                 for antenna in range(antennas):
                     for d in range(_SPAN):
-                        weighted = load(matrix, (antenna, layer, here, d)) * load(
-                            weights, (antenna, here + d - REACH)
-                        )
-                        pull += conj(weighted) * load(rows, (antenna, here + d - REACH))
+                        row = antenna, here + d - REACH
+                        weighted = load(matrix, (antenna, layer, here, d)) * load(weights, row)
+                        pull += conj(weighted) * load(rows, row)
                     for other in range(layers):
                         for ahead in range(_SPAN):
                             product, e = spread(0j), ahead * layers + other - layer
                             for d in range(ahead, _SPAN):
-                                own = load(matrix, (antenna, layer, here, d)) * load(
-                                    weights, (antenna, here + d - REACH)
-                                )
+                                row = antenna, here + d - REACH
+                                own = load(matrix, (antenna, layer, here, d)) * load(weights, row)
                                 product += conj(load(matrix, (antenna, other, here + ahead, d - ahead))) * own
                             if e >= 0:
                                 store(gram, (u, e), load(gram, (u, e)) + product)
@@ -219,22 +187,16 @@ class BandedEqualiser(Shared):
                     step = load(self._step, k * layers + layer)
                     for d in range(_SPAN):
                         at = antenna, _MARGIN + k + d - REACH
-                        store(
-                            rows, at, load(rows, at) - load(matrix, (antenna, layer, _MARGIN + k, d)) * step
-                        )
+                        entry = load(matrix, (antenna, layer, _MARGIN + k, d))
+                        store(rows, at, load(rows, at) - entry * step)
             for k in range(grid.columns):
                 store(self.residual, (antenna, group, k), load(rows, (antenna, _MARGIN + k)))
 
     @inline
     def _isolate(self, group: int) -> None:
         """Element u's filter is the weighted column u of G Σ, over Σ[u, u], for the covariance Σ."""
-        detector, grid, matrix, gram, inverse = (
-            self.detector,
-            self.detector.grid,
-            self._matrix,
-            self._gram,
-            self._inverse,
-        )
+        detector, grid = self.detector, self.detector.grid
+        matrix, gram, inverse = self._matrix, self._gram, self._inverse
         rows, weights, layers, columns = self._rows, self._weights, grid.layers, grid.columns
         for k in range(columns):
             here = _MARGIN + k
@@ -250,27 +212,16 @@ class BandedEqualiser(Shared):
                     tap = spread(0j)
                     for near in range(max(k - REACH, 0), min(k + REACH + 1, columns)):
                         for other in range(layers):
-                            v, entry = (
-                                near * layers + other,
-                                load(matrix, (antenna, other, _MARGIN + near, k - near + REACH)),
-                            )
-                            tap += entry * (
-                                load(inverse, (u, v - u)) if v >= u else conj(load(inverse, (v, u - v)))
-                            )
-                    store(
-                        self.filters,
-                        (antenna, layer, group, k),
-                        tap * (scale * load(weights, (antenna, here))),
-                    )
+                            entry = load(matrix, (antenna, other, _MARGIN + near, k - near + REACH))
+                            tap += entry * band_entry(inverse, near * layers + other, u)
+                    tap *= scale * load(weights, (antenna, here))
+                    store(self.filters, (antenna, layer, group, k), tap)
                     for d in range(_SPAN):
                         row = antenna, here + d - REACH
-                        matched += conj(load(matrix, (antenna, layer, here, d))) * (
-                            load(rows, row) * load(weights, row)
-                        )
-                snr, estimate = (
-                    maximum(most + lost * scale, 0.0),
-                    load(detector.mean, at) + load(self._step, u) * is_data,
-                )
+                        weighted = load(rows, row) * load(weights, row)
+                        matched += conj(load(matrix, (antenna, layer, here, d))) * weighted
+                snr = maximum(most + lost * scale, 0.0)
+                estimate = load(detector.mean, at) + load(self._step, u) * is_data
                 store(self.estimate, at, estimate)
                 store(self.efficiency, at, snr / (most + 1e-9))
                 store(detector.mean, at, estimate)

@@ -17,7 +17,8 @@ from .ofdm import clear_subcarriers, get_subcarrier, put_subcarrier
 class EchoCanceller(Shared):
     def __init__(self, detector: Detector) -> None:
         self._detector, grid = detector, detector.grid
-        size, (layers, groups, columns) = grid.carrier.fft_size, grid.pilots.shape[:3]
+        layers, groups, columns = grid.pilots.shape[:3]
+        size = grid.carrier.fft_size
         self._symbols, self._prefix, self._overhang = int(grid.carrier.symbols), int(grid.carrier.prefix), 0
         self._sent = complex_lanes(groups, size)
         self._differences = complex_lanes(layers, groups, columns)
@@ -64,11 +65,10 @@ class EchoCanceller(Shared):
                     turn = phasor(load(grid.phase, (grid.oscillator_of(antenna), group, n)))
                     store(echo, n, load(transform.plan.memory, (half, n)) * turn)
                 for symbol in range(group * WIDTH, min((group + 1) * WIDTH, self._symbols)):
+                    start, lane = self._start(symbol), symbol % WIDTH
                     for n in range(self._overhang):
-                        value = complex(echo[n, 0, symbol % WIDTH], echo[n, 1, symbol % WIDTH])
-                        grid.samples[antenna, self._start(symbol) + n] = (
-                            self._heard[antenna, symbol, n] - value
-                        )
+                        value = complex(echo[n, 0, lane], echo[n, 1, lane])
+                        grid.samples[antenna, start + n] = self._heard[antenna, symbol, n] - value
 
     @kernel
     def _find_differences(self, layer: int) -> None:
@@ -87,12 +87,10 @@ class EchoCanceller(Shared):
             for n in range(size):
                 store(memory, (0, n), spread(0j))
             for symbol in range(group * WIDTH, min((group + 1) * WIDTH, self._symbols)):
-                lane, (group_before, lane_before) = symbol % WIDTH, divmod(symbol - 1, WIDTH)
-                prefix = (
-                    self._start(symbol) - self._start(symbol - 1) - size
-                    if symbol
-                    else self._start(0) + grid.advance
-                )
+                lane = symbol % WIDTH
+                group_before, lane_before = divmod(symbol - 1, WIDTH)
+                end_before = self._start(symbol - 1) + size if symbol else -grid.advance
+                prefix = self._start(symbol) - end_before
                 for early in range(1, self._overhang + self._prefix - prefix + 1):
                     own, before = (grid.advance - prefix - early) % size, (grid.advance - early) % size
                     for part in range(2):  # what the slot before sent is not known

@@ -28,11 +28,9 @@ def subtract_coupling(
             a = b = c = spread(0j)
             for column in range(q + 1):
                 entry, tone = load(inverse_factor, (q, column)), last - column
-                a, b, c = (
-                    a + entry * tones[i, tone],
-                    b + entry * tones[i + 1, tone],
-                    c + entry * tones[i + 2, tone],
-                )
+                a += entry * tones[i, tone]
+                b += entry * tones[i + 1, tone]
+                c += entry * tones[i + 2, tone]
             for n, value in enumerate((a, b, c)):
                 store(whitened, (i + n, q), value * (load(values, i + n) * load(weights, i + n)))
         for j in range(0, i + 1, 3):

@@ -12,6 +12,7 @@ from .modes import Modes
 _MOST_STEPS, _LEAST_GAIN = 20, 0.15
 """Conjugate gradients stop when a step gains less than this share of what is left: after four, as a rule."""
 _LEAST_FREE_SHARE = 0.25
+"""Where the unknowns are as many as the pilots, the noise must still come out finite."""
 
 
 class DmrsSolver(Shared):
@@ -37,9 +38,7 @@ class DmrsSolver(Shared):
         for group in range(grid.groups):
             for tile in range(len(modes.tiles)):
                 has_dmrs, layers = load(modes.has_dmrs, (tile, group)), grid.spans[modes.tiles[tile, 2], 2]
-                unknowns += (
-                    total(has_dmrs) * MAX_TERMS * layers * (modes.firsts[tile + 1] - modes.firsts[tile])
-                )
+                unknowns += total(has_dmrs) * MAX_TERMS * layers * modes.count_in(tile)
                 for k in range(modes.tiles[tile, 0], modes.tiles[tile, 1]):
                     store(is_probe, k, load(grid.is_known, (group, k)) * has_dmrs)
                     probes += total(load(is_probe, k))
@@ -74,9 +73,8 @@ class DmrsSolver(Shared):
             for layer in range(layers):
                 for term in range(MAX_TERMS):
                     for k in range(columns):
-                        matched = (
-                            conj(load(pilots, (layer, group, k))) * load(terms, (term, k)) * load(is_probe, k)
-                        )
+                        pilot = load(pilots, (layer, group, k))
+                        matched = conj(pilot) * load(terms, (term, k)) * load(is_probe, k)
                         store(gradient, (layer, term, k), matched * (1 / TERM_POWERS[term]))
                 modes.smooth(gradient[layer])
                 for term in range(MAX_TERMS):
@@ -104,10 +102,7 @@ class DmrsSolver(Shared):
                 for layer in range(layers):
                     for term in range(MAX_TERMS):
                         place = term, antenna, layer, group, k
-                        store(
-                            response,
-                            place,
-                            load(response, place) + load(direction, (layer, term, k)) * length,
-                        )
+                        move = load(direction, (layer, term, k)) * length
+                        store(response, place, load(response, place) + move)
             if total(length * slope) <= _LEAST_GAIN * total(left):
                 break

@@ -30,11 +30,13 @@ from .smoother import Smoother
 
 class Evidence(Shared):
     def __init__(self, equaliser: BandedEqualiser, series: PhaseSeries) -> None:
-        self._equaliser, self._series, grid = equaliser, series, equaliser.detector.grid
+        self._equaliser, self._series = equaliser, series
+        grid = equaliser.detector.grid
         layers, groups, columns = grid.pilots.shape[:3]
         self._amplitudes = complex_lanes(grid.antennas, layers, groups, columns)
         self._mixed = complex_lanes(MAX_TERMS, columns)
-        self._tile_weights, self._information = real_lanes(layers, columns // 2 + 1, groups), real_lanes(1)
+        self._tile_weights = real_lanes(layers, columns // 2 + 1, groups)
+        self._information = real_lanes(1)
         self._scores, self._terms = (complex_lanes(MAX_TERMS, columns) for _ in range(2))
         self._window = complex_lanes(grid.carrier.fft_size)
         self.share()
@@ -51,9 +53,8 @@ class Evidence(Shared):
                 store(self._information, 0, 0.0)
                 for layer in range(grid.layers):
                     self._weigh_layer(modes, antenna, layer, group, use_data)
-                    modes.to_looks(
-                        self._terms, group, (antenna - first) * grid.layers + layer, symbols, smoother.score
-                    )
+                    pair = (antenna - first) * grid.layers + layer
+                    modes.to_looks(self._terms, group, pair, symbols, smoother.score)
                 self._tell_series(oscillator, antenna, group, True)
             for layer in range(grid.layers):
                 pair = (antenna - first) * grid.layers + layer
@@ -69,24 +70,22 @@ class Evidence(Shared):
                 information, precision = spread(0.0), 1 / dmrs.noises[antenna]
                 for layer in range(grid.layers):
                     for tile in range(len(modes.tiles)):
-                        low, high, sent = modes.tiles[tile, 0], modes.tiles[tile, 1], spread(0.0)
+                        low, high = modes.tiles[tile, 0], modes.tiles[tile, 1]
+                        sent, has_dmrs = spread(0.0), load(modes.has_dmrs, (tile, group))
                         for k in range(low, high):
-                            energy = power(load(grid.pilots, (layer, group, k))) * load(
-                                modes.has_dmrs, (tile, group)
-                            )
+                            energy = power(load(grid.pilots, (layer, group, k))) * has_dmrs
                             sent += energy
                             information += energy * power(load(grid.response, (0, antenna, layer, group, k)))
                         # Pilots that are only nearly orthogonal let more noise into each term.
-                        unknowns = 1.5 * grid.layers * (modes.firsts[tile + 1] - modes.firsts[tile])
+                        unknowns = 1.5 * grid.layers * modes.count_in(tile)
                         weight = sent * (precision * max(1 - unknowns / (high - low), 0.25) / (high - low))
                         store(self._tile_weights, (layer, tile, group), weight)
                         for term in range(MAX_TERMS):
                             for k in range(low, high):
                                 value = load(grid.response, (term, antenna, layer, group, k))
                                 store(terms, (term, k), value * (weight * TERM_POWERS[term]))
-                    modes.to_looks(
-                        terms, group, (antenna - first) * grid.layers + layer, symbols, smoother.score
-                    )
+                    pair = (antenna - first) * grid.layers + layer
+                    modes.to_looks(terms, group, pair, symbols, smoother.score)
                 half = to_window(grid, self._equaliser.residual[antenna, group])
                 for n in range(len(self._window)):
                     store(self._window, n, load(grid.transform.plan.memory, (half, n)) * precision)
@@ -133,9 +132,8 @@ class Evidence(Shared):
     def _score(self, antenna: int, group: int, use_data: bool) -> None:
         equaliser, detector, grid = self._equaliser, self._equaliser.detector, self._equaliser.detector.grid
         for k in range(grid.columns):
-            score = load(equaliser.residual, (antenna, group, k)) * load(
-                equaliser.weight, (antenna, group, k)
-            )
+            heard = antenna, group, k
+            score = load(equaliser.residual, heard) * load(equaliser.weight, heard)
             for layer in range(grid.layers if use_data else 0):
                 news = load(detector.mean, (layer, group, k)) - load(equaliser.estimate, (layer, group, k))
                 score -= load(equaliser.filters, (antenna, layer, group, k)) * news
@@ -157,17 +155,14 @@ class Evidence(Shared):
                 for term in range(1, MAX_TERMS):
                     store(terms, (term, k), conj(mean) * load(scores, (term, k)))
                 # An element counts for less the more doubt there is about it.
-                certainty = maximum(1.0 - real(conj(level) * own) * variance, 0.0) * load(
-                    equaliser.efficiency, at
-                )
+                certainty = maximum(1.0 - real(conj(level) * own) * variance, 0.0)
+                certainty *= load(equaliser.efficiency, at)
                 store(self._amplitudes, (antenna, layer, group, k), mean * sqrt(certainty))
                 weight = power(mean) * certainty * load(equaliser.weight, (antenna, group, k))
-                summed, information = summed + weight, information + weight * power(level)
-            store(
-                self._tile_weights,
-                (layer, tile, group),
-                summed * (1 / (modes.tiles[tile, 1] - modes.tiles[tile, 0])),
-            )
+                summed += weight
+                information += weight * power(level)
+            width = modes.tiles[tile, 1] - modes.tiles[tile, 0]
+            store(self._tile_weights, (layer, tile, group), summed * (1 / width))
         store(self._information, 0, load(self._information, 0) + 2.0 * information)
 
     @kernel

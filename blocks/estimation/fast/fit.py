@@ -19,7 +19,10 @@ from .phase_series import PhaseSeries
 
 MOST_SYMBOLS = 64
 """Of a slot. The cost grows with their cube."""
-_PILOT_STEPS, _AMPLE_FREE_SHARE = 2, 0.6
+_PILOT_STEPS = 2
+"""With the pilots alone, before the constellation is heard."""
+_AMPLE_FREE_SHARE = 0.6
+"""Where least squares leaves this share of DM-RS to its residual, the slopes are trusted in full."""
 _FAST_SPREAD, _FAST_SHIFT = 0.12, 0.35
 """In cycles from one DM-RS symbol to the next: the rms spread, or the shift, that needs this fit."""
 _APART_EVIDENCE = 5.0
@@ -41,12 +44,13 @@ class FastFit:
     def is_needed(self) -> bool:
         """Whether DM-RS shows a channel too fast for the usual fit. If not, that fit stays as it was."""
         grid = self._grid
-        parts = grid.response[:, :, : grid.layers, :, : grid.columns], grid.received[:, :, : grid.columns]
-        kept, oscillators = [part.copy() for part in parts], grid.oscillators
+        response = grid.response[:, :, : grid.layers, :, : grid.columns]
+        received = grid.received[:, :, : grid.columns]
+        kept = response.copy(), received.copy(), grid.oscillators
         self._measure(is_retry=False)
         self._is_measured = self._outruns_dmrs()
         if not self._is_measured:
-            parts[0][:], parts[1][:], grid.oscillators = kept[0], kept[1], oscillators
+            response[:], received[:], grid.oscillators = kept
         return self._is_measured
 
     def start(self, echoes: EchoCanceller, is_retry: bool = False) -> None:
@@ -61,7 +65,8 @@ class FastFit:
             self._series.step(each.index)
             each.search(self._series.wanders[each.index], self._joint.assumed_spread, is_retry)
             self._publish(each)
-        self._noise.white[:], self._noise.distrust[: self._grid.grants] = self._dmrs.noises, 1
+        self._noise.white[:] = self._dmrs.noises
+        self._noise.distrust[: self._grid.grants] = 1
         self._equaliser.begin()
         self._detect()
         for step in range(_PILOT_STEPS):
@@ -109,14 +114,14 @@ class FastFit:
     def _listen(self, oscillators: int) -> float:
         """Hand those measurements to that many oscillators. Returns how ill their phases fit that."""
         grid, modes, cost = self._grid, self._modes, 0.0
-        grid.oscillators, looks = oscillators, grid.antennas // oscillators * grid.layers * modes.count
+        grid.oscillators = oscillators
+        looks = grid.antennas // oscillators * grid.layers * modes.count
         symbols = tuple(np.flatnonzero(modes.has_dmrs.any(axis=0)).tolist())
         self._oscillators = [self._oscillator_for(index, symbols, looks) for index in range(oscillators)]
         self._series.reset()
         # Slopes are measured less well where data lie between the pilots, or the unknowns are nearly as many.
-        known_share = float(
-            np.mean(grid.layouts[self._joint.tiling.tapered_grant].kinds[symbols[0]] != Element.DATA)
-        )
+        kinds = grid.layouts[self._joint.tiling.tapered_grant].kinds
+        known_share = float(np.mean(kinds[symbols[0]] != Element.DATA))
         trust = (min(self._dmrs.free_share / _AMPLE_FREE_SHARE, 1) * max(known_share, 0.3)) ** 2
         for each in self._oscillators:
             self._evidence.weigh_dmrs(modes, each.at_dmrs, each.index, self._dmrs)

@@ -69,19 +69,14 @@ def place_instants(carrier: Carrier, symbols: tuple[int, ...]) -> Instants:
     dense = (centres + points * half_window).ravel()
     covariance = fitted @ (carrier.symbols - abs(dense[:, None] - dense) / 2) @ fitted.T
     roughness = np.ascontiguousarray(np.linalg.inv(covariance))
-    return Instants(
-        np.array(symbols),
-        times,
-        tones_at(times, first_spectra(carrier.symbols)[-1].spacing, carrier),
-        roughness,
-    )
+    tones = tones_at(times, first_spectra(carrier.symbols)[-1].spacing, carrier)
+    return Instants(np.array(symbols), times, tones, roughness)
 
 
 def tones_at(times: NDArray[np.float64], spacing: float, carrier: Carrier) -> NDArray[np.complex64]:
     reach = max(len(each.powers) for each in first_spectra(carrier.symbols))
-    return np.asarray(
-        np.exp(2j * np.pi * spacing * np.outer(times, np.arange(-reach, reach + 1))), np.complex64
-    )
+    radians = 2 * np.pi * spacing * np.outer(times, np.arange(-reach, reach + 1))
+    return np.asarray(np.exp(1j * radians), np.complex64)
 
 
 @lru_cache(maxsize=8)

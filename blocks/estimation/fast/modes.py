@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ...detection.grid import MAX_TERMS, SlotGrid
+from ...detection.grid import MAX_TERMS, TERM_POWERS, SlotGrid
 from ...kernels import Shared, inline, kernel
 from ...kernels.lanes import (
     WIDTH,
@@ -40,7 +40,8 @@ class Modes(Shared):
         self._grid, self.tiles = grid, tiling.tiles
         parts = [_local_modes(end - first, cycles) for first, end in tiling.tiles[:, :2].tolist()]
         counts = [part.shape[1] for part in parts]
-        self.firsts, self.count, most = np.cumsum([0, *counts]), sum(counts), max(counts)
+        self.count, most = sum(counts), max(counts)
+        self.firsts = np.cumsum([0, *counts])
         """The modes of all the tiles are numbered through."""
         self._centred = np.concatenate([np.pad(part, ((0, 0), (0, most - part.shape[1]))) for part in parts])
         self._functions = self._centred.copy()
@@ -49,6 +50,10 @@ class Modes(Shared):
         self.has_dmrs = real_lanes(len(parts), grid.groups)
         """For each tile and symbol."""
         self.share()
+
+    @inline
+    def count_in(self, tile: int) -> int:
+        return int(self.firsts[tile + 1] - self.firsts[tile])
 
     @kernel
     def centre_on(self, cycles: float) -> None:
@@ -92,11 +97,10 @@ class Modes(Shared):
         for mode in range(self.count):
             batch, lane = place(pair * self.count + mode)
             for index, symbol in enumerate(symbols):
-                for i in range(MAX_TERMS if symbol // WIDTH == group else 0):
+                own_group, own_lane = place(symbol)
+                for i in range(MAX_TERMS if own_group == group else 0):
                     for part in range(2):
-                        looks[batch, MAX_TERMS * index + i, part, lane] = instants[
-                            i, mode, part, place(symbol)[1]
-                        ]
+                        looks[batch, MAX_TERMS * index + i, part, lane] = instants[i, mode, part, own_lane]
 
     @kernel
     def from_looks(self, looks: LaneArray, group: int, pair: int, terms: LaneArray) -> None:
@@ -139,7 +143,8 @@ class Modes(Shared):
             for mode in range(self.firsts[tile], self.firsts[tile + 1]):
                 batch, lane = place(pair * self.count + mode)
                 for symbol in range(looks.shape[1] // MAX_TERMS):
-                    error, (group, own_lane) = np.float32(0), place(symbol)
+                    group, own_lane = place(symbol)
+                    error = np.float32(0)
                     for i in range(MAX_TERMS):
                         error += looks[batch, MAX_TERMS * symbol + i, lane] * SHARES[i]
                     errors[tile, group, own_lane] += max(error, np.float32(0)) * scale
@@ -153,10 +158,8 @@ class Modes(Shared):
                 own = np.uint64(mode - self.firsts[tile])
                 for k in range(self.tiles[tile, 0], self.tiles[tile, 1]):
                     function = conj(functions[np.uint64(k), own])
-                    level, slope = (
-                        level + load(terms, (0, k)) * function,
-                        slope + load(terms, (1, k)) * function,
-                    )
+                    level += load(terms, (0, k)) * function
+                    slope += load(terms, (1, k)) * function
                     bend += load(terms, (2, k)) * function
                 for term, value in enumerate((level, slope, bend)):
                     store(modes, (term, mode), value)
@@ -165,15 +168,13 @@ class Modes(Shared):
     def _expand(self, terms: LaneArray) -> None:
         functions, modes = self._functions, self._terms
         for tile in range(len(self.tiles)):
-            low, count = self.firsts[tile], self.firsts[tile + 1] - self.firsts[tile]
+            low, count = self.firsts[tile], self.count_in(tile)
             for k in range(self.tiles[tile, 0], self.tiles[tile, 1]):
                 level = slope = bend = spread(0j)
                 for own in range(count):
                     function, mode = spread(functions[np.uint64(k), own]), low + own
-                    level, slope = (
-                        level + load(modes, (0, mode)) * function,
-                        slope + load(modes, (1, mode)) * function,
-                    )
+                    level += load(modes, (0, mode)) * function
+                    slope += load(modes, (1, mode)) * function
                     bend += load(modes, (2, mode)) * function
                 for term, value in enumerate((level, slope, bend)):
                     store(terms, (term, k), value)
@@ -185,26 +186,20 @@ class Modes(Shared):
         terms = np.empty((MAX_TERMS, grid.columns, 2, WIDTH), np.float32)
         covariances.fill(0)
         for pair in range(grid.antennas * grid.layers):
+            antenna, layer = divmod(pair, grid.layers)
             for group in range(grid.groups):
                 for term in range(MAX_TERMS):
                     for k in range(grid.columns):
-                        store(
-                            terms,
-                            (term, k),
-                            load(grid.response, (term, pair // grid.layers, pair % grid.layers, group, k)),
-                        )
+                        store(terms, (term, k), load(grid.response, (term, antenna, layer, group, k)))
                 self._project(terms)
                 for tile in range(len(self.tiles)):
-                    low, count = self.firsts[tile], self.firsts[tile + 1] - self.firsts[tile]
+                    low, count = self.firsts[tile], self.count_in(tile)
                     for row in range(count):
                         for column in range(row + 1):
-                            product = load(modes, (0, low + row)) * conj(load(modes, (0, low + column)))
-                            product += (
-                                load(modes, (1, low + row)) * conj(load(modes, (1, low + column))) * (1 / 3)
-                            )
-                            covariances[tile, row, column] += total(product) * (
-                                1 if row == column else _TRUST_IN_PAIRS
-                            )
+                            levels = load(modes, (0, low + row)) * conj(load(modes, (0, low + column)))
+                            slopes = load(modes, (1, low + row)) * conj(load(modes, (1, low + column)))
+                            trust = 1 if row == column else _TRUST_IN_PAIRS
+                            covariances[tile, row, column] += total(levels + slopes * TERM_POWERS[1]) * trust
                     for row in range(count, covariances.shape[1]):
                         covariances[tile, row, row] = -1
 

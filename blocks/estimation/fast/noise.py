@@ -14,7 +14,10 @@ from .smoother import Smoother
 
 _NEARBY_SHARE = 0.85
 """Of the interference from phase errors, this much comes from elements with about the same gain."""
-_LEAST_WHITE_SHARE, _MOST_DISTRUST = 0.1, 1e4
+_LEAST_WHITE_SHARE = 0.1
+"""Of the residual: the predicted leak may be too large, and must not explain all the noise away."""
+_MOST_DISTRUST = 1e4
+"""A symbol with that much more noise counts for nothing already."""
 _CAUTION = 1.15
 """Each fit predicts its error as if the other's result were exact."""
 
@@ -40,9 +43,8 @@ class FastNoise(Shared):
         for antenna in range(first, end):
             self._errors[antenna, : len(modes.tiles)].fill(0)
             for layer in range(grid.layers):
-                modes.add_errors(
-                    smoother.errors, (antenna - first) * grid.layers + layer, self._errors[antenna]
-                )
+                pair = (antenna - first) * grid.layers + layer
+                modes.add_errors(smoother.errors, pair, self._errors[antenna])
 
     @kernel
     def learn(self, modes: Modes) -> None:
@@ -55,12 +57,11 @@ class FastNoise(Shared):
                     left = probes = spread(0.0)
                     for k in range(modes.tiles[tile, 0], modes.tiles[tile, 1]):
                         probe = load(grid.is_known, (group, k)) * load(modes.has_dmrs, (tile, group))
-                        left, probes = (
-                            left + probe * power(load(residual, (antenna, group, k))),
-                            probes + probe,
-                        )
+                        left += probe * power(load(residual, (antenna, group, k)))
+                        probes += probe
                     leak = load(self._series.leak, (grid.oscillator_of(antenna), group))
-                    misfit, count = misfit + left, count + probes
+                    misfit += left
+                    count += probes
                     absorbed += probes * load(self._errors, (antenna, tile, group))
                     leaked += probes * leak * self.powers[antenna, modes.tiles[tile, 2]]
             whole = total(misfit) + min(total(absorbed), total(misfit))
@@ -78,13 +79,9 @@ class FastNoise(Shared):
                     for k in range(first, end):
                         at, is_data = (layer, group, k), load(grid.is_data, (group, k))
                         snr = load(detector.combiner.snr, at) + 1e-6
-                        miss = (
-                            power(load(detector.combiner.matched, at) - load(detector.mean, at) * snr) / snr
-                        )
-                        misfit, count = (
-                            misfit + is_data * (miss + snr * load(detector.variance, at)),
-                            count + is_data,
-                        )
+                        miss = load(detector.combiner.matched, at) - load(detector.mean, at) * snr
+                        misfit += is_data * (power(miss) / snr + snr * load(detector.variance, at))
+                        count += is_data
                 distrust = load(self.distrust, (grant, group)) * misfit / count
                 store(self.distrust, (grant, group), minimum(maximum(distrust, 1.0), _MOST_DISTRUST))
 
@@ -100,15 +97,14 @@ class FastNoise(Shared):
                 summed, count = spread(0.0), spread(1e-9)
                 for group in range(grid.groups):
                     for k in range(grid.spans[grant, 0], grid.spans[grant, 1]):
-                        gain, is_used = (
-                            spread(0.0),
-                            load(grid.is_data, (group, k)) + load(grid.is_known, (group, k)),
-                        )
+                        gain = spread(0.0)
+                        is_used = load(grid.is_data, (group, k)) + load(grid.is_known, (group, k))
                         for layer in range(layers):
                             gain += power(load(response, (0, antenna, layer, group, k)))
                             gain += power(load(response, (1, antenna, layer, group, k))) * TERM_POWERS[1]
                         store(noise, (antenna, group, k), gain)
-                        summed, count = summed + gain * is_used, count + is_used
+                        summed += gain * is_used
+                        count += is_used
                 self.powers[antenna, grant] = total(summed) / total(count)
             strongest = self.powers[antenna, : grid.grants].max()
             if not math.isnan(self._assumed_share):

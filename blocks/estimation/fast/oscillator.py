@@ -27,16 +27,14 @@ the flat spectrum of the rms width that was measured."""
 
 class Oscillator:
     def __init__(self, carrier: Carrier, index: int, dmrs_symbols: tuple[int, ...], looks: int) -> None:
-        self.index, self._spectra, batches = index, first_spectra(carrier.symbols), -(-looks // WIDTH)
-        placed = [
-            place_instants(carrier, symbols) for symbols in (dmrs_symbols, tuple(range(carrier.symbols)))
-        ]
-        self.at_dmrs, self.smoother = (
-            Smoother(each._replace(tones=each.tones.copy()), batches) for each in placed
-        )
-        self._dmrs_tones, self._all_tones = (
-            cache(partial(tones_at, each.times, carrier=carrier)) for each in placed
-        )
+        self.index, self._spectra = index, first_spectra(carrier.symbols)
+        batches = -(-looks // WIDTH)
+        dmrs = place_instants(carrier, dmrs_symbols)
+        whole = place_instants(carrier, tuple(range(carrier.symbols)))
+        self.at_dmrs = Smoother(dmrs._replace(tones=dmrs.tones.copy()), batches)
+        self.smoother = Smoother(whole._replace(tones=whole.tones.copy()), batches)
+        self._dmrs_tones = cache(partial(tones_at, dmrs.times, carrier=carrier))
+        self._all_tones = cache(partial(tones_at, whole.times, carrier=carrier))
         self._measured = complex_lanes(batches, MAX_TERMS * len(dmrs_symbols))
 
     @property
@@ -55,9 +53,8 @@ class Oscillator:
         smoother, spectrum = self.smoother, self.spectrum.powers
         smoother.learn()
         spectrum[:] = np.maximum(spectrum / spectrum.sum(), _WEAKEST_TONE)
-        np.clip(
-            smoother.powers, _WEAKEST_TONE**2, 2 * self.at_dmrs.powers.max() + _WEAKEST_TONE, smoother.powers
-        )
+        strongest = 2 * self.at_dmrs.powers.max() + _WEAKEST_TONE
+        np.clip(smoother.powers, _WEAKEST_TONE**2, strongest, smoother.powers)
 
     def search(self, wander: float, assumed_spread: float | None, is_retry: bool) -> None:
         """Start `smoother` from the spread and the phases under which DM-RS is likeliest.
@@ -65,7 +62,8 @@ class Oscillator:
         A wide spectrum leaves the phases few false optima, so each narrower one starts from the last one's.
         A retry starts from the whole shift that the slopes show, and stays one spectrum wider than the best.
         """
-        (shift, spread, doubt), at_dmrs, tried = self.movement, self.at_dmrs, []
+        shift, spread, doubt = self.movement
+        at_dmrs, costs, tried = self.at_dmrs, [], []
         if not is_retry:
             shift *= _USUAL_SHIFT**2 / (_USUAL_SHIFT**2 + (_SHIFT_SCATTER * spread) ** 2 + doubt**2)
         at_dmrs.phases[:] = 2 * math.pi * shift * at_dmrs.instants.times
@@ -73,12 +71,13 @@ class Oscillator:
         for index in range(min(bisect_left(SPREADS, widest), len(SPREADS) - 1), -1, -1):
             spectrum = self._spectra[index]
             at_dmrs.instants.tones[:] = self._dmrs_tones(spectrum.spacing)
-            cost = try_spectrum(at_dmrs, self._measured, spectrum.powers, wander)
-            tried.append((cost, spectrum, at_dmrs.phases.copy()))
-            is_worse = cost > min(each[0] for each in tried) + _CLEARLY_WORSE
+            costs.append(try_spectrum(at_dmrs, self._measured, spectrum.powers, wander))
+            tried.append((spectrum, at_dmrs.phases.copy()))
+            is_worse = costs[-1] > min(costs) + _CLEARLY_WORSE
             if assumed_spread is not None or (is_worse and SPREADS[index] < math.sqrt(3) * spread + doubt):
                 break
-        _, best, phases = tried[max(int(np.argmin([each[0] for each in tried])) - is_retry, 0)]
-        self._spacing, self.smoother.instants.tones[:] = best.spacing, self._all_tones(best.spacing)
+        best, phases = tried[max(int(np.argmin(costs)) - is_retry, 0)]
+        self._spacing = best.spacing
+        self.smoother.instants.tones[:] = self._all_tones(best.spacing)
         self.smoother.assume(best.powers, wander)
         widen(self.at_dmrs, self._measured, phases, self.smoother)

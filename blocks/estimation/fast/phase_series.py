@@ -29,11 +29,10 @@ class PhaseSeries(Shared):
     """Arrays begin with the axes (oscillators, groups). `assumed_wander` is NaN where it is to be learned."""
 
     def __init__(self, grid: SlotGrid, assumed_wander: float) -> None:
-        self._grid, self._assumed_wander, size = grid, assumed_wander, grid.carrier.fft_size
-        orders, length = (
-            np.arange(min(_ORDERS, max(size // 4, MAX_TERMS))),
-            size / (size + grid.carrier.prefix),
-        )
+        self._grid, self._assumed_wander = grid, assumed_wander
+        size = grid.carrier.fft_size
+        orders = np.arange(min(_ORDERS, max(size // 4, MAX_TERMS)))
+        length = size / (size + grid.carrier.prefix)
         shapes = legendre.legvander((2 * np.arange(size) + 1) / size - 1, orders[-1])
         self._shapes = np.array(shapes * np.sqrt(2 * orders + 1), np.float32, order="C")
         """Each of unit power."""
@@ -64,18 +63,12 @@ class PhaseSeries(Shared):
         for order in range(MAX_TERMS, shapes.shape[1]):
             even = odd = spread(0.0)
             for n in range(0, len(score) - 1, 2):
-                even, odd = (
-                    even + load(torque, n) * shapes[n, order],
-                    odd + load(torque, n + 1) * shapes[n + 1, order],
-                )
-            store(
-                gradient, (oscillator, group, order), load(gradient, (oscillator, group, order)) + even + odd
-            )
-        store(
-            self.information,
-            (oscillator, group),
-            load(self.information, (oscillator, group)) + load(information, 0),
-        )
+                even += load(torque, n) * shapes[n, order]
+                odd += load(torque, n + 1) * shapes[n + 1, order]
+            at = oscillator, group, order
+            store(gradient, at, load(gradient, at) + even + odd)
+        summed = load(self.information, (oscillator, group)) + load(information, 0)
+        store(self.information, (oscillator, group), summed)
 
     @kernel
     def learn_wander(self, oscillator: int) -> tuple[float, float]:
@@ -86,10 +79,8 @@ class PhaseSeries(Shared):
             for group in range(self._grid.groups):
                 information = load(self.information, (oscillator, group)) + 1e-6
                 for order in range(MAX_TERMS, len(self._powers)):
-                    at, excess = (
-                        (oscillator, group, order),
-                        1.0 + information * (wander * self._powers[order]),
-                    )
+                    at = oscillator, group, order
+                    excess = 1.0 + information * (wander * self._powers[order])
                     pull = load(self._gradient, at) + load(self._series, at) * information
                     cost += log(excess) - pull * pull * (wander * self._powers[order]) / excess
             summed = total(cost) / 2 + math.log(wander / _USUAL_WANDER) ** 2 / 16
@@ -108,10 +99,8 @@ class PhaseSeries(Shared):
         for group in range(self._grid.groups):
             information, leak = load(self.information, (oscillator, group)), spread(wander * self._beyond)
             for order in range(len(self._powers)):
-                at, variance = (
-                    (oscillator, group, order),
-                    1.0 / (information + 1 / (wander * self._powers[order])),
-                )
+                at = oscillator, group, order
+                variance = 1.0 / (information + 1 / (wander * self._powers[order]))
                 if order >= MAX_TERMS:
                     store(series, at, (load(self._gradient, at) + load(series, at) * information) * variance)
                     store(self._gradient, at, 0.0)

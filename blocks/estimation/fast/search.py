@@ -34,7 +34,7 @@ class Movement(NamedTuple):
 def take_measurements(smoother: Smoother, measured: LaneArray) -> Movement:
     """From the score of a channel that is zero, fill `measured` and each look's power."""
     symbols, times = len(smoother.instants.symbols), smoother.instants.times
-    sums = np.zeros((symbols, 5))
+    levels, turns, slopes, scatters = [np.zeros(symbols) for _ in range(4)]
     for batch in range(len(measured)):
         energy = noise = looks = spread(1e-9)
         for i in range(len(times)):
@@ -42,29 +42,29 @@ def take_measurements(smoother: Smoother, measured: LaneArray) -> Movement:
             variance = weight / (weight * weight + 1e-12)
             store(measured, (batch, i), load(smoother.score, (batch, i)) * variance)
             energy += power(load(measured, (batch, i))) * share
-            noise, looks = noise + variance * share, looks + weight * variance * share
-        store(
-            smoother.powers,
-            batch,
-            maximum(energy - noise, noise * (_WEAKEST_LOOK / MAX_TERMS)) / (looks + 1e-3),
-        )
+            noise += variance * share
+            looks += weight * variance * share
+        signal = maximum(energy - noise, noise * (_WEAKEST_LOOK / MAX_TERMS))
+        store(smoother.powers, batch, signal / (looks + 1e-3))
         for symbol in range(symbols):
             level = slope = spread(0j)
             for i in range(MAX_TERMS):
                 value = load(measured, (batch, MAX_TERMS * symbol + i))
-                level, slope = level + value * TO_TERMS[i, 0], slope + value * TO_TERMS[i, 1]
+                level += value * TO_TERMS[i, 0]
+                slope += value * TO_TERMS[i, 1]
             weight = load(smoother.weights, (batch, MAX_TERMS * symbol)) * (1 / SHARES[0])
             snr = weight * load(smoother.powers, batch)
             trust = snr / (snr + _SURE_SNR)
-            sums[symbol, 0] += total(trust * (weight * power(level) - 1.0))
-            sums[symbol, 1] += total(trust * weight * imag(conj(level) * slope))
-            sums[symbol, 2] += total(trust * (weight * power(slope) - 3.0))
-            sums[symbol, 3] += total(trust * trust) * 9
+            levels[symbol] += total(trust * (weight * power(level) - 1.0))
+            turns[symbol] += total(trust * weight * imag(conj(level) * slope))
+            slopes[symbol] += total(trust * (weight * power(slope) - 3.0))
+            scatters[symbol] += total(trust * trust) * 9
     level_power = turn = change = scatter = 1e-9
     for symbol in range(symbols):
-        level_power, turn = level_power + max(sums[symbol, 0], 0.0), turn + sums[symbol, 1]
-        change += sums[symbol, 2] - sums[symbol, 1] ** 2 / max(sums[symbol, 0], 1.0)
-        scatter += sums[symbol, 3]
+        level_power += max(levels[symbol], 0.0)
+        turn += turns[symbol]
+        change += slopes[symbol] - turns[symbol] ** 2 / max(levels[symbol], 1.0)
+        scatter += scatters[symbol]
     per_slope = math.sqrt(0.6) / (math.pi * (times[2] - times[0]))
     return Movement(
         turn / level_power * per_slope,
@@ -98,12 +98,12 @@ def widen(found: Smoother, measured: LaneArray, phases: NDArray[np.float64], who
     drift = (phases[-1] - phases[0]) / (known[-1] - known[0] + 1)
     after = 1
     for i, time in enumerate(times):
-        after += after < len(known) - 1 and time > known[after]
+        if after < len(known) - 1 and time > known[after]:
+            after += 1
         inside = min(max(time, known[0]), known[-1])
         share = (inside - known[after - 1]) / (known[after] - known[after - 1])
-        whole.phases[i] = (
-            phases[after - 1] + share * (phases[after] - phases[after - 1]) + drift * (time - inside)
-        )
+        between = phases[after - 1] + share * (phases[after] - phases[after - 1])
+        whole.phases[i] = between + drift * (time - inside)
     whole.weights.fill(0)
     whole.change.fill(0)
     for batch in range(len(measured)):

@@ -44,7 +44,8 @@ class Smoother(Shared):
     """Arrays of lanes have the shape (batches of sixteen looks, instants or tones)."""
 
     def __init__(self, instants: Instants, batches: int) -> None:
-        self.instants, count, most = instants, len(instants.times), instants.tones.shape[1] // 2
+        self.instants = instants
+        count, most = len(instants.times), instants.tones.shape[1] // 2
         self.powers, self.spectrum, self.tones = real_lanes(batches), np.zeros(most, np.float32), 1
         self.coefficients, self._pull, self._move = (complex_lanes(batches, most) for _ in range(3))
         self.values, self.score, self.change = (complex_lanes(batches, count) for _ in range(3))
@@ -69,9 +70,8 @@ class Smoother(Shared):
         for row in range(len(times)):
             freed = steady[row] / (stiffness + 1 / _DRIFT_VARIANCE)
             for column in range(len(times)):
-                self._phase_prior[row, column] = (
-                    roughness[row, column] / wander - freed * steady[column]
-                ) / 2
+                precision = roughness[row, column] / wander - freed * steady[column]
+                self._phase_prior[row, column] = precision / 2
 
     @kernel
     def factor_channel(self) -> float:
@@ -104,9 +104,8 @@ class Smoother(Shared):
             weights, values = self.weights[batch], self.values[batch]
             for i in range(len(system)):
                 system[i, i] += total(load(weights, i) * power(load(values, i))) * (1 + _RIDGE)
-            subtract_coupling(
-                self._factors[batch], tones, self.tones, weights, values, self._whitened, system
-            )
+            factor = self._factors[batch]
+            subtract_coupling(factor, tones, self.tones, weights, values, self._whitened, system)
         return factor_real(system) / 2
 
     @kernel
@@ -122,9 +121,8 @@ class Smoother(Shared):
             self.synthesise(self.coefficients[batch], self.values[batch])
             for i in range(len(self.phases)):
                 at = (batch, i)
-                store(
-                    self.score, at, (load(self.change, at) - load(self.values, at)) * load(self.weights, at)
-                )
+                miss = load(self.change, at) - load(self.values, at)
+                store(self.score, at, miss * load(self.weights, at))
                 cost += real(conj(load(self.change, at)) * load(self.score, at))
         return total(cost) + self._roughness(self.phases)  # type: ignore[no-any-return]
 
@@ -154,9 +152,8 @@ class Smoother(Shared):
             self.synthesise(move, change[batch])
             for i in range(len(turn)):
                 at = (batch, i)
-                turn[i] -= total(
-                    imag(conj(load(self.values, at)) * load(change, at)) * load(self.weights, at)
-                )
+                mimicked = imag(conj(load(self.values, at)) * load(change, at))
+                turn[i] -= total(mimicked * load(self.weights, at))
         solve_real(self._phase_factor, turn)
         slope = curvature = spread(0.0)
         for batch in range(len(change)):
@@ -185,11 +182,9 @@ class Smoother(Shared):
         for batch in range(len(self.change)):
             move, change, coefficients = self._move[batch], self.change[batch], self.coefficients[batch]
             for i in range(len(self.phases)):
-                value, turn, step = (
-                    load(self.values, (batch, i)),
-                    length * self._turn[i],
-                    load(change, i) * length,
-                )
+                value = load(self.values, (batch, i))
+                turn = length * self._turn[i]
+                step = load(change, i) * length
                 missed = (value + step) * (phasor(spread(-turn)) - 1.0) + times_j(value) * turn
                 store(change, i, missed * load(self.weights, (batch, i)))
             for q in range(self.tones):
@@ -229,11 +224,10 @@ class Smoother(Shared):
                 variance, precision = spread(0.0), load(self._precisions, (batch, q))
                 for row in range(q, count):
                     variance += power(load(self._factors, (batch, row, q)))
-                energy, share = (
-                    power(load(self.coefficients, (batch, q))) * precision,
-                    1.0 - variance * precision,
-                )
-                look_found, look_measured = look_found + energy, look_measured + share
+                energy = power(load(self.coefficients, (batch, q))) * precision
+                share = 1.0 - variance * precision
+                look_found += energy
+                look_measured += share
                 found[q + 1] += total(energy)
                 measured[q + 1] += total(share)
             store(self.powers, batch, load(self.powers, batch) * look_found / look_measured)
