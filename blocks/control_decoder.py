@@ -1,6 +1,5 @@
 """The ControlDecoder block: a cell's subframes in, the same subframes with their grants out."""
 
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 
 from .control.listener import Listener
@@ -67,7 +66,8 @@ class ControlDecoder(Block):
     def _listener_of(self, subframe: Subframe) -> Listener:
         if self._listener and not self._listener.suits(subframe):
             self._listener.finish()
-            self._listener, self._outbox.cell, self._is_first_cell = None, {}, False
+            self._listener, self._is_first_cell = None, False
+            self._outbox.cell = {}
         self._listener = self._listener or Listener(subframe, self._outbox)
         return self._listener
 
@@ -77,7 +77,7 @@ class ControlDecoder(Block):
             self._outbox.counts["subframes that came too long before SIB1"] += listener.lost_subframes
             yield from listener.backlog()
             return
-        deque(listener.backlog(), maxlen=0)
+        listener.drop_backlog()
         for subframe in map(Subframe.of, self._reread()):
             if subframe.count and listener.suits(subframe):
                 yield Parcel(subframe, was_sent=True)

@@ -96,6 +96,12 @@ def test_a_jump_of_the_frame_number_keeps_the_users(cell):
     assert len(twice) == 2 * len(once)
 
 
+def test_routine_checks_send_no_subframe_twice(cell):
+    frames = [each for each in cell[0] if each.tags.get("sfn") in (12, 13)]
+    later = through(frames * 8, ControlDecoder())[-3 * len(frames) :]
+    assert grants_of(later) and not any(each.tags.get("repeat") for each in later)
+
+
 def test_a_short_capture_says_so(cell):
     buffers = through(cell[0][3:15], ControlDecoder())
     assert "no SIB1 in 12 ms" in notes_of(buffers)

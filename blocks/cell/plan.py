@@ -49,7 +49,7 @@ class Plan(NamedTuple):
         )
         user = UserSettings(
             bwp=bwp,
-            layout=format_1_1(frequency=riv_bits(prbs), time=1, dai=2, feedback=3),
+            layout=format_1_1(frequency=riv_bits(prbs), time=1, dai=2, feedback=3, ports=3 + dmrs.type),
             mcs_table=link.pdsch.mcs_table,
             dmrs_a=DmrsSettings(
                 dmrs.type, 1 if dmrs.additional_position is None else dmrs.additional_position
@@ -57,7 +57,6 @@ class Plan(NamedTuple):
             ptrs=_ptrs(link.ptrs) if link.ptrs else None,
         )
         ports = Ports(dmrs.cdm_groups_without_data, tuple(range(link.pdsch.layers or 1)))
-        user = user._replace(layout=user.layout._replace(ports=3 + dmrs.type))
         coreset = Coreset(tuple(range(prbs // 6 * 6)), _CONTROL_SYMBOLS, pci)
         ports_field, sib1 = ANTENNA_PORTS[dmrs.type, 1].index(ports), occasions(mib, zero, pattern, 0)[0]
         return cls(mib, pattern, cell, user, coreset, ports_field, sib1.slot)

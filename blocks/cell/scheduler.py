@@ -1,5 +1,6 @@
 """Who gets which PRBs in a simulated cell. A slot depends only on the seed and on its own number."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ _PROCESSES, _TURNS_TO_RETRANSMIT = 8, 4
 _LEAST_PRBS = 3
 _SIB1_PRBS, _SIB1_MCS, _SIB1_LEVEL = 8, 4, 4
 _LEVELS, _CANDIDATES = (2, 1), 8
+_reader = lru_cache(maxsize=8)(Reader)
 
 
 class Transmission(NamedTuple):
@@ -117,6 +119,6 @@ class Scheduler:
         layout = reading.layout(cell)
         frame, number = divmod(slot, per_frame)
         pdcch = pdcch._replace(size=sum(layout), bits=pack(dci, layout))
-        grant = Reader(reading, cell).grant(pdcch, dci, frame % FRAMES, number, per_frame)
+        grant = _reader(reading, cell).grant(pdcch, dci, frame % FRAMES, number, per_frame)
         assert grant
         return Transmission(pdcch, grant._replace(new=dci.rv == 0), block)

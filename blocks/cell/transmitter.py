@@ -45,9 +45,8 @@ class CellTransmitter:
             each.pdcch.put(grid[0], number, cell.pci)
             allocation = allocate(each.grant, carrier)
             first, count = allocation.bins[0] - cell.first_bin, len(allocation.bins)
-            grid[: allocation.layers, :, first : first + count] += allocation.fill(
-                self.scheduler.payload(each)
-            )
+            elements = allocation.fill(self.scheduler.payload(each))
+            grid[: allocation.layers, :, first : first + count] += elements
         if self.scheduler.has_ssb(slot):
             bits = Pbch(plan.mib, frame % FRAMES, 0, 0).encode(cell.pci, plan.pattern.l_max)
             first = plan.pattern.first_symbol(0)

@@ -18,6 +18,8 @@ from .slots import Slot
 from .trials import Trials, obstacle
 
 _NO_SIB1 = "as in a non-standalone cell. Only a link file can say what it sends: pass one as `link`."
+_FAILS_CRC = "fails its CRC. The signal is too weak or too distorted: `bemrx inspect` says more."
+_SIB1_WITHIN_MS = 160
 
 
 class Acquisition:
@@ -28,19 +30,16 @@ class Acquisition:
         choices = ssb.coreset0_choices()
         first_bin = min(map(ssb.coreset0_bin, choices), default=0)
         firsts = [(ssb.coreset0_bin(each) - first_bin) // 12 for each in choices]
-        span = Bwp(
-            0, max((first + each.prbs for first, each in zip(firsts, choices, strict=True)), default=0)
-        )
+        stops = [first + each.prbs for first, each in zip(firsts, choices, strict=True)]
+        span, first_dmrs = Bwp(0, max(stops, default=0)), ssb.mib.dmrs_type_a_position
         self._guesses: dict[Coreset, CellSettings] = {}
         for first, each in zip(firsts, choices, strict=True):
             coreset = Coreset.zero(first, each.prbs, each.symbols, ssb.pci)
-            early = CellSettings(
-                ssb.pci, first_bin, span, span, coreset, ssb.mib.dmrs_type_a_position, each.pattern
+            self._guesses[coreset] = CellSettings(
+                ssb.pci, first_bin, span, span, coreset, first_dmrs, each.pattern
             )
-            self._guesses[coreset] = early
-            self._monitor.watch(
-                SearchSpace(coreset, tuple(range(14))), [sum(format_1_0(each.prbs))], PLAIN, ssb.pci, 0
-            )
+            space = SearchSpace(coreset, tuple(range(14)))
+            self._monitor.watch(space, [sum(format_1_0(each.prbs))], PLAIN, ssb.pci, 0)
         self._previous: list[Heard] = []
         self._failed: deque[tuple[Slot, Grant]] = deque(maxlen=3)
         self._trouble: str | None = None
@@ -59,12 +58,8 @@ class Acquisition:
         for each in dcis:
             early = self._guesses[each.pdcch.coreset]
             placed = Placer(early).place(each, Reading(Form.SI, UserSettings(early.carrier)))
-            if (
-                placed
-                and placed.slot is slot
-                and not placed.dci.other_si
-                and (cell := self._read(slot, placed.grant, early))
-            ):
+            is_sib1 = placed and placed.slot is slot and not placed.dci.other_si
+            if placed and is_sib1 and (cell := self._read(slot, placed.grant, early)):
                 space = SearchSpace(cell.coreset0, (each.pdcch.first_symbol,))
                 return cell._replace(search_spaces=(space, *cell.search_spaces))
         return None
@@ -84,7 +79,7 @@ class Acquisition:
             )
         if self._trouble:
             return f"{found} its SIB1 {self._trouble}"
-        if heard_ms < 160:
+        if heard_ms < _SIB1_WITHIN_MS:
             return f"{found} no SIB1 in {heard_ms:.0f} ms. The capture may be too short: take 160 ms."
         return f"{found} no SIB1 so far. The signal may be too weak, or the cell may send none, {_NO_SIB1}"
 
@@ -93,15 +88,11 @@ class Acquisition:
         earlier = [each for each in self._failed if each[1].size_bits == grant.size_bits]
         if obstacle(slot, grant) or (block := self._trials.decode([*earlier, (slot, grant)])) is None:
             self._failed.append((slot, grant))
-            self._trouble = (
-                "fails its CRC. The signal is too weak or too distorted: `bemrx inspect` says more."
-            )
+            self._trouble = _FAILS_CRC
             return None
         try:
             return read_sib1(block, early, self._ssb)
         except Unreadable:
-            self._trouble, self.unreadable = (
-                "does not parse. A link file can say what it sends.",
-                self.unreadable + 1,
-            )
+            self._trouble = "does not parse. A link file can say what it sends."
+            self.unreadable += 1
             return None

@@ -1,6 +1,6 @@
 """System information, paging and random-access responses: what a cell sends to no one user."""
 
-from ..nr.dci import PAGING_RNTI, RA_RNTIS, SI_RNTI, format_1_0
+from ..nr.dci import PAGING_RNTI, RA_RNTIS, SI_RNTI, USER_RNTIS, format_1_0
 from .blind.inspector import Inspector
 from .examiner import DOUBTFUL
 from .outbox import Outbox
@@ -25,15 +25,15 @@ class Broadcasts:
         self._readings = {form: Reading(form, nobody) for form in (Form.SI, Form.PAGING, Form.RA)}
         self._waiting: list[tuple[Heard, Reading]] = []
 
-    def hear(self, heard: Heard, is_users: bool) -> bool:
-        """Whether it is a broadcast's DCI. `is_users` where its RNTI is known to be a user's."""
+    def hear(self, heard: Heard) -> bool:
+        """Whether it is a broadcast's DCI. Its RNTI is not known to be a user's."""
         rnti, size, bits = heard.pdcch[4:]
         may_be = size == self._size and not heard.own_scrambling
         if rnti == PAGING_RNTI:
             form = Form.PAGING if may_be and bits >> size - 2 & 1 else None
-        elif rnti >= 0xFFF0:  # no user has these
+        elif rnti not in USER_RNTIS:
             form = Form.SI if may_be and rnti == SI_RNTI and not bits & _ZEROS else None
-        elif may_be and rnti in RA_RNTIS and not is_users and not bits & _ZEROS:
+        elif may_be and rnti in RA_RNTIS and not bits & _ZEROS:
             form = Form.RA
         else:
             return False

@@ -3,7 +3,7 @@
 from collections import deque
 
 from ..nr.coreset0 import Coreset0, occasions
-from ..nr.dci import format_1_0
+from ..nr.dci import USER_RNTIS, format_1_0
 from ..nr.pdcch import Coreset
 from .blind.coresets import CoresetFinder
 from .broadcasts import Broadcasts
@@ -54,7 +54,8 @@ class Follower:
         if len(dcis) > 1:  # a word may also come out of a candidate that holds only part of it
             dcis = list({heard.pdcch[4:]: heard for heard in dcis}.values())
         for heard in dcis:
-            if not self._broadcasts.hear(heard, self._monitor.known[heard.pdcch.rnti]):
+            rnti = heard.pdcch.rnti
+            if (rnti in USER_RNTIS and self._monitor.known[rnti]) or not self._broadcasts.hear(heard):
                 self._users.hear(heard)
         self._broadcasts.serve(slot)
         self._users.serve(slot)
@@ -70,7 +71,7 @@ class Follower:
         """With what was just learned of them. A known user's grants have left, and must stay in order."""
         for slot in self._recent:
             for heard in self._monitor.listen_in(slot, coresets):
-                if not (self._monitor.known[heard.pdcch.rnti] or self._broadcasts.hear(heard, False)):
+                if not (self._monitor.known[heard.pdcch.rnti] or self._broadcasts.hear(heard)):
                     self._users.hear(heard)
 
     def _tidy(self, now: Slot) -> None:

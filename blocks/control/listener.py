@@ -65,6 +65,9 @@ class Listener:
         while self._backlog:
             yield self._backlog.popleft()
 
+    def drop_backlog(self) -> None:
+        self._backlog.clear()
+
     def finish(self) -> None:
         if self._follower:
             self._follower.finish()

@@ -19,8 +19,8 @@ class Outbox:
         self._notes: list[str] = []
         self._said: set[str] = set()
         self._late: dict[Parcel, None] = {}
-        self._sequence = 0
-        self._last: tuple[int, float, dict[str, Any]] = 0, 1.0, {}
+        self._last = Subframe(sequence=0, first_sample=0, rate_hz=1.0)
+        self._synchronizers_cell: dict[str, Any] = {}
 
     def say(self, note: str) -> None:
         """Once."""
@@ -40,25 +40,19 @@ class Outbox:
 
     def send(self, parcel: Parcel | None = None) -> Iterator[Subframe]:
         """Earlier subframes again, oldest first, and then the news: with this subframe, or alone."""
-        for late in sorted(self._late, key=lambda each: each.subframe.first_sample):
-            yield late.send()
-        self._late.clear()
+        if self._late:
+            yield from map(Parcel.send, sorted(self._late, key=lambda each: each.subframe.first_sample))
+            self._late.clear()
         if parcel:
-            subframe = parcel.send()
-            self._sequence = subframe.sequence
-            self._last = subframe.first_sample, subframe.rate_hz, subframe.cell or self._last[2]
+            subframe = self._last = parcel.send()
+            self._synchronizers_cell = subframe.cell or self._synchronizers_cell
         elif self._notes or self.counts.total():
-            nothing = {"samples": np.empty(0, np.complex64)}
-            subframe = Subframe(
-                sequence=self._sequence,
-                first_sample=self._last[0],
-                rate_hz=self._last[1],
-                arrays=nothing,
-                grants=[],
-            )
+            last = self._last
+            subframe = Subframe(sequence=last.sequence, first_sample=last.first_sample, rate_hz=last.rate_hz)
+            subframe.arrays, subframe.grants = {"samples": np.empty(0, np.complex64)}, []
         else:
             return
-        subframe.cell = self._last[2] | self.cell or None
+        subframe.cell = self._synchronizers_cell | self.cell or None
         if self._notes or self.counts:
             subframe.notes = [*subframe.notes, *self._notes]
             subframe.counts = dict(self.counts + Counter(subframe.counts)) or None

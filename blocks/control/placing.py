@@ -1,6 +1,7 @@
 """From a DCI to its grant in the slot that carries it, with all that the PDSCH passes over there."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 from ..link import Grant, Reserved
 from ..nr.dci import Dci
@@ -8,7 +9,7 @@ from .blind.csi_rs import CsiFinder
 from .pdcch.monitor import Heard
 from .reader import Reader
 from .reading import FRAMES, Reading
-from .settings import CellSettings
+from .settings import CellSettings, Periodic
 from .slots import Slot
 
 _MOST_READERS = 1024
@@ -43,21 +44,20 @@ class Placer:
             as_first = reader.grant(pdcch, dci._replace(mcs=first.mcs), own.sfn, own.number, slots)
             ptrs = as_first and as_first.ptrs
             grant = grant._replace(size_bits=first.size_bits, code_rate=first.code_rate, ptrs=ptrs)
-        k0 = (grant.sfn * slots + grant.slot - own.count) % (FRAMES * slots)
-        slot = own.later(k0) if k0 else own
+        slot: Slot | None = own
+        if grant.slot != own.number or grant.sfn != own.sfn:
+            slot = own.later((grant.sfn * slots + grant.slot - own.count) % (FRAMES * slots))
         if not slot or (grant.broadcast and reading.is_sib1(dci)):
             return Placed(grant, dci, slot)
         reserved = slot.ssb_places if slot.has_ssb else ()
         seen: tuple[Reserved, ...] = ()
         if not grant.broadcast:
             user = reading.user
-            told = user.periodic and tuple(
-                [each for period, offset, each in user.periodic if slot.count % period == offset]
-            )
+            told = user.periodic and _told(user.periodic, slot.count)
             reserved += told
             if seen := self.csi_rs.seen(slot, grant, user.bwp):
-                seen = tuple([each for each in seen if not _is_among(each, told)])
-                reserved += tuple([each for each in seen if each not in user.ignored])
+                seen = _not_among(seen, told) if told else seen
+                reserved += tuple(each for each in seen if each not in user.ignored) if user.ignored else seen
         if reserved:
             grant = grant._replace(reserved=grant.reserved + reserved)
         return Placed(grant, dci, slot, seen)
@@ -67,6 +67,15 @@ class Placer:
             self._readers.clear()
         reader = self._readers[id(reading)] = Reader(reading, self.cell)
         return reader
+
+
+def _told(periodic: tuple[Periodic, ...], slot: int) -> tuple[Reserved, ...]:
+    return tuple([each for period, offset, each in periodic if slot % period == offset])
+
+
+@lru_cache(maxsize=256)
+def _not_among(seen: tuple[Reserved, ...], told: tuple[Reserved, ...]) -> tuple[Reserved, ...]:
+    return tuple(each for each in seen if not _is_among(each, told))
 
 
 def _is_among(seen: Reserved, told: tuple[Reserved, ...]) -> bool:

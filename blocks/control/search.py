@@ -25,6 +25,8 @@ _SNR_ERROR, _AMPLE_MARGIN = 2.0, 8.0
 """How far the DM-RS may understate the SNR; and above Shannon's limit, where any block should pass."""
 _CLEAR_SNR, _PORTS_SNR = 4.0, 30.0
 """From here the DM-RS shows its symbols reliably; and its ports, even against a CRC that has passed."""
+_LOOK_MS, _ROUND_MS, _IDS_MS = 4, 30, 50
+"""The nominal costs of a look at the DM-RS, of a round of guesses, and of trying every id of a CSI-RS."""
 _CHANCE_FAILURES = 3
 """Fewer in a row are put down to the channel."""
 
@@ -44,7 +46,7 @@ class Search:
         placed = reading and self._prover.placer.place(self._heard, reading)
         if not (reading and placed and placed.slot):
             return self._widely(Reach.KNOWN if is_resting else Reach.ODD, not placed) or self._rest()
-        self._prover.effort.spend(4)
+        self._prover.effort.spend(_LOOK_MS)
         look = self._inspector.look(placed.slot, placed.grant.prbs)
         is_clear = look.snr > _CLEAR_SNR or not look.is_there
         is_misfit = is_clear and self._inspector.misfit(placed) >= MISFIT / 2
@@ -89,12 +91,11 @@ class Search:
         guesser = Guesser(self._prover.placer, self._inspector, [*dcis, self._heard])
         best, own_cost = None, math.inf
         for shapes in guesser.rounds(*self._starting_points(), reach, self._is_young):
-            self._prover.effort.spend(30)
+            self._prover.effort.spend(_ROUND_MS)
             best = min(filter(None, [best, *shapes]), key=lambda each: each.cost, default=None)
             own_cost = min([own_cost, *(each.cost for each in shapes if each.reading == own)])
-            if best and (
-                proof := self._first_proof(variants(shapes, best.cost + _WORTH_TRYING), _ROUND_TRIALS)
-            ):
+            likely = variants(shapes, best.cost + _WORTH_TRYING) if best else ()
+            if proof := self._first_proof(likely, _ROUND_TRIALS):
                 return proof
         if best and own and track.has_passed:
             may_guess &= best.reading.user.layout == own.user.layout
@@ -108,11 +109,8 @@ class Search:
         """Readings that are known; and for new ones, the settings and bandwidth parts to begin with."""
         cell, track, size, others = self._cell, self._track, self._heard.pdcch.size, self._prover.known
         trusted = track.reading if track.has_passed or track.is_told else None
-        base = (
-            (trusted and trusted.user)
-            or track.hint
-            or (others[0].user if others else UserSettings(cell.initial_bwp))
-        )
+        usual = others[0].user if others else UserSettings(cell.initial_bwp)
+        base = trusted.user if trusted else track.hint or usual
         known = [Guess(0 if trusted and not self._is_young else 2.5, track.reading)] if track.reading else []
         known += [Guess(0.5 + 2 * track.has_passed, each) for each in others if sum(each.user.layout) == size]
         if size == sum(format_1_0(len(cell.coreset0.prbs))):
@@ -153,7 +151,7 @@ class Search:
         """Of a CSI-RS, or of the data's scrambling. The latter take a trial each, so they are tried once."""
         track, effort, grant = self._track, self._prover.effort, placed.grant
         assert placed.slot
-        effort.spend(50)
+        effort.spend(_IDS_MS)
         if self._prover.placer.csi_rs.find_id(placed.slot, grant, reading.user.bwp):
             return self._attempt(reading)
         is_done = track.has_passed or track.is_told or track.has_tried_ids

@@ -33,10 +33,8 @@ class Parcel:
         """With its news the first time, and as a repeat after that. No later block needs the SSB's tag."""
         old = self.subframe
         if self.was_sent:
-            new = Subframe(
-                sequence=old.sequence, first_sample=old.first_sample, rate_hz=old.rate_hz, repeat=True
-            )
-            new.arrays, new.carrier = old.arrays, old.carrier
+            new = Subframe(sequence=old.sequence, first_sample=old.first_sample, rate_hz=old.rate_hz)
+            new.arrays, new.carrier, new.repeat = old.arrays, old.carrier, True
             new.sfn, new.slot, new.slot_samples = old.sfn, old.slot, old.slot_samples
         else:
             new = object.__new__(Subframe)  # a copy, in a fifth of the time of `copy.copy`
@@ -51,6 +49,8 @@ class Slot:
 
     taken: NDArray[np.bool_]
     """For each symbol and PRB, whether an SSB or a decoded PDCCH lies there."""
+    held_prbs: range | None
+    """Those that the capture holds, or None if that is all of them."""
     has_ssb: bool
     """Whether its half frame has them."""
 
@@ -78,8 +78,9 @@ class Slot:
 
     def set_in(self, cell: CellSettings) -> None:
         """Says where its PRBs and SSBs lie. This comes before any use of the grid."""
-        self._cell = cell
-        self.taken = np.zeros((self.carrier.symbols, cell.carrier.stop), np.bool_)
+        self._cell, prbs = cell, cell.carrier.stop
+        self.taken = np.zeros((self.carrier.symbols, prbs), np.bool_)
+        self.held_prbs = _held_prbs(self.ssb.band, cell.first_bin, prbs)
         half_frame = 2 * self.count // self.carrier.slots_per_period
         self.has_ssb = (half_frame - self.ssb.heard_at) % (cell.ssb_period_ms // 5) == 0
         for first, count, symbols, *_ in self.ssb_places if self.has_ssb else ():
@@ -126,6 +127,12 @@ class Slot:
     def drop_grid(self) -> None:
         """Few are looked at again, and the next one is written faster into memory that is still cached."""
         self._grid, self._transformed = _NO_GRID, 0
+
+
+@lru_cache(maxsize=16)
+def _held_prbs(band: tuple[int, int], first_bin: int, prbs: int) -> range | None:
+    held = range(-((first_bin - band[0]) // 12), (band[1] - first_bin) // 12)
+    return None if held.start <= 0 and held.stop >= prbs else held
 
 
 @lru_cache(maxsize=256)

@@ -16,8 +16,8 @@ MOST_PASSES = 6
 
 def obstacle(slot: Slot, grant: Grant) -> str | None:
     """Why these antennas cannot receive that grant, in the words with which it is counted."""
-    (low, high), first_bin, prbs = slot.ssb.band, grant.first_bin, grant.prbs
-    if first_bin + 12 * min(prbs) < low or first_bin + 12 * max(prbs) + 12 > high:
+    held = slot.held_prbs
+    if held is not None and not (min(grant.prbs) in held and max(grant.prbs) in held):
         return OUTSIDE_THE_BAND
     return "grants with more layers than antennas" if len(grant.dmrs.ports) > slot.antennas else None
 

@@ -92,9 +92,9 @@ class User:
         """As a first transmission or as a further one: TS 38.321 clause 5.3.2.2."""
         harq = grant.harq
         assert harq is not None
-        first = self.begun(harq, ndi)
-        if first and first.size_bits == grant.size_bits:
+        last_ndi, first = self.processes.get(harq, (None, None))
+        if first and ndi == last_ndi and first.size_bits == grant.size_bits:
             return grant._replace(new=False, code_rate=first.code_rate)
-        is_new = harq in self.processes or (grant.rv == 0 and grant.size_bits > 0)
+        is_new = first is not None or (grant.rv == 0 and grant.size_bits > 0)
         self.processes[harq] = ndi, grant
         return grant if is_new else grant._replace(new=False)

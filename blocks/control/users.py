@@ -66,11 +66,11 @@ class Users:
 
     def tidy(self, now: Slot, recent_since: int, heard_since: int, most_held: int) -> None:
         """Lets go of slots and users from before those times, and of waiting subframes beyond `most_held`."""
-        held = {
-            each.slot.parcel: each.slot.time for user in self._waiting.values() for each, _ in user.waiting
-        }
-        for user in list(self._waiting.values()) if len(held) > most_held else ():
-            self._serve(user, now, overdue_before=sorted(held.values())[-most_held])
+        waiting = list(self._waiting.values())
+        held = {each.slot.parcel: each.slot.time for user in waiting for each, _ in user.waiting}
+        if len(held) > most_held:
+            for user in waiting:
+                self._serve(user, now, overdue_before=sorted(held.values())[-most_held])
         for user in list(self._users.values()):
             user.forget_before(recent_since)
             since = heard_since if user.is_confirmed else now.time - _LONE_WAIT_MS * self._per_ms

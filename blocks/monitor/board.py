@@ -61,7 +61,8 @@ class Board:
                 self.loads[str(tags["block"])] = float(tags["busy"])
             case "channel":
                 settings = {name: float(value) for name, value in tags.items()}
-                self.sums, self.channel = self.sums if settings == self.channel else {}, settings
+                if settings != self.channel:
+                    self.sums, self.channel = {}, settings
             case _:
                 raise ValueError("no view draws this")
 

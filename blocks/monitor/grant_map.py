@@ -8,17 +8,8 @@ from numpy.typing import NDArray
 from ..streams import Results
 
 COLUMNS = (
-    "slot",
-    "first_symbol",
-    "end_symbol",
-    "first_prb",
-    "end_prb",
-    "rnti",
-    "ok",
-    "broadcast",
-    "sfn",
-    "number",
-)
+    "slot", "first_symbol", "end_symbol", "first_prb", "end_prb", "rnti", "ok", "broadcast", "sfn", "number",
+)  # fmt: skip
 """`slot` counts back from the newest, which is 0; `number` is the slot's own, in its frame."""
 SHOWN_SLOTS = 80
 _MOST_RUNS = 4000

@@ -63,10 +63,7 @@ class Tally:
         with self._lock:
             latest, users, elapsed_s = self._latest, self._users, self._last - self._began
             missing = self._faults["shed_subframes"] + max(self._expected - self._buffers, 0)
-            faults: dict[str, Any] = {
-                **self._faults,
-                "lost_subframes": self._faults["lost_subframes"] + missing,
-            }
+            faults: dict[str, Any] = dict(self._faults + Counter(lost_subframes=missing))
             return Summary(
                 **self._rates.summary(latest.estimator) | self._learned.summary() | faults,
                 first_bler=users.harq.first_bler,
@@ -112,9 +109,8 @@ class Tally:
         if results.cell and results.cell != latest.cell:
             # A subframe that comes again may know less than a later one did.
             known = latest.cell if latest.cell and latest.cell.get("pci") == results.cell.get("pci") else {}
-            latest.cell = results.cell | {
-                key: value for key, value in known.items() if results.cell.get(key) is None
-            }
+            lacked = {key: value for key, value in known.items() if results.cell.get(key) is None}
+            latest.cell = results.cell | lacked
         for name in _FAULTS:
             if count := getattr(results, name):
                 faults[name] += count

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 SI_RNTI, PAGING_RNTI = 0xFFFF, 0xFFFE
+USER_RNTIS = range(1, 0xFFF0)
 RA_RNTIS = range(1, 14 * 80 * 8 * 2 + 1)
 """TS 38.321 clause 5.1.3. A cell may give users those that its random access does not need."""
 

@@ -11,6 +11,7 @@ from .polar_decoder import PolarList, decode
 from .sequences import gold
 
 _G = (16, 23, 18, 17, 8, 30, 10, 6, 24, 7, 0, 5, 3, 2, 1, 4, 9, 11, 12, 13, 14, 15, 19, 20, 21, 22, 25, 26, 27, 28, 29, 31)  # fmt: skip  # noqa: E501
+"""TS 38.212 Table 7.1.1-1."""
 _PLACES = np.array([_G[14], *_G[:6], *_G[15:], *_G[6:14]])
 """Where the interleaver puts each bit of the message, and then each of the eight that follow it."""
 _WIDTHS = (1, 6, 1, 4, 1, 4, 4, 1, 1, 1, 4, 1, 3)
@@ -57,15 +58,11 @@ class Pbch(NamedTuple):
     def bits(self) -> NDArray[np.uint8]:
         """The 24 bits of the message, and the 8 that the physical layer adds."""
         mib = self.mib
+        last = self.beam >> 3 if mib.fr2 else mib.k_ssb >> 4 << 2
         fields = (
             *(0, self.sfn >> 4, mib.scs_khz in (30, 120), mib.k_ssb & 15, mib.dmrs_type_a_position - 2),
             *(mib.coreset0, mib.search_space0, not mib.cell_barred, not mib.intra_freq_reselection),
-            *(
-                self.spare,
-                self.sfn & 15,
-                self.half_frame,
-                self.beam >> 3 if mib.fr2 else mib.k_ssb >> 4 << 2,
-            ),
+            *(self.spare, self.sfn & 15, self.half_frame, last),
         )
         text = "".join(f"{value:0{width}b}" for value, width in zip(fields, _WIDTHS, strict=True))
         return np.array(list(text), np.uint8)

@@ -44,9 +44,7 @@ def blind_cost(seconds: float) -> Iterator[Row]:
         runs = {name: _run(snr_db, seconds, name == "blind") for name in curves}
         blind, firsts = runs["blind"], 2 * 8 * round(1e3 * seconds)
         for name, run in runs.items():  # a slot that the Synchronizer lost is an error too
-            good = sum(
-                (user.blocks - user.retransmissions) * (1 - (user.first_bler or 0)) for user in run.users
-            )
+            good = sum((u.blocks - u.retransmissions) * (1 - (u.first_bler or 0)) for u in run.users)
             curves[name].append(1 - good / firsts)
         yield {"snr_db": snr_db, **{name: curve[-1] for name, curve in curves.items()}, **_faults(blind)}
     told_db, blind_db = (_crossing(curve) for curve in curves.values())
@@ -74,8 +72,10 @@ class _Grants(Block):
             sent = {(each.grant.rnti, each.grant.prbs) for each in self._scheduler.transmissions(index)}
             for grant in grants:
                 is_true = (grant.rnti, grant.prbs) in sent
-                self._true, self._invented = self._true + is_true, self._invented + (not is_true)
-                self._users |= set() if grant.broadcast else {grant.rnti}
+                self._true += is_true
+                self._invented += not is_true
+                if not grant.broadcast:
+                    self._users.add(grant.rnti)
         return ()
 
     def result(self) -> Row:

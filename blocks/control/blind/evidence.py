@@ -25,6 +25,8 @@ _COVERS = {
     2: np.array([[1, 1, 1, 1], [1, -1, 1, -1]]) / 4,
 }
 """Weights that give the channel of each of a group's two ports. The taper keeps a delay from mixing them."""
+_BENDS = {1: np.kron([1, -2, 1], np.eye(2)) / 6**0.5, 2: np.kron([1, -1], np.eye(2)) / 2**0.5}
+"""Weights that leave nothing of a smooth channel, and so give the noise."""
 
 
 class Sequence(NamedTuple):
@@ -48,17 +50,15 @@ class PilotMap(NamedTuple):
 
 def pilot_map(slot: Slot, sequence: Sequence) -> PilotMap:
     if sequence not in slot.pilot_maps:
-        kind, (antennas, symbols, width) = sequence.type, slot.grid.shape
-        count = 8 - 2 * kind
+        antennas, symbols, width = slot.grid.shape
+        kind, count = sequence.type, 8 - 2 * sequence.type  # pilots of a CDM group in a PRB
         sent = [
             pilots.dmrs_sequence(14 * slot.number + m, *sequence[1:], width // 12 * count)
             for m in range(symbols)
         ]
         groups = pilots.cdm_groups(kind, width // 12)
-        measured = np.stack([slot.grid[..., groups == group] for group in range(kind + 1)], axis=1) * np.conj(
-            sent
-        )
-        measured = measured.reshape(antennas, kind + 1, symbols, -1, count)
+        combs = np.stack([slot.grid[..., groups == group] for group in range(kind + 1)], axis=1)
+        measured = (combs * np.conj(sent)).reshape(antennas, kind + 1, symbols, -1, count)
 
         def power(weights: NDArray[np.float64]) -> Floats:
             return np.asarray((abs(measured @ weights.T.astype(np.complex64)) ** 2).mean(axis=0))
@@ -66,10 +66,8 @@ def pilot_map(slot: Slot, sequence: Sequence) -> PilotMap:
         total = power(np.eye(count)).mean(axis=-1)
         flat = power(np.tile(np.eye(2), count // 2) * 2 / count).mean(axis=-1)
         nats = -(count - 2) * np.log1p(-0.95 * flat / (total + 1e-30)) - (3.0 if kind == 1 else 2.6)
-        curved = (
-            np.kron([1, -2, 1], np.eye(2)) / 6**0.5 if kind == 1 else np.kron([1, -1], np.eye(2)) / 2**0.5
-        )
-        slot.pilot_maps[sequence] = PilotMap(nats, total, power(curved).mean(axis=-1), power(_COVERS[kind]))
+        noise = power(_BENDS[kind]).mean(axis=-1)
+        slot.pilot_maps[sequence] = PilotMap(nats, total, noise, power(_COVERS[kind]))
     found: PilotMap = slot.pilot_maps[sequence]
     return found
 
@@ -117,9 +115,8 @@ class Look:
     @cached_property
     def snr(self) -> float:
         """Of the DM-RS, on one antenna. A channel that bends within a PRB counts as noise."""
-        power, noise = (
-            float(self._on_dmrs(each)[self._group]) for each in (self._map.power, self._map.noise)
-        )
+        power = float(self._on_dmrs(self._map.power)[self._group])
+        noise = float(self._on_dmrs(self._map.noise)[self._group])
         return max(power / (noise + 1e-30) - 1, 0.0)
 
     def symbol_costs(self, used: NDArray[np.bool_], dmrs: NDArray[np.bool_]) -> NDArray[np.float64]:

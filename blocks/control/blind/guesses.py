@@ -64,17 +64,15 @@ class Guesser:
         heard, inspector, size = self._dcis[-1], self._inspector, self._dcis[-1].pdcch.size
         for cost, (form, user) in list(known):
             known = [*known, Guess(cost + 1, Reading(form, user._replace(vrb_bundle=6 - user.vrb_bundle)))]
-        is_common = heard.pdcch.coreset == self._cell.coreset0 and any(
-            r.form is Form.COMMON for _, r in known
-        )
+        is_in_coreset0 = heard.pdcch.coreset == self._cell.coreset0
+        is_common = is_in_coreset0 and any(each.reading.form is Form.COMMON for each in known)
         if reach is Reach.KNOWN or not is_open:
             yield self._ranked(known, [0])
         if reach is Reach.KNOWN:
             return
         novelty = 4 if any(cost < 1 for cost, _ in known) else 2  # where some reading of this size has held
-        new = (
-            [] if is_common else [Guess(novelty + cost, each) for cost, each in beginnings(size, bwps, base)]
-        )
+        begun = () if is_common else beginnings(size, bwps, base)
+        new = [Guess(novelty + cost, each) for cost, each in begun]
         yield self._ranked(known * is_open + new, [0])
         if inspector.find_sequence(heard.slot):
             yield self._ranked(known + new, [0])
@@ -93,11 +91,8 @@ class Guesser:
             key = look, placement.reading.form, placement.reading.user.layout
             if look and key not in tried and len(tried) < _PLACEMENTS:
                 tried.add(key)
-                shapes += [
-                    each
-                    for whole in self._completed(placement)
-                    for each in self._timed(whole, placement, look)
-                ]
+                for whole in self._completed(placement):
+                    shapes += self._timed(whole, placement, look)
         return sorted(shapes, key=lambda each: each.cost)[:_SHAPES]
 
     def _placements(self, begun: list[Guess], k0s: Iterable[int]) -> Iterator[_Placement]:
@@ -110,28 +105,20 @@ class Guesser:
                 continue
             if (look := self._look(heard, reading, k0, interleaved)) and look.prb_cost < ABSENT:
                 is_news = interleaved != bool(dci.interleaved or (time and time.interleaved))
-                yield _Placement(
-                    cost + look.fit_cost + is_news + 4 * (k0 != (time.k0 if time else 0)),
-                    reading,
-                    k0,
-                    interleaved,
-                )
+                is_other_slot = k0 != (time.k0 if time else 0)
+                yield _Placement(cost + look.fit_cost + is_news + 4 * is_other_slot, reading, k0, interleaved)
 
     def _look(self, heard: Heard, reading: Reading, k0: int, interleaved: bool) -> Look | None:
         prbs = reading.prbs(heard.pdcch, reading.fields(heard.pdcch, self._cell), self._cell, interleaved)
         slot = heard.slot.later(k0)
-        return (
-            self._inspector.look(slot, prbs)
-            if slot and prbs and max(prbs) < self._cell.carrier.stop
-            else None
-        )
+        if slot and prbs and max(prbs) < self._cell.carrier.stop:
+            return self._inspector.look(slot, prbs)
+        return None
 
     def _earlier_looks(self, placement: _Placement) -> Iterator[tuple[Heard, Look | None]]:
         for heard in self._dcis[:-1]:
-            looks = (
-                self._look(heard, placement.reading, *how)
-                for how in product({0, placement.k0}, (False, True))
-            )
+            ways = product({0, placement.k0}, (False, True))
+            looks = (self._look(heard, placement.reading, *way) for way in ways)
             yield heard, min(filter(None, looks), key=lambda look: look.fit_cost, default=None)
 
     def _earlier_cost(self, placement: _Placement) -> float:
@@ -142,9 +129,8 @@ class Guesser:
         looks = [(heard, look) for heard, look in (*self._earlier_looks(placement), own) if look]
         if not is_whole(reading):
             return [Guess(placement.cost + cost, whole) for cost, whole in endings(reading, looks)[:_ENDINGS]]
-        return [
-            Guess(placement.cost + (fields_cost(reading, looks) if reading.form is Form.FULL else 0), reading)
-        ]
+        oddness = fields_cost(reading, looks) if reading.form is Form.FULL else 0
+        return [Guess(placement.cost + oddness, reading)]
 
     def _timed(self, guess: Guess, placement: _Placement, look: Look) -> Iterator[Shape]:
         """With the DCI's row of the time allocations as it is, and as the signal would have it."""
@@ -168,7 +154,6 @@ class Guesser:
             new = (*times[: dci.time], *[None] * (dci.time - len(times)), row, *times[dci.time + 1 :])
             reading = Reading(form, user._replace(times=user.times if row == old else new, **{name: dmrs}))
             if (placed := self._placer.place(heard, reading)) and placed.slot is look.slot:
-                is_in_coreset = (
-                    not old and time.start < heard.pdcch.first_symbol + heard.pdcch.coreset.symbols
-                )
+                after_coreset = heard.pdcch.first_symbol + heard.pdcch.coreset.symbols
+                is_in_coreset = not old and time.start < after_coreset
                 yield Shape(guess.cost + rarity + is_in_coreset + look.cost_of(placed.grant), reading, placed)

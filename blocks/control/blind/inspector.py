@@ -58,9 +58,8 @@ class Inspector:
                 places = (count * prbs[:, None] + np.arange(count)).ravel()
                 pairs = np.stack([places[:-2], places[2:]], axis=1)[places[2:] - places[:-2] == 2]
                 comb = slot.grid[:, symbol, cdm_groups(kind, len(powers)) == 0]
-                sequence = Sequence(
-                    kind, likeliest_ids(comb[:, pairs], pairs, 14 * slot.number + symbol, n_scid)[0], n_scid
-                )
+                n_id = likeliest_ids(comb[:, pairs], pairs, 14 * slot.number + symbol, n_scid)[0]
+                sequence = Sequence(kind, n_id, n_scid)
                 nats = pilot_map(slot, sequence).nats[0][:, prbs]
                 # The best of so many ids fits a few pilots by chance, but not those of other symbols too.
                 if np.maximum(nats.sum(axis=1), 0).sum() > 16 and sequence not in self._sequences:
@@ -78,9 +77,8 @@ class Inspector:
             edges = np.flatnonzero(np.diff(np.r_[False, self._occupied(heard.slot), False])).tolist()
             for lead, size in product(range(3), range(_NARROWEST_BWP, carrier.prbs)):
                 width = riv_bits(size)
-                run = from_riv(
-                    heard.pdcch.bits >> heard.pdcch.size - 1 - lead - width & (1 << width) - 1, size
-                )
+                field = heard.pdcch.bits >> heard.pdcch.size - 1 - lead - width & (1 << width) - 1
+                run = from_riv(field, size)
                 for first, stop in zip(edges[::2], edges[1::2], strict=True):
                     for start in (first - run.start, stop - run.stop):
                         if 0 < len(run) <= stop - first and carrier.start <= start <= carrier.stop - size:

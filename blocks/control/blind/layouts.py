@@ -42,9 +42,8 @@ def beginnings(size: int, bwps: Iterable[Bwp], base: UserSettings) -> Iterator[t
             for (lead, lead_cost), (rarity, allocation, groups) in product(_LEADS.items(), _ALLOCATIONS):
                 run, bitmap = riv_bits(bwp.prbs), group_count(bwp, groups)
                 width = {"run": run, "bitmap": bitmap, "either": max(run, bitmap) + 1}[allocation]
-                if (rest := size - 1 - lead - width) >= _SHORTEST_REST and (
-                    bundle == 2 or allocation != "bitmap"
-                ):
+                rest, heeds_bundle = size - 1 - lead - width, allocation != "bitmap"
+                if rest >= _SHORTEST_REST and (heeds_bundle or bundle == 2):
                     layout = Layout(downlink=1, bwp=lead, frequency=width, padding=rest)
                     own = user._replace(
                         layout=layout, allocation=allocation, group_configuration=groups, times=()
@@ -88,8 +87,6 @@ def fields_cost(reading: Reading, looks: list[tuple[Heard, Look]]) -> float:
             cost += 3 * (dci.n_scid != look.sequence.n_scid)
             own = tuple(look.dmrs_symbols.tolist())
             cost += symbols.setdefault(dci.time, own) != own
-    return (
-        cost
-        + 0.3 * len(symbols)
-        + sum(a.harq == b.harq and a.ndi == b.ndi and not b.rv for a, b in pairwise(dcis))
-    )
+    # A process that keeps its NDI is sent the same block again, which is seldom in the first version.
+    repeats = sum(a.harq == b.harq and a.ndi == b.ndi and not b.rv for a, b in pairwise(dcis))
+    return cost + 0.3 * len(symbols) + repeats

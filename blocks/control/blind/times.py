@@ -13,6 +13,8 @@ from ...nr.allocations import TimeAllocation, default_times
 from ..settings import CellSettings, Times
 from .evidence import Look
 
+_MOST_TIMES = 4
+
 
 class _Shapes(NamedTuple):
     rows: list[tuple[TimeAllocation, int]]
@@ -54,15 +56,12 @@ def likely_times(
     look: Look, cell: CellSettings, length: int, usual_position: int
 ) -> Iterator[tuple[float, TimeAllocation, int]]:
     """The best few, each with how unusual it is and with the DM-RS's additional position."""
-    shapes, rarity = (
-        _shapes(cell.first_dmrs, length),
-        _rarity(cell.first_dmrs, length, cell.times, usual_position),
-    )
-    given = set[tuple[bytes, bytes]]()
-    for index in np.argsort(look.symbol_costs(shapes.used, shapes.dmrs) + rarity, kind="stable")[:12]:
-        if (key := (shapes.used[index].tobytes(), shapes.dmrs[index].tobytes())) not in given and len(
-            given
-        ) < 4:
+    shapes = _shapes(cell.first_dmrs, length)
+    rarity = _rarity(cell.first_dmrs, length, cell.times, usual_position)
+    costs, given = look.symbol_costs(shapes.used, shapes.dmrs) + rarity, set[tuple[bytes, bytes]]()
+    for index in np.argsort(costs, kind="stable")[: 3 * _MOST_TIMES]:  # several rows may look alike
+        key = shapes.used[index].tobytes(), shapes.dmrs[index].tobytes()
+        if key not in given and len(given) < _MOST_TIMES:
             given.add(key)
             time, position = shapes.rows[index]
             yield float(rarity[index]), time, position

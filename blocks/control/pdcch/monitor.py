@@ -83,7 +83,8 @@ class Monitor:
                 del self.watches[idlest.coreset]
             watch = self.watches[space.coreset] = Watch(space.coreset, pci, time)
         watch.starts.update(start for start in space.first_symbols if start + space.coreset.symbols <= 14)
-        watch.sizes |= dict.fromkeys(self.prepared(sizes), time)
+        watch.sizes |= {size: time for size in sizes if 12 <= size <= MOST_DCI_BITS}
+        self._prepare(watch.sizes)
         if space.own_scrambling:
             watch.rntis[rnti] = time
         watch.time = time
@@ -103,14 +104,6 @@ class Monitor:
                 del self.watches[coreset]
                 self._line_up()
 
-    def prepared(self, sizes: Iterable[int]) -> list[int]:
-        """Those that can be decoded, with their codes made ready."""
-        sizes = [size for size in sizes if 12 <= size <= MOST_DCI_BITS]
-        for size in set(sizes) - self._prepared:
-            self._work.prepare(size)
-            self._prepared.add(size)
-        return sizes
-
     def listen(self, slot: Slot) -> list[Heard]:
         if slot.time % _REVIEW_SLOTS == 0:
             self.watches = dict(sorted(self.watches.items(), key=lambda item: -item[1].time))
@@ -129,13 +122,19 @@ class Monitor:
     ) -> tuple[list[Heard], NDArray[np.bool_]]:
         """What other sizes and scramblings give, and the CCEs left. What succeeds is watched from then on."""
         coreset = watch.coreset
-        plan = watch.plan_for(_AT_ANY_SIZE, [start], self.prepared(sizes), rntis)
+        self._prepare(sizes)
+        plan = watch.plan_for(_AT_ANY_SIZE, [start], sizes, rntis)
         heard, _ = self._scan(slot, slot.first_symbols(start + coreset.symbols), [watch], plan, (paths, 0))
         for each in heard:
             space = SearchSpace(coreset, (start,), each.own_scrambling)
             is_new = coreset not in self.watches
             self.watch(space, [each.pdcch.size], each.pdcch.rnti, slot.ssb.pci, slot.time).is_guess |= is_new
         return heard, self._work.clear[0, start, : coreset.cces].copy()
+
+    def _prepare(self, sizes: Iterable[int]) -> None:
+        for size in set(sizes) - self._prepared:
+            self._work.prepare(size)
+            self._prepared.add(size)
 
     def _line_up(self) -> None:
         """After any change to the watches or their plans."""

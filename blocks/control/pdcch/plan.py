@@ -13,7 +13,8 @@ from ...nr.pdcch import Coreset, cce_prbs
 Numbers = NDArray[np.int64]
 PLAIN = -1
 """In place of an RNTI: scrambled with the PCI alone."""
-_HEAD = 12
+_NUMBERS, _LISTS = 8, 5
+"""A packed plan has so many single numbers, then the length of each list, and then the lists."""
 
 
 class Caution(NamedTuple):
@@ -31,6 +32,7 @@ class Plan(NamedTuple):
     bundle_prbs: int
     dmrs_id: int
     reference_prb: int
+    last_prb: int
     pci: int
     caution: Caution
     cces: Numbers
@@ -43,23 +45,22 @@ class Plan(NamedTuple):
 def pack_plan(coreset: Coreset, pci: int, caution: Caution, *orders: Iterable[int]) -> Numbers:
     """`orders` are the starts, levels, sizes and RNTIs."""
     lists = [cce_prbs(coreset).ravel().tolist(), *map(list, orders)]
-    head = coreset.symbols, coreset.bundle_prbs, coreset.dmrs_id, coreset.reference_prb, pci, *caution
-    return np.array([*head, *map(len, lists), *chain(*lists)], np.int64)
+    numbers = coreset.symbols, coreset.bundle_prbs, coreset.dmrs_id, coreset.reference_prb, max(coreset.prbs)
+    return np.array([*numbers, pci, *caution, *map(len, lists), *chain(*lists)], np.int64)
 
 
 @inline
 def unpack_plan(packed: Numbers) -> tuple[Plan, Numbers]:
     """The first, and the rest."""
-    symbols, bundle_prbs, dmrs_id, reference_prb, pci, most_doubt_percent, least_parity = packed[:7]
-    prbs, rest = _cut(packed[_HEAD:], packed[7])
-    starts, rest = _cut(rest, packed[8])
-    levels, rest = _cut(rest, packed[9])
-    sizes, rest = _cut(rest, packed[10])
-    rntis, rest = _cut(rest, packed[11])
-    caution, cces = Caution(most_doubt_percent, least_parity), prbs.reshape(-1, 6 // symbols)
-    return Plan(
-        symbols, bundle_prbs, dmrs_id, reference_prb, pci, caution, cces, starts, levels, sizes, rntis
-    ), rest
+    symbols, bundle_prbs, dmrs_id, reference_prb, last_prb, pci, most_doubt, least_parity = packed[:_NUMBERS]
+    lengths, rest = _cut(packed[_NUMBERS:], _LISTS)
+    prbs, rest = _cut(rest, lengths[0])
+    starts, rest = _cut(rest, lengths[1])
+    levels, rest = _cut(rest, lengths[2])
+    sizes, rest = _cut(rest, lengths[3])
+    rntis, rest = _cut(rest, lengths[4])
+    numbers = symbols, bundle_prbs, dmrs_id, reference_prb, last_prb, pci, Caution(most_doubt, least_parity)
+    return Plan(*numbers, prbs.reshape(-1, 6 // symbols), starts, levels, sizes, rntis), rest
 
 
 @inline

@@ -62,6 +62,7 @@ class Workspace(Shared):
         )
         self.polar = polar_list()
         self.soft, self.plain = np.zeros((2, _MOST_SOFT_BITS), np.float32)
+        self.prbs = np.zeros(6 * max(LEVELS), np.int64)
         self.scrambling = np.zeros(_MOST_SOFT_BITS, np.uint8)
         self.share()
 
@@ -115,7 +116,7 @@ def _scan_coreset(
     count: int,
 ) -> int:
     cces, antennas, soft = plan.cces, len(grid), work.soft
-    measured = np.empty((antennas, plan.symbols, 3 * cces.max() + 3), np.complex64)
+    measured = np.empty((antennas, plan.symbols, 3 * plan.last_prb + 3), np.complex64)
     sums, free = np.empty((len(cces), 3), np.complex64), np.empty(len(cces), np.bool_)
     products = products_in_cce(plan.symbols, plan.bundle_prbs)
     work.is_left[index] = False
@@ -130,7 +131,7 @@ def _scan_coreset(
             for cce in range(0, len(cces) - level + 1, level):
                 if not _holds_dmrs(sums, clear if paths == 1 else free, cce, level, products * antennas):
                     continue
-                prbs = np.sort(cces[cce : cce + level].ravel())
+                prbs = _ascending(cces[cce : cce + level], work.prbs)
                 demodulate(grid, start, measured, prbs, plan.bundle_prbs, soft)
                 before, count = count, _decode(soft[: 108 * level], plan, paths, work, count)
                 for row in range(before, count):
@@ -155,6 +156,18 @@ def _holds_dmrs(sums: Complexes, flags: NDArray[np.bool_], first: int, level: in
         if not flags[cce]:
             return False
     return bool(coherent_sum(sums, first, level) >= _LEAST_SIGMAS * np.sqrt(products * level / 2))
+
+
+@inline
+def _ascending(cces: Numbers, room: Numbers) -> Numbers:
+    """Their PRBs, by insertion: they are few, and nearly in order."""
+    for count, prb in enumerate(cces.flat):
+        place = count
+        while place and room[place - 1] > prb:
+            room[place] = room[place - 1]
+            place -= 1
+        room[place] = prb
+    return room[: cces.size]
 
 
 @inline

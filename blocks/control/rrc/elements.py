@@ -19,9 +19,9 @@ def bwp(generic: Any, carrier: Bwp) -> Bwp:
     return Bwp(carrier.start + prbs.start, len(prbs))
 
 
-def times(config: Any) -> Times:
+def times(listed: Any) -> Times:
     rows = []
-    for row in config.get("pdsch-TimeDomainAllocationList", ()):
+    for row in listed or ():
         symbols = from_riv(row["startSymbolAndLength"], 14)
         time = TimeAllocation(symbols.start, len(symbols), row["mappingType"] == "typeB", row.get("k0", 0))
         rows.append(time if symbols else None)
@@ -30,9 +30,8 @@ def times(config: Any) -> Times:
 
 def coreset(config: Any, within: Bwp, pci: int) -> Coreset:
     first = within.start + config["rb-Offset-r16"] if "rb-Offset-r16" in config else -(-within.start // 6) * 6
-    prbs = tuple(
-        first + 6 * group + n for group in ones(config["frequencyDomainResources"]) for n in range(6)
-    )
+    groups = ones(config["frequencyDomainResources"])
+    prbs = tuple(first + 6 * group + n for group in groups for n in range(6))
     found = Coreset(prbs, config["duration"], config.get("pdcch-DMRS-ScramblingID", pci))
     if mixed := chosen(config["cce-REG-MappingType"], "interleaved"):
         bundle_regs, rows = number(mixed["reg-BundleSize"]), number(mixed["interleaverSize"])
@@ -61,10 +60,8 @@ def csi_rs(resource: Any, within: Bwp) -> Periodic:
     first, second = mapping["firstOFDMSymbolInTimeDomain"], mapping.get("firstOFDMSymbolInTimeDomain2")
     symbols = (1 << count) - 1 << first if second is None else 0b11 << first | 0b11 << second
     band, parity = mapping["freqBand"], chosen(mapping["density"], "dot5")
-    start, stop = (
-        max(band["startingRB"], within.start),
-        min(band["startingRB"] + band["nrofRBs"], within.stop),
-    )
+    start = max(band["startingRB"], within.start)
+    stop = min(band["startingRB"] + band["nrofRBs"], within.stop)
     if parity:
         start += (start + (parity == "oddPRBs")) % 2
     reserved = Reserved(start, max(stop - start, 0), symbols & 0x3FFF, subcarriers, 2 if parity else 1)
@@ -77,10 +74,8 @@ def rate_matching(pattern: Any, within: Bwp) -> list[Periodic]:
     first = 0 if "subcarrierSpacing" in pattern else within.start
     prbs = {first + prb for prb in ones(bitmaps["resourceBlocks"])}
     runs = list(zip(*(sorted(prbs - {prb + step for prb in prbs}) for step in (1, -1)), strict=True))
-    in_unit, units = (
-        bitmaps["symbolsInResourceBlock"][1],
-        bitmaps.get("periodicityAndPattern", ("", (1, 1)))[1],
-    )
+    in_unit = bitmaps["symbolsInResourceBlock"][1]
+    units = bitmaps.get("periodicityAndPattern", ("", (1, 1)))[1]
     slots, symbols = in_unit[1] // 14, sum(1 << symbol for symbol in ones(in_unit))
     return [
         Periodic(slots * units[1], slots * unit + slot, Reserved(start, last + 1 - start, mask))

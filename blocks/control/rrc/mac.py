@@ -1,5 +1,7 @@
 """Just enough of the MAC to find a new user's RNTI and its RRCSetup: TS 38.321 clauses 6.1 and 6.2."""
 
+from ...nr.dci import USER_RNTIS
+
 _CCCH, _LAST_CHANNEL, _CONTENTION_RESOLUTION, _TIMING_ADVANCE = 0, 32, 62, 61
 _CONTROL_BYTES = {_CONTENTION_RESOLUTION: 6, _TIMING_ADVANCE: 1}
 _RESPONSE_BYTES = 7
@@ -13,7 +15,7 @@ def temporary_rntis(response: bytes) -> list[int]:
         if has_preamble and at + _RESPONSE_BYTES <= len(response):
             at += _RESPONSE_BYTES
             rntis.append(int.from_bytes(response[at - 2 : at]))
-    return [rnti for rnti in rntis if 0 < rnti < 0xFFF0]
+    return [rnti for rnti in rntis if rnti in USER_RNTIS]
 
 
 def common_message(block: bytes) -> bytes | None:

@@ -10,6 +10,7 @@ from . import elements
 from .asn1 import Unreadable, chosen, decode, number, setup
 
 _ALLOCATIONS: dict[str, Any] = {"resourceAllocationType0": "bitmap", "dynamicSwitch": "either"}
+_TIMES, _PATTERNS = "pdsch-TimeDomainAllocationList", "rateMatchPatternToAddModList"
 _LACKED = {
     "pdsch-AggregationFactor": "PDSCH repeated over slots",
     "mcs-Table-r17": "1024QAM",
@@ -45,9 +46,8 @@ def read_setup(message: bytes, cell: CellSettings) -> Setup | None:
 
 def _setup(group: Any, cell: CellSettings) -> Setup:
     serving = group.get("spCellConfig", {}).get("spCellConfigDedicated", {})
-    parts: dict[int, tuple[Bwp, Any, Any]] = {
-        0: (cell.initial_bwp, {}, serving.get("initialDownlinkBWP", {}))
-    }
+    initial = serving.get("initialDownlinkBWP", {})
+    parts: dict[int, tuple[Bwp, Any, Any]] = {0: (cell.initial_bwp, {}, initial)}
     for part in serving.get("downlinkBWP-ToAddModList", ()):
         bwp = elements.bwp(part["bwp-Common"]["genericParameters"], cell.carrier)
         parts[part["bwp-Id"]] = bwp, part["bwp-Common"], part.get("bwp-Dedicated", {})
@@ -82,17 +82,12 @@ def _settings(pdsch: Any, common: Any, serving: Any, bwp: Bwp) -> UserSettings:
     a, b = (setup(pdsch, f"dmrs-DownlinkForPDSCH-MappingType{kind}") for kind in "AB")
     ptrs = chosen(a.get("phaseTrackingRS", b.get("phaseTrackingRS")), "setup")
     bundling = chosen(pdsch["prb-BundlingType"], "staticBundling") or {}
-    patterns = [
-        each for parent in (pdsch, serving) for each in parent.get("rateMatchPatternToAddModList", ())
-    ]
+    patterns = [*pdsch.get(_PATTERNS, ()), *serving.get(_PATTERNS, ())]
     return UserSettings(
         bwp=bwp,
         allocation=_ALLOCATIONS.get(pdsch["resourceAllocation"], "run"),
         group_configuration=number(pdsch["rbg-Size"]),
-        times=elements.times(
-            {"pdsch-TimeDomainAllocationList": setup(pdsch, "pdsch-TimeDomainAllocationList")}
-        )
-        or elements.times(common),
+        times=elements.times(setup(pdsch, _TIMES) or common.get(_TIMES)),
         mcs_table={"qam256": 2, "qam64LowSE": 3}.get(pdsch.get("mcs-Table"), 1),
         vrb_bundle=number(pdsch.get("vrb-ToPRB-Interleaver", "n2")),
         dmrs_a=_dmrs(a),
@@ -108,28 +103,27 @@ def _settings(pdsch: Any, common: Any, serving: Any, bwp: Bwp) -> UserSettings:
 
 
 def _dmrs(config: Any) -> DmrsSettings:
-    position, ids = (
-        config.get("dmrs-AdditionalPosition", "pos2"),
-        map(config.get, ("scramblingID0", "scramblingID1")),
-    )
     return DmrsSettings(
-        1 + ("dmrs-Type" in config), number(position), 1 + ("maxLength" in config), (next(ids), next(ids))
+        type=2 if "dmrs-Type" in config else 1,
+        additional_position=number(config.get("dmrs-AdditionalPosition", "pos2")),
+        max_length=2 if "maxLength" in config else 1,
+        ids=(config.get("scramblingID0"), config.get("scramblingID1")),
     )
 
 
 def _ptrs(config: Any) -> PtrsSettings:
-    offset = int(config.get("resourceElementOffset", "offset00")[-2:], 2)
     return PtrsSettings(
-        tuple(config.get("timeDensity", ())), tuple(config.get("frequencyDensity", ())), offset
+        mcs_steps=tuple(config.get("timeDensity", ())),
+        prb_steps=tuple(config.get("frequencyDensity", ())),
+        re_offset=int(config.get("resourceElementOffset", "offset00")[-2:], 2),
     )
 
 
 def _periodic(pdsch: Any, serving: Any, patterns: list[Any], bwp: Bwp) -> Iterator[Periodic]:
     """Those that are switched on later, by the MAC or a DCI, are found in the signal."""
     always = setup(pdsch, "p-ZP-CSI-RS-ResourceSet").get("zp-CSI-RS-ResourceIdList", ())
-    silent = [
-        r for r in pdsch.get("zp-CSI-RS-ResourceToAddModList", ()) if r["zp-CSI-RS-ResourceId"] in always
-    ]
+    listed = pdsch.get("zp-CSI-RS-ResourceToAddModList", ())
+    silent = [each for each in listed if each["zp-CSI-RS-ResourceId"] in always]
     for resource in (*silent, *setup(serving, "csi-MeasConfig").get("nzp-CSI-RS-ResourceToAddModList", ())):
         if "periodicityAndOffset" in resource:
             yield elements.csi_rs(resource, bwp)
@@ -144,18 +138,13 @@ def _layout(user: UserSettings, pdsch: Any, pdcch: Any, group: Any, cell: CellSe
     serving = group["spCellConfig"]["spCellConfigDedicated"]
     uplink = serving.get("uplinkConfig", {})
     uplinks = [each.get("bwp-Dedicated", {}) for each in uplink.get("uplinkBWP-ToAddModList", ())]
-    pucch: Any = next(
-        filter(
-            None, (setup(each, "pucch-Config") for each in (*uplinks, uplink.get("initialUplinkBWP", {})))
-        ),
-        {},
-    )
+    pucchs = (setup(each, "pucch-Config") for each in (*uplinks, uplink.get("initialUplinkBWP", {})))
+    pucch: Any = next(filter(None, pucchs), {})
     run, bitmap = riv_bits(user.bwp.prbs), group_count(user.bwp, user.group_configuration)
     groups = setup(setup(serving, "pdsch-ServingCellConfig"), "codeBlockGroupTransmission")
     blocks = number(pdsch.get("maxNrofCodeWordsScheduledByDCI", "n1"))
-    is_dynamic = (
-        group.get("physicalCellGroupConfig", {}).get("pdsch-HARQ-ACK-Codebook", "dynamic") == "dynamic"
-    )
+    codebook = group.get("physicalCellGroupConfig", {}).get("pdsch-HARQ-ACK-Codebook", "dynamic")
+    group_bits = blocks * number(groups.get("maxCodeBlockGroupsPerTransportBlock", "0"))
     return format_1_1(
         bwp=min(len(serving.get("downlinkBWP-ToAddModList", ())).bit_length(), 2),
         frequency={"run": run, "bitmap": bitmap, "either": max(run, bitmap) + 1}[user.allocation],
@@ -166,13 +155,12 @@ def _layout(user: UserSettings, pdsch: Any, pdcch: Any, group: Any, cell: CellSe
         zp_csi_rs=len(pdsch.get("aperiodic-ZP-CSI-RS-ResourceSetsToAddModList", ())).bit_length(),
         second_block=8 * (blocks - 1),
         harq=pdsch.get("harq-ProcessNumberSizeDCI-1-1-r17", 4),
-        dai=2 * is_dynamic,
+        dai=2 if codebook == "dynamic" else 0,
         feedback=index_bits(len(pucch.get("dl-DataToUL-ACK", range(8)))),
         ports=max(index_bits(len(ANTENNA_PORTS[d.type, d.max_length])) for d in (user.dmrs_a, user.dmrs_b)),
         tci=3 * any("tci-PresentInDCI" in each for each in pdcch.get("controlResourceSetToAddModList", ())),
         srs=2 + ("supplementaryUplink" in serving),
-        code_block_groups=blocks * number(groups.get("maxCodeBlockGroupsPerTransportBlock", "0"))
-        + groups.get("codeBlockGroupFlushIndicator", 0),
+        code_block_groups=group_bits + groups.get("codeBlockGroupFlushIndicator", 0),
     )
 
 

@@ -21,12 +21,10 @@ def read_sib1(block: bytes, early: CellSettings, ssb: Ssb) -> CellSettings | Non
 
 def _settings(sib1: Any, early: CellSettings, ssb: Ssb) -> CellSettings:
     common, scs_khz = sib1["servingCellConfigCommon"], ssb.mib.scs_khz
-    frequencies, initial = (
-        common["downlinkConfigCommon"][key] for key in ("frequencyInfoDL", "initialDownlinkBWP")
-    )
-    own = {number(each["subcarrierSpacing"]): each for each in frequencies["scs-SpecificCarrierList"]}[
-        scs_khz
-    ]
+    frequencies = common["downlinkConfigCommon"]["frequencyInfoDL"]
+    initial = common["downlinkConfigCommon"]["initialDownlinkBWP"]
+    by_spacing = {number(each["subcarrierSpacing"]): each for each in frequencies["scs-SpecificCarrierList"]}
+    own = by_spacing[scs_khz]
     carrier = Bwp(own["offsetToCarrier"], own["carrierBandwidth"])
     first_bin = ssb.crb_bin - 12 * (frequencies["offsetToPointA"] * (60 if ssb.mib.fr2 else 15) // scs_khz)
     first_prb = early.coreset0.prbs[0] + (early.first_bin - first_bin) // 12
@@ -49,7 +47,7 @@ def _settings(sib1: Any, early: CellSettings, ssb: Ssb) -> CellSettings:
         carrier=carrier,
         initial_bwp=bwp,
         coreset0=coreset0,
-        times=elements.times(setup(initial, "pdsch-ConfigCommon")),
+        times=elements.times(setup(initial, "pdsch-ConfigCommon").get("pdsch-TimeDomainAllocationList")),
         common_coreset=other,
         search_spaces=spaces,
         beams=tuple(8 * group + beam for group in groups for beam in ones(burst["inOneGroup"])),
