@@ -4,13 +4,15 @@ A column's beliefs are stored twice in a row, in the rotation of the edge that w
 edge reads its own rotation with a plain load. Lanes past the lifting size repeat the first checks.
 """
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels import Shared, inline, kernel
 from ..kernels import bytes as vector
 from ..kernels.bytes import WIDTH, aligned_bytes, load, store
-from .ldpc import CORE_ROWS, LdpcCode
+from .ldpc import CORE_ROWS, PUNCTURED_COLUMNS, LdpcCode
 
 STEPS_PER_NAT = 5
 """Of an int8 log-likelihood ratio."""
@@ -26,13 +28,33 @@ _COLUMNS, _EDGES, _DEGREE, _LIFTING = 68, 316, 19, 384
 WORD_BITS = _COLUMNS * _LIFTING
 
 
+@cache
+def row_order(code: LdpcCode) -> NDArray[np.int64]:
+    """Those first that can say most while the punctured columns are unknown. It saves about one iteration."""
+    punctured = np.add.reduceat(code.columns < PUNCTURED_COLUMNS, code.row_starts[:-1], dtype=np.int64)
+    return np.lexsort((np.diff(code.row_starts), punctured))
+
+
+@cache
+def graph_of(code: LdpcCode) -> NDArray[np.int64]:
+    """As one array, which is far quicker to hand to a kernel than several."""
+    sizes = code.lifting, code.information_columns, code.rows
+    parts = row_order(code), code.row_starts, code.columns, code.shifts, sizes
+    graph = np.zeros((len(parts), _EDGES), np.int64)
+    for row, part in zip(graph, parts, strict=True):
+        row[: len(part)] = part
+    return graph
+
+
 class LdpcDecoder(Shared):
     """Holds the state of several code blocks of one code. A new code costs a microsecond."""
 
     def __init__(self, blocks: int = 1) -> None:
         self._lifting = self._padded = self._rows = self._column_count = 0
         self._columns, self._rotations, self._places, self._row_starts = np.zeros((4, _COLUMNS), np.int64)
-        self._writes, self._reads, self._reads_at_rest = np.zeros((3, _EDGES), np.int64)
+        self._writes, self._reads = np.zeros((2, _EDGES), np.int64)
+        self._core_starts, self._core_reads = np.zeros((2, _EDGES), np.int64)
+        """Those of the core rows between iterations."""
         self._scratch = aligned_bytes(_DEGREE + 4, _LIFTING)
         self._beliefs, self._inputs = aligned_bytes(blocks, 2 * WORD_BITS), aligned_bytes(blocks, WORD_BITS)
         self._messages = aligned_bytes(blocks, _EDGES * _LIFTING)
@@ -44,49 +66,43 @@ class LdpcDecoder(Shared):
         """For each column. A row whose own parity was not sent is not worth decoding."""
         self.share()
 
-    def choose(self, code: LdpcCode) -> None:
-        """After `is_sent` is set."""
-        self._plan(code.lifting, code.information_columns, code.row_starts, code.columns, code.shifts)
-
     @kernel
-    def _plan(
-        self,
-        lifting: int,
-        information_columns: int,
-        row_starts: NDArray[np.int64],
-        columns: NDArray[np.int64],
-        shifts: NDArray[np.int64],
-    ) -> None:
+    def choose(self, graph: NDArray[np.int64]) -> None:
+        """The `graph_of` a code, after `is_sent` is set."""
+        lifting, information_columns, rows = graph[4, 0], graph[4, 1], graph[4, 2]
+        order, row_starts, columns, shifts = graph[0], graph[1], graph[2], graph[3]
         padded, places, rotations = -(-lifting // WIDTH) * WIDTH, self._places, self._rotations
-        count = rows = edges = 0
-        for column in range(information_columns + len(row_starts) - 1):
-            if column < information_columns + CORE_ROWS or self.is_sent[column]:
-                self._columns[count], places[column], count = column, count, count + 1
+        self.is_sent[: information_columns + CORE_ROWS] = True
+        count = used = edges = 0
+        for column in range(information_columns + rows):
+            if self.is_sent[column]:
+                self._columns[count], places[column] = column, count
+                count += 1
         for _ in range(2):  # the first edges read what the last ones wrote
-            rows = edges = 0
-            for column in self._columns[information_columns:count]:
-                row = column - information_columns
+            used = edges = 0
+            for row in order[:rows]:
+                if not self.is_sent[information_columns + row]:
+                    continue
                 for edge in range(row_starts[row], row_starts[row + 1]):
-                    place, shift = places[columns[edge]], shifts[edge]
-                    turn = shift - rotations[place]
+                    place = places[columns[edge]]
+                    turn = shifts[edge] - rotations[place]
                     self._writes[edges] = 2 * padded * place
                     self._reads[edges] = 2 * padded * place + turn + lifting * (turn < 0)
-                    rotations[place], edges = shift, edges + 1
-                rows += 1
-                self._row_starts[rows] = edges
+                    rotations[place] = shifts[edge]
+                    edges += 1
+                used += 1
+                self._row_starts[used] = edges
+        for row in range(CORE_ROWS):
+            self._core_starts[row + 1] = row_starts[row + 1]
         for edge in range(row_starts[CORE_ROWS]):
             turn = shifts[edge] - rotations[columns[edge]]
-            self._reads_at_rest[edge] = self._writes[edge] + turn + lifting * (turn < 0)
-        self._lifting, self._padded, self._rows, self._column_count = lifting, padded, rows, count
+            self._core_reads[edge] = 2 * padded * columns[edge] + turn + lifting * (turn < 0)
+        self._lifting, self._padded, self._rows, self._column_count = lifting, padded, used, count
 
     @kernel
     def begin(self, block: int) -> None:
-        lifting, padded, beliefs, inputs = (
-            self._lifting,
-            self._padded,
-            self._beliefs[block],
-            self._inputs[block],
-        )
+        lifting, padded = self._lifting, self._padded
+        beliefs, inputs = self._beliefs[block], self._inputs[block]
         self._is_fresh[block] = True
         for column in range(self._column_count):
             rotation = self._repeat_column(column)
@@ -165,7 +181,7 @@ class LdpcDecoder(Shared):
 
     @inline
     def core_checks_hold(self, block: int) -> bool:
-        beliefs, reads, row_starts = self._beliefs[block], self._reads_at_rest, self._row_starts
+        beliefs, reads, row_starts = self._beliefs[block], self._core_reads, self._core_starts
         for row in range(CORE_ROWS):
             for lane in range(0, self._padded, WIDTH):
                 parity = vector.spread(0)
@@ -195,10 +211,8 @@ class LdpcDecoder(Shared):
         word, unknown, whole = self.word, 0, len(message) // 8
         for index in range(whole):
             beliefs, eight = load(word, WIDTH * index), message[8 * index :]
-            unknown, signs = (
-                unknown | vector.sign_bits(vector.where_equal(beliefs, 0, -1, 0)),
-                vector.sign_bits(beliefs),
-            )
+            unknown |= vector.sign_bits(vector.where_equal(beliefs, 0, -1, 0))
+            signs = vector.sign_bits(beliefs)
             for n in range(8):
                 eight[n] = signs >> 56 - 8 * n
         for byte in range(8 * whole, len(message)):

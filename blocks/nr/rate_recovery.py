@@ -15,7 +15,6 @@ from ..kernels.bytes import WIDTH, Bytes, load, store
 from .ldpc import PUNCTURED_COLUMNS
 from .ldpc_decoder import CERTAIN
 from .sequences import gold
-from .transport import TransportCode
 
 Soft = NDArray[np.int8]
 """Kernels read and write whole vectors, so each row needs room for one more."""
@@ -26,38 +25,32 @@ class RateRecovery(Shared):
     """Walks the circular buffer of one code at a time."""
 
     def __init__(self) -> None:
-        self._order = self._shorter = self._symbols = self._layers = self._lifting = 0
+        self.order = self._shorter = self._symbols = self._layers = self._lifting = 0
         self._start = self._end = self._first_filler = self._first_parity = 0
         self.word_bits = 0
         self.share()
 
-    def choose(self, code: TransportCode) -> None:
-        ldpc = code.ldpc
-        self._describe(
-            code.bits_per_symbol, *code.block_symbols, code.layers, ldpc.lifting, ldpc.information_columns,
-            ldpc.rows, code.start_bit, code.buffer_bits, code.block_bits,
-        )  # fmt: skip
-
     @kernel
-    def _describe(
-        self, order: int, shorter: int, symbols: int, layers: int, lifting: int, columns: int,
-        rows: int, start: int, buffer_bits: int, block_bits: int,
-    ) -> None:  # fmt: skip
-        self._order, self._shorter, self._symbols, self._layers = order, shorter, symbols, layers
-        punctured = PUNCTURED_COLUMNS * lifting
-        self._lifting, self._start, self._end = lifting, punctured + start, punctured + buffer_bits
-        self._first_filler, self._first_parity = block_bits, columns * lifting
-        self.word_bits = (columns + rows) * lifting
+    def choose(self, numbers: NDArray[np.int64]) -> None:
+        """From a code's `rate_matching`."""
+        self.order, self._shorter, self._symbols, self._layers, self._lifting = numbers[:5]
+        self._start, self._end, self._first_filler, self._first_parity, self.word_bits = numbers[5:]
 
     @kernel
     def mark_columns(self, last_block: int, is_sent: NDArray[np.bool_]) -> None:
         """Those of which the last code block, which is never the shorter, sends a bit."""
         is_sent.fill(False)
-        at, left = self._start, self._order * self._span(last_block)[1]
+        at, left = self._start, self.order * self._span(last_block)[1]
         while left:
             at, count = self._next_piece(at, left)
             is_sent[at // self._lifting : (at + count - 1) // self._lifting + 1] = True
             at, left = at + count, left - count
+
+    @inline
+    def mark_heard(self, words: Soft, is_sent: NDArray[np.bool_]) -> None:
+        """Those of which some codeword knows a bit."""
+        for column in range(self.word_bits // self._lifting):
+            is_sent[column] = words[:, column * self._lifting : (column + 1) * self._lifting].any()
 
     @kernel
     def gather(self, planes: Soft, block: int, word: Soft) -> None:
@@ -65,7 +58,7 @@ class RateRecovery(Shared):
         word[: self.word_bits].fill(0)
         word[self._first_filler : self._first_parity].fill(CERTAIN)
         at, (first, symbols) = self._start, self._span(block)
-        for bit in range(self._order):
+        for bit in range(self.order):
             plane, sent = planes[bit], first
             while sent < first + symbols:
                 at, count = self._next_piece(at, first + symbols - sent)
@@ -78,7 +71,7 @@ class RateRecovery(Shared):
     def scatter(self, word: Soft, block: int, own: Soft, less_own: bool, planes: Soft) -> None:
         """Give each sent bit the codeword's belief, with or without what it said itself."""
         at, (first, symbols) = self._start, self._span(block)
-        for bit in range(self._order):
+        for bit in range(self.order):
             plane, said, sent = planes[bit], own[bit], first
             while sent < first + symbols:
                 at, count = self._next_piece(at, first + symbols - sent)
@@ -108,13 +101,12 @@ class RateRecovery(Shared):
         return at, min((self._first_filler if at < self._first_filler else self._end) - at, most)
 
 
-def scrambling_signs(seed: int, code: TransportCode) -> Soft:
-    """Planes of +1 and -1, at least as long as the code's."""
-    symbols = code.coded_bits // code.bits_per_symbol
-    return _signs(seed, code.bits_per_symbol, max(1 << symbols.bit_length(), 4096))
+def scrambling_signs(seed: int, order: int, symbols: int) -> Soft:
+    """Planes of +1 and -1, at least that long."""
+    return _signs(seed, order, max(1 << symbols.bit_length(), 4096))
 
 
-@lru_cache(maxsize=128)
+@lru_cache(maxsize=256)
 def _signs(seed: int, order: int, symbols: int) -> Soft:
     return np.ascontiguousarray(1 - 2 * gold(seed, order * symbols).view(np.int8).reshape(symbols, order).T)
 

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..support.errors import InputError
 from .crc import CRC16, CRC24A, Crc
 from .ldpc import LIFTING_SIZES, PUNCTURED_COLUMNS, LdpcCode, ldpc_code
@@ -44,11 +47,16 @@ class TransportCode:
         if self.fault:
             raise InputError(self.fault)
 
+    @cached_property
+    def symbols(self) -> int:
+        """Modulation symbols, of all the layers."""
+        return self.coded_bits // self.bits_per_symbol
+
     @property
     def crc(self) -> Crc:
         return CRC24A if self.size_bits > 3824 else CRC16
 
-    @property
+    @cached_property
     def bits_carried(self) -> float:
         """By each modulation symbol."""
         return self.size_bits / self.coded_bits * self.bits_per_symbol
@@ -91,6 +99,15 @@ class TransportCode:
         """k0 of clause 5.4.2.1."""
         columns = _START_COLUMNS[self.base_graph][self.rv] * self.buffer_bits // self._full_bits
         return columns * self.ldpc.lifting
+
+    @cached_property
+    def rate_matching(self) -> NDArray[np.int64]:
+        """For a kernel: how the symbols are shared out, and the landmarks of a codeword."""
+        lifting, columns = self.ldpc.lifting, self.ldpc.information_columns
+        shares = self.bits_per_symbol, *self.block_symbols, self.layers, lifting
+        start, end = (PUNCTURED_COLUMNS * lifting + bit for bit in (self.start_bit, self.buffer_bits))
+        first_parity, word_bits = columns * lifting, (columns + self.ldpc.rows) * lifting
+        return np.array([*shares, start, end, self.block_bits, first_parity, word_bits], np.int64)
 
     @property
     def _full_bits(self) -> int:

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bemrx.nr.ldpc import LIFTING_SIZES, ldpc_code
-from bemrx.nr.ldpc_decoder import LdpcDecoder
+from bemrx.nr.ldpc_decoder import LdpcDecoder, graph_of, row_order
 from bemrx.nr.qam import constellation, modulate
 from bemrx.nr.transport import TransportCode
 from bemrx.nr.transport_decoder import decoder_for
@@ -44,12 +44,13 @@ def test_every_lifting_size_encodes_to_its_checks_and_decodes_like_the_plain_ver
         soft = np.rint(12 - 24.0 * word + rng.normal(0, 9, len(word))).clip(-40, 40)
         decoder, used = LdpcDecoder(), (code.information_columns + len(rows)) * lifting
         decoder.is_sent[: used // lifting], decoder.word[: len(soft)] = True, soft
-        decoder.choose(code)
+        decoder.choose(graph_of(code))
         decoder.begin(0)
         for _ in range(3):
             decoder.iterate(0)
         decoder.recall(0, used)
-        assert np.array_equal(decoder.word[:used], plain_min_sum(code, rows, soft, 3)[:used]), lifting
+        plain = plain_min_sum(code, sorted(rows, key=row_order(code).tolist().index), soft, 3)
+        assert np.array_equal(decoder.word[:used], plain[:used]), lifting
 
 
 @given(

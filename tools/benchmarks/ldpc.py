@@ -11,7 +11,7 @@ import numpy as np
 
 from bemrx import InputError
 from bemrx.nr.ldpc import PUNCTURED_COLUMNS, ldpc_code
-from bemrx.nr.ldpc_decoder import LdpcDecoder
+from bemrx.nr.ldpc_decoder import LdpcDecoder, graph_of
 
 from .measure import Row, alone, find_program
 
@@ -56,7 +56,7 @@ def _our_speed(base_graph: int, columns: int) -> float:
     code, rng = ldpc_code(base_graph, _LIFTING), np.random.default_rng(0)
     decoder = LdpcDecoder()
     decoder.is_sent[: columns + PUNCTURED_COLUMNS] = True
-    decoder.choose(code)
+    decoder.choose(graph_of(code))
     sent = rng.integers(0, 2, code.information_columns * _LIFTING, np.uint8)
     soft = 10 - 20 * code.encode(sent, columns + PUNCTURED_COLUMNS - code.information_columns).view(np.int8)
     soft[: PUNCTURED_COLUMNS * _LIFTING] = 0
