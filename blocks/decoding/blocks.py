@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..detection.capacity import usable_bits
 from ..detection.detector import Detector
-from ..link import Allocation
+from ..link import Allocation, Grant
 from ..nr.rate_recovery import Soft
 from ..nr.transport_decoder import MAX_ITERATIONS, TransportDecoder, decoder_for
 
@@ -53,30 +52,20 @@ class Blocks:
 
     def try_roughly(self) -> None:
         """A cheap attempt at the grants that it is likely to decode. It counts as part of the first pass."""
-        detector = self._detector
-        detector.learn_interference()
-        detector.combine(False)
-        for grant in list(self.pending):
-            code = self.allocations[grant].code
-            if (
-                usable_bits(detector.grid, detector.combiner.snr, grant, code.bits_per_symbol)
-                > code.bits_carried
-            ):
-                self._attempt(grant, True, _ROUGH_ITERATIONS)
-                self._leave_to_combiner(grant)
-        detector.combiner.interfered_bands = 0
+        self._detector.combine_afresh()
+        for grant in self.pending.copy():
+            self._attempt(grant, roughly=True)
+        if self.pending:
+            self._detector.combiner.interfered_bands = 0
 
     def decode_afresh(self, keep_soft_bits: bool = False) -> None:
         """One pass, from what the detector observes. Code blocks that have passed stay passed."""
-        self._detector.has_prior = False
-        self._detector.learn_interference()
-        self._detector.combine(False)
+        self._detector.combine_afresh()
         self.passes += 1
-        for grant in list(self.pending):
-            self._attempt(grant, False, MAX_ITERATIONS)
+        for grant in self.pending.copy():
+            self._attempt(grant, roughly=False)
             if (keep_soft_bits or self.passes == 1) and grant in self.pending:
                 self.outcomes[grant].soft_bits = self._nearest[grant].words()
-            self._leave_to_combiner(grant)
 
     def give_opinion(self) -> None:
         """Hand the detector what the decoder thinks of every bit."""
@@ -93,30 +82,31 @@ class Blocks:
         """One more pass, with better soft bits for the same checks."""
         self._detector.combine(True)
         self.passes += 1
-        for grant in list(self.pending):
+        for grant in self.pending.copy():
             decoder = self._nearest[grant]
-            self._detector.demap(grant, False)
-            self._detector.bits.to_planes(grant, self.allocations[grant].layout.runs, decoder.planes)
+            self._detector.demap(grant, self.allocations[grant].layout.runs, decoder.planes)
             self._settle(grant, decoder, decoder.decode(resume=True))
 
-    def _attempt(self, grant: int, roughly: bool, iterations: int) -> None:
+    def _attempt(self, grant: int, roughly: bool) -> None:
         allocation, is_first, tried = self.allocations[grant], grant not in self._nearest, []
-        self._detector.demap(grant, roughly)
         for index, code in enumerate(allocation.codes):
             decoder = self._pool[grant, index] = decoder_for(code, self._pool.get((grant, index)))
+            if not roughly:
+                self._detector.demap(grant, allocation.layout.runs, decoder.planes)
+            elif not self._detector.demap_roughly(
+                grant, allocation.layout.runs, decoder.planes, code.bits_carried
+            ):
+                return
             if is_first:
                 decoder.choose(code, allocation.scrambling_seed)
-            self._detector.bits.to_planes(grant, allocation.layout.runs, decoder.planes)
-            if self._settle(grant, decoder, decoder.decode(iterations=iterations)):
+            if self._settle(
+                grant, decoder, decoder.decode(False, _ROUGH_ITERATIONS if roughly else MAX_ITERATIONS)
+            ):
                 return
             tried.append(decoder)
-        self._nearest[grant] = min(tried, key=lambda decoder: decoder.unsatisfied)
-
-    def _leave_to_combiner(self, grant: int) -> None:
-        """A retransmission that begins with parity fails alone however good the fit, so it gets no more."""
-        told = self.allocations[grant].grant
-        if grant in self.pending and told and told.harq is not None and not told.new and told.rv in (1, 2):
-            self.outcomes[grant].soft_bits = self._nearest[grant].words()
+        self._nearest[grant] = nearest = min(tried, key=lambda decoder: decoder.unsatisfied)
+        if _needs_combining(allocation.grant):
+            self.outcomes[grant].soft_bits = nearest.words()
             self.pending.remove(grant)
 
     def _settle(self, grant: int, decoder: TransportDecoder, payload: bytes | None) -> bool:
@@ -126,3 +116,8 @@ class Blocks:
             outcome.payload, outcome.rv, outcome.soft_bits = payload, decoder.code.rv, None
             self.pending.remove(grant)
         return payload is not None
+
+
+def _needs_combining(grant: Grant | None) -> bool:
+    """A retransmission that begins with parity fails alone however good the fit, so it gets no more."""
+    return grant is not None and grant.harq is not None and not grant.new and grant.rv in (1, 2)

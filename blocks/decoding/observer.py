@@ -34,7 +34,7 @@ class Observer:
             return float(self._wants_arrays)
         if self._wants_spectrum:
             rule = sampling.FOR_PHASE_NOISE
-        elif any(each.grant and each.grant.broadcast for each in slot.candidates[0]):
+        elif any(grant.broadcast and grant.slot == slot.number for grant in slot.subframe.grants or ()):
             rule = sampling.FOR_BROADCASTS
         else:
             rule = sampling.USUAL

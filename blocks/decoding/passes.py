@@ -7,8 +7,9 @@ from ..detection.banded import BandedEqualiser
 from ..detection.detector import Detector
 from ..detection.echoes import EchoCanceller
 from ..estimation.fast.fit import MOST_SYMBOLS, FastFit
-from ..estimation.joint_fit import JointFit, Start
+from ..estimation.joint_fit import JointFit
 from ..estimation.prefix import place_known_channel
+from ..estimation.starts import Start
 from ..estimation.with_priors import TurboBem
 from .blocks import Blocks
 
@@ -59,12 +60,8 @@ class Passes:
 
     def redetect(self, most_passes: int) -> None:
         """The same passes, and the best equaliser, for a channel that is known."""
-        detector, grid, equaliser, self._most = (
-            self._detector,
-            self._detector.grid,
-            self._equaliser,
-            most_passes,
-        )
+        detector, grid, equaliser = self._detector, self._detector.grid, self._equaliser
+        self._most = most_passes
 
         def refine() -> None:
             detector.estimate_from_decoder()
@@ -108,7 +105,10 @@ class Passes:
 
     def _start_again(self, estimator: TurboBem, joint: JointFit, how: Start | None) -> None:
         if self._may_go_on:
-            estimator.begin(joint, how)
+            if how:
+                joint.start(how)
+            else:
+                estimator.begin(joint)
             estimator.complete(joint)
             self._blocks.decode_afresh()
             self._go_on(estimator, joint)

@@ -18,16 +18,27 @@ def row_of(allocation: Allocation, decoded: Decoded, slot: int, sample: int, is_
         "bits": grant.size_bits if grant else allocation.code.size_bits,
         "passes": decoded.passes,
         "rv": decoded.rv,
+        **decoded.learned,  # type: ignore[typeddict-item]
     }
-    row.update(decoded.learned)  # type: ignore[typeddict-item]
     if decoded.is_rough:
         row["rough"] = True
     if grant and (is_scheduled or grant.harq is not None):
-        row |= {"rv": grant.rv, "harq": grant.harq, "new": grant.new, "code_rate": grant.code_rate}
-        row |= {"ok_alone": is_ok, "first_ok": is_ok}
+        row["rv"], row["harq"], row["new"], row["code_rate"] = (
+            grant.rv,
+            grant.harq,
+            grant.new,
+            grant.code_rate,
+        )
+        row["ok_alone"] = row["first_ok"] = is_ok
     if grant and is_scheduled:
-        row |= {"rnti": grant.rnti, "broadcast": grant.broadcast, "sfn": grant.sfn, "mcs": grant.mcs}
-        row |= {"bits_per_symbol": grant.bits_per_symbol, "layers": grant.layers, "prbs": _prb_runs(grant)}
+        row["rnti"], row["broadcast"], row["sfn"], row["mcs"] = (
+            grant.rnti,
+            grant.broadcast,
+            grant.sfn,
+            grant.mcs,
+        )
+        row["bits_per_symbol"], row["layers"] = grant.bits_per_symbol, len(grant.dmrs.ports)
+        row["prbs"] = _prb_runs(grant)
         row["symbols"] = [grant.symbol_start, grant.symbol_start + grant.symbol_count]
     return row
 

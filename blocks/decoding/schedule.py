@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from ..estimation.truth import Truth
 from ..link import Allocation, Carrier, Frame, Link, allocate
@@ -78,10 +79,16 @@ class Schedule:
         frame = carrier if isinstance(carrier, Frame) else None
         is_link = self._link is not None and self._link.cell is None
         for index, (number, span) in enumerate(subframe.slots(carrier)):
-            candidates: list[list[Allocation]] = []
+            candidates: Sequence[Sequence[Allocation]] = ()
             if subframe.grants is not None:
                 candidates = [[allocate(grant, carrier) for grant in subframe.grants if grant.slot == number]]
-            elif is_link and frame and (slot := frame.slot(number)).active:
-                candidates = [[allocation] for allocation in dict.fromkeys(reversed(slot.allocations))]
+            elif is_link and frame:
+                candidates = _candidates(frame, number)
             if candidates and candidates[0]:
                 yield ScheduledSlot(subframe, index, number, span, candidates, frame)
+
+
+@lru_cache(maxsize=256)
+def _candidates(frame: Frame, number: int) -> Sequence[Sequence[Allocation]]:
+    slot = frame.slot(number)
+    return [(allocation,) for allocation in dict.fromkeys(reversed(slot.allocations)) if slot.active]

@@ -1,6 +1,5 @@
 """From a slot's samples to its transport blocks: estimate, detect, decode, and if need be go round again."""
 
-import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
@@ -14,7 +13,6 @@ from ..detection.grid import SlotGrid
 from ..estimation.interface import Estimator
 from ..estimation.joint_fit import JointFit
 from ..estimation.one_by_one import estimate_each
-from ..estimation.spill import snr_without_spill
 from ..estimation.truth import Genie, Truth
 from ..estimation.with_priors import MapBem, TurboBem, WithPriors
 from ..link import Allocation, Carrier, Frame
@@ -35,6 +33,9 @@ class SlotDecoder:
         """Those of the slot that the methods below describe."""
         self._most_columns = self._most_layers = 0
         self._second: SlotDecoder | None = None
+        self._with_priors = estimator if isinstance(estimator, WithPriors) else None
+        self._may_be_rough = isinstance(estimator, MapBem)
+        self._shares_phase = isinstance(estimator, WithPriors | Genie)
 
     def decode(
         self,
@@ -49,35 +50,24 @@ class SlotDecoder:
 
         `thorough` makes the whole fit even where less would decode the slot, for those who look at it.
         """
-        estimator = self.estimator
-        if len(allocations) > 1 and not isinstance(estimator, WithPriors | Genie):  # each has its own phase
+        if len(allocations) > 1 and not self._shares_phase:
             return [self.decode(samples, number, [each], most_passes)[0] for each in allocations]
         self._load(samples, number, allocations)
-        blocks, joint = self._blocks, self.joint
-        if isinstance(estimator, WithPriors) and joint:
-            may_be_rough = isinstance(estimator, MapBem) and not thorough
-            if may_be_rough and self._passes_roughly(estimator, joint):
+        blocks, joint, estimator = self._blocks, self.joint, self._with_priors
+        if estimator and joint:
+            is_rough = self._may_be_rough and not thorough
+            estimator.begin(joint, is_rough)
+            if is_rough and self._passes_roughly(joint):
                 return blocks.outcomes
-            if not may_be_rough or joint.misses_prefix:
+            if joint.cut_corners:
                 estimator.begin(joint)
             estimator.complete(joint)
         else:
             self._adopt(truth_of)
         blocks.decode_afresh()
         self._note_learned(range(len(allocations)))
-        passes = estimator.passes if isinstance(estimator, TurboBem | Genie) else 1
-        allowed = min(passes, most_passes or passes)
-        if (failed := list(blocks.pending)) and allowed > 1:
-            if isinstance(estimator, TurboBem) and joint:
-                self._passes.refit(estimator, joint, allowed)
-                # A fit to a block that never passed may have followed the decoder astray.
-                self._note_learned([grant for grant in failed if grant not in blocks.pending])
-            else:
-                self._passes.redetect(allowed)
-        for grant in blocks.pending:
-            blocks.outcomes[grant].cut_short = allowed < passes
-            if joint and len(allocations) > 1 and not joint.tiling.is_uniform:
-                self._try_alone(grant, samples, most_passes)
+        if blocks.pending:
+            self._persist(samples, most_passes)
         return blocks.outcomes
 
     def received(self, grant: int) -> ReceivedSlot:
@@ -101,41 +91,53 @@ class SlotDecoder:
             self._passes.warm_up(self.joint)
 
     def _load(self, samples: NDArray[np.complex64], number: int, allocations: Sequence[Allocation]) -> None:
-        columns, layers = (
-            sum(len(each.bins) for each in allocations),
-            max(each.layers for each in allocations),
-        )
+        columns = layers = 0
+        for each in allocations:
+            columns, layers = columns + len(each.layout.bins), max(layers, len(each.pilot_values))
         if columns > self._most_columns or layers > self._most_layers:
-            if columns > self._most_columns:
-                self._most_columns += columns  # at least doubled, so that it seldom grows again
-            self._most_layers = max(layers, self._most_layers)
-            grid = SlotGrid(self.carrier, self._most_columns, self.antennas, self._most_layers)
-            self.detector = Detector(grid)
-            self._blocks, estimator = Blocks(self.detector), self.estimator
-            self._passes = Passes(self.detector, self._blocks)
-            self.joint = (
-                JointFit(self.detector, estimator.assumed) if isinstance(estimator, WithPriors) else None
-            )
+            self._make_room(columns, layers)
         self.number, self.allocations = number, allocations
         self.detector.load(samples, number, allocations)
         self._blocks.begin(allocations)
 
-    def _passes_roughly(self, estimator: WithPriors, joint: JointFit) -> bool:
+    def _make_room(self, columns: int, layers: int) -> None:
+        if columns > self._most_columns:
+            self._most_columns += columns  # at least doubled, so that it seldom grows again
+        self._most_layers = max(layers, self._most_layers)
+        self.detector = Detector(SlotGrid(self.carrier, self._most_columns, self.antennas, self._most_layers))
+        self._blocks = Blocks(self.detector)
+        self._passes = Passes(self.detector, self._blocks)
+        self.joint = self._with_priors and JointFit(self.detector, self._with_priors.assumed)
+
+    def _passes_roughly(self, joint: JointFit) -> bool:
         """Most slots are easy: one phase a symbol and rough soft bits decode all their blocks."""
-        joint.may_move_windows = False
-        estimator.begin(joint)
-        joint.may_move_windows = True
         self._blocks.try_roughly()
         if self._blocks.pending:
             return False
-        self._note_learned(range(len(self.allocations)))
-        noise = joint.noise
-        for outcome in self._blocks.outcomes:
-            outcome.is_rough = True
-        for grant, outcome in enumerate(self._blocks.outcomes if estimator.assumed.snr_db is None else ()):
-            snr = snr_without_spill(self.detector, grant, noise.channel_power, noise.white, noise.leak)
-            outcome.learned["snr_db"] = 10 * math.log10(snr)
+        for grant, outcome in enumerate(self._blocks.outcomes):
+            outcome.is_rough, outcome.learned = True, joint.learned(grant, is_rough=True)
         return True
+
+    def _persist(self, samples: NDArray[np.complex64], most_passes: int | None) -> None:
+        """With the blocks that failed the first pass."""
+        estimator, blocks, joint, failed = (
+            self.estimator,
+            self._blocks,
+            self.joint,
+            self._blocks.pending.copy(),
+        )
+        passes = estimator.passes if isinstance(estimator, TurboBem | Genie) else 1
+        allowed = min(passes, most_passes or passes)
+        if allowed > 1 and isinstance(estimator, TurboBem) and joint:
+            self._passes.refit(estimator, joint, allowed)
+            # A fit to a block that never passed may have followed the decoder astray.
+            self._note_learned([grant for grant in failed if grant not in blocks.pending])
+        elif allowed > 1:
+            self._passes.redetect(allowed)
+        for grant in blocks.pending:
+            blocks.outcomes[grant].cut_short = allowed < passes
+            if joint and len(self.allocations) > 1 and not joint.tiling.is_uniform:
+                self._try_alone(grant, samples, most_passes)
 
     def _adopt(self, truth_of: TruthOf | None) -> None:
         """The estimates of an estimator that does not work in the grid."""

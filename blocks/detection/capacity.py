@@ -21,9 +21,7 @@ def usable_bits(grid: SlotGrid, snr: LaneArray, grant: int, order: int) -> float
     for layer in range(layers):
         for group in range(grid.groups):
             for k in range(first, end, _STEP):
-                is_data, capacity = (
-                    load(grid.is_data, (group, k)),
-                    log(1.0 + load(snr, (layer, group, k)) * (1 / _GAP)),
-                )
+                is_data = load(grid.is_data, (group, k))
+                capacity = log(1.0 + load(snr, (layer, group, k)) * (1 / _GAP))
                 nats, count = nats + is_data * minimum(capacity, order * math.log(2)), count + is_data
     return float(total(nats) / total(count) / math.log(2))

@@ -66,10 +66,8 @@ class Combiner(Shared):
     def learn_interference(self, observed: LaneArray, noise: LaneArray) -> None:
         """From what the response leaves unexplained at the known elements of each band."""
         grid, antennas, residual = self._grid, self._grid.antennas, self._scaled
-        covariance, sums = (
-            np.zeros((antennas, antennas), np.complex128),
-            np.zeros((antennas, antennas, 2, WIDTH), np.float32),
-        )
+        covariance = np.zeros((antennas, antennas), np.complex128)
+        sums = np.zeros((antennas, antennas, 2, WIDTH), np.float32)
         self.interfered_bands = 0
         for band in range(-(-grid.columns // _BAND_COLUMNS)):
             end, count = min((band + 1) * _BAND_COLUMNS, grid.columns), spread(0.0)
@@ -80,9 +78,8 @@ class Combiner(Shared):
                     for a in range(antennas):
                         left = load(observed, (a, group, k))
                         for layer in range(grid.layers):
-                            left -= load(grid.response, (0, a, layer, group, k)) * load(
-                                grid.pilots, (layer, group, k)
-                            )
+                            pilot = load(grid.pilots, (layer, group, k))
+                            left -= load(grid.response, (0, a, layer, group, k)) * pilot
                         left *= load(grid.is_known, (group, k)) / sqrt(load(noise, (a, group, k)))
                         store(residual, (a, 0), left)
                         for b in range(a + 1):
@@ -105,10 +102,8 @@ class Combiner(Shared):
                 for k in range(columns):
                     at, channel = (antenna, group, k), load(response, (0, antenna, 0, group, k))
                     weight = 1.0 / load(noise, at)
-                    more_matched, more_snr = (
-                        conj(channel) * load(observed, at) * weight,
-                        power(channel) * weight,
-                    )
+                    more_matched = conj(channel) * load(observed, at) * weight
+                    more_snr = power(channel) * weight
                     if antenna:
                         more_matched += load(matched, (0, group, k))
                         more_snr += load(snr, (0, group, k))
@@ -150,10 +145,8 @@ class Combiner(Shared):
                 continue
             mean, variance = spread(0j), spread(1.0)
             if use_prior:
-                mean, variance = (
-                    load(self.prior_mean, (other, group, k)),
-                    load(self.prior_variance, (other, group, k)),
-                )
+                mean = load(self.prior_mean, (other, group, k))
+                variance = load(self.prior_variance, (other, group, k))
             scale = 1.0 / (1.0 + variance * real(load(source, (other, other))))
             estimate = (mean + variance * load(source, (other, layers))) * scale
             for row in range(layers):

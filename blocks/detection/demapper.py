@@ -132,13 +132,11 @@ def _weigh(
                 _weigh_levels(along, load(snr, at), levels, prior, (group, column, axis), use_prior, odds)
                 if want_bits:
                     for bit in range(_bits_of(levels)):
-                        position, steps = (
-                            (2 * bit + axis, group, column),
-                            _bit_llr(odds, levels, bit) * STEPS_PER_NAT,
-                        )
-                        _store_soft_bit(
-                            llr, position, steps - load_bytes(prior, position) if use_prior else steps
-                        )
+                        position = 2 * bit + axis, group, column
+                        steps = _bit_llr(odds, levels, bit) * STEPS_PER_NAT
+                        if use_prior:
+                            steps -= load_bytes(prior, position)
+                        _store_soft_bit(llr, position, steps)
                 else:
                     level, spread_of_level = _moments(odds, levels)
                     in_phase, quadrature, doubt = quadrature, level, doubt + spread_of_level
@@ -180,16 +178,11 @@ def fold_symbols(order: int, place: Place, matched: LaneArray, snr: LaneArray, l
     for group in range(matched.shape[1]):
         for k in range(place.first, place.end):
             at, column = (place.layer, group, k), place.first_bit_column + (k - place.first) * place.stride
-            value, fold = (
-                load(matched, at) * slope,
-                load(snr, at) * (slope * half_gap * (1 << order // 2 - 1)),
-            )
+            value = load(matched, at) * slope
+            fold = load(snr, at) * (slope * half_gap * (1 << order // 2 - 1))
             in_phase, quadrature = real(value), imag(value)
             for bit in range(0, order, 2):
                 _store_soft_bit(llr, (bit, group, column), in_phase)
                 _store_soft_bit(llr, (bit + 1, group, column), quadrature)
-                in_phase, quadrature, fold = (
-                    fold - magnitude(in_phase),
-                    fold - magnitude(quadrature),
-                    0.5 * fold,
-                )
+                in_phase, quadrature = fold - magnitude(in_phase), fold - magnitude(quadrature)
+                fold *= 0.5

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ..kernels import Shared, inline, kernel
 from ..kernels.lanes import LaneArray, complex_lanes, load, real_lanes, store
 from ..link import Allocation
+from .capacity import usable_bits
 from .combiner import Combiner
 from .demapper import Place, fold_symbols, weigh_symbols
 from .exchange import plain
@@ -25,10 +26,8 @@ class Detector(Shared):
     def __init__(self, grid: SlotGrid) -> None:
         self.grid, self.combiner, self.bits = grid, Combiner(grid), SoftBits(grid)
         self.mean, self.variance = complex_lanes(*grid.pilots.shape[:3]), real_lanes(*grid.pilots.shape[:3])
-        self._cleaned, self._cleaned_noise = (
-            complex_lanes(*grid.noise.shape[:3]),
-            real_lanes(*grid.noise.shape[:3]),
-        )
+        self._cleaned = complex_lanes(*grid.noise.shape[:3])
+        self._cleaned_noise = real_lanes(*grid.noise.shape[:3])
         self._window = complex_lanes(grid.carrier.fft_size)
         self.is_cleaned = self.has_prior = self.is_equalised = False
         """`is_equalised` while a `BandedEqualiser` does the combiner's work."""
@@ -38,7 +37,7 @@ class Detector(Shared):
         """Begin a new slot, as `SlotGrid.load` does."""
         self.grid.load(samples, number, allocations)
         for grant, allocation in enumerate(allocations):
-            self.bits.orders[grant] = allocation.code.bits_per_symbol if allocation.codes else 0
+            self.bits.orders[grant] = allocation.codes[0].bits_per_symbol if allocation.codes else 0
         self.forget()
 
     @kernel
@@ -89,11 +88,13 @@ class Detector(Shared):
             add_doubt(self.grid, self.variance, self._cleaned_noise)
 
     @kernel
-    def learn_interference(self) -> None:
-        """That of another transmitter, which several antennas can reject."""
+    def combine_afresh(self) -> None:
+        """With no prior. Several antennas first learn any other transmitter, which they can reject."""
         observed, noise = self.observed()
+        self.has_prior = False
         if self.grid.antennas > 1 and not self.is_equalised:
             self.combiner.learn_interference(observed, noise)
+        self.combine(False)
 
     @kernel
     def combine(self, use_prior: bool) -> None:
@@ -105,13 +106,8 @@ class Detector(Shared):
     def estimate_linearly(self) -> None:
         """Update the beliefs, knowing only that data have unit power."""
         self.combine(False)
-        grid, matched, snr, mean, variance = (
-            self.grid,
-            self.combiner.matched,
-            self.combiner.snr,
-            self.mean,
-            self.variance,
-        )
+        grid, matched, snr = self.grid, self.combiner.matched, self.combiner.snr
+        mean, variance = self.mean, self.variance
         is_data, pilots = grid.is_data, grid.pilots
         for layer in range(grid.layers):
             for group in range(grid.groups):
@@ -138,14 +134,23 @@ class Detector(Shared):
                         store(variance, at, is_data * (load(variance, at) * share + (1 - share)))
 
     @kernel
-    def demap(self, grant: int, roughly: bool) -> None:
-        """After `combine`. The soft bits leave out each bit's own prior."""
-        if not roughly:
-            self._weigh(grant, True, self.mean, self.variance)
-            return
+    def demap(self, grant: int, runs: NDArray[np.int32], planes: NDArray[np.int8]) -> None:
+        """After `combine`: soft bits into a decoder's planes. They leave out each bit's own prior."""
+        self._weigh(grant, True, self.mean, self.variance)
+        self.bits.to_planes(grant, runs, planes)
+
+    @kernel
+    def demap_roughly(
+        self, grant: int, runs: NDArray[np.int32], planes: NDArray[np.int8], bits_carried: float
+    ) -> bool:
+        """Likewise but cheaply, and only if that is likely to decode so many bits a symbol."""
+        combiner, order = self.combiner, self.bits.orders[grant]
+        if not usable_bits(self.grid, combiner.snr, grant, order) > bits_carried:
+            return False
         for layer in range(self.grid.spans[grant, 2]):
-            combiner, place = self.combiner, self._place(grant, layer)
-            fold_symbols(self.bits.orders[grant], place, combiner.matched, combiner.snr, self.bits.llr)
+            fold_symbols(order, self._place(grant, layer), combiner.matched, combiner.snr, self.bits.llr)
+        self.bits.to_planes(grant, runs, planes)
+        return True
 
     @kernel
     def heed_prior(self) -> None:

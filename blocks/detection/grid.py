@@ -11,8 +11,22 @@ from numpy.typing import NDArray
 
 from ..kernels import Shared, inline, kernel
 from ..kernels.elementary import phasor
-from ..kernels.fft import fft
-from ..kernels.lanes import WIDTH, complex_lanes, load, power, real_lanes, spread, store, to_lanes
+from ..kernels.fft import fft, plan_within
+from ..kernels.lanes import (
+    WIDTH,
+    Lanes,
+    complex_lanes,
+    load,
+    load_bytes,
+    magnitude,
+    maximum,
+    power,
+    real_lanes,
+    spread,
+    store,
+    to_lanes,
+    total,
+)
 from ..link import Allocation, Carrier, Element, Layout
 from .level import normalise
 from .ofdm import cut_windows, get_subcarrier, plan_transform
@@ -33,13 +47,18 @@ class SlotGrid(Shared):
     def __init__(self, carrier: Carrier, most_columns: int, antennas: int = 1, most_layers: int = 1) -> None:
         self.carrier, self.antennas, self.groups = carrier, antennas, -(-carrier.symbols // WIDTH)
         self.grants = self.columns = self.layers = 0
+        self._has_new_layouts = False
         self.spans = np.zeros((MOST_GRANTS, 3), np.int64)
         """Each grant's first column, its end, and its layers."""
-        self.layouts: list[Layout] = []
+        self.layouts: tuple[Layout, ...] = ()
         self.transform = plan_transform(carrier.fft_size, most_columns)
+        self.half_plan = plan_within(self.transform.plan, (carrier.fft_size + 1) // 2)
+        """For a comb of every other subcarrier. It works in the same memory."""
         shape = (self.groups, most_columns)
         self.is_data, self.is_known, self.is_dmrs = (real_lanes(*shape) for _ in range(3))
         self.pilots = complex_lanes(most_layers, *shape)
+        self.has_pilots = np.zeros(most_columns, np.bool_)
+        """By column. The others are passed over where only pilots count."""
         self.symbol_power = real_lanes(self.groups)
         """What each symbol sends on a subcarrier of one layer, on average."""
         self.samples = np.zeros((antennas, carrier.subframe_samples), np.complex64)
@@ -47,6 +66,7 @@ class SlotGrid(Shared):
         self.gains = np.ones(antennas)
         self.window_starts = np.zeros((self.groups, WIDTH), np.int64)
         """Counted in floats, two for a sample."""
+        self.prefix = carrier.prefix
         self.advance = self._usual_advance = int(carrier.window_advance)
         """How many samples inside their prefixes the windows start."""
         self.counter_rotation = complex_lanes(self.groups)
@@ -79,18 +99,13 @@ class SlotGrid(Shared):
         length = self.carrier.slot_length(number)
         if samples.shape[-1] < length:
             raise ValueError(f"a slot has {length} samples, not {samples.shape[-1]}")
-        for antenna, row in enumerate(samples.reshape(self.antennas, -1)):
-            given = row[:length]
-            if not (given.flags.carray and given.dtype == np.complex64):
-                given = given.astype(np.complex64)
-            self.gains[antenna] = normalise(given, self.samples[antenna, :length])
-        layouts = [allocation.layout for allocation in allocations]
-        is_new = layouts != self.layouts
-        if is_new:
+        for antenna, row in enumerate(samples if samples.ndim > 1 else (samples,)):
+            self._take(antenna, np.ascontiguousarray(row[:length], np.complex64), number)
+        layouts = tuple([allocation.layout for allocation in allocations])
+        if layouts != self.layouts:
             self._arrange(layouts)
         for grant, allocation in enumerate(allocations):
             self._put_pilots(grant, allocation.layout.pilot_places, allocation.pilot_values)
-        self._begin(number % self.carrier.slots_per_subframe, is_new)
 
     def columns_of(self, grant: int) -> slice:
         return slice(*self.spans[grant, :2].tolist())
@@ -134,66 +149,74 @@ class SlotGrid(Shared):
             transform.gains[k] = self._bin_gains[transform.bins[k]] * turn
         self.advance = advance
 
-    def _arrange(self, layouts: list[Layout]) -> None:
-        widths, layers = sum(len(each.bins) for each in layouts), max(len(each.ports) for each in layouts)
-        if widths > self.is_data.shape[1] or layers > len(self.pilots) or len(layouts) > MOST_GRANTS:
+    def _arrange(self, layouts: tuple[Layout, ...]) -> None:
+        widths, layers = sum([len(each.bins) for each in layouts]), max([len(each.ports) for each in layouts])
+        if widths > len(self.has_pilots) or layers > len(self.pilots) or len(layouts) > MOST_GRANTS:
             raise ValueError("the grants of this slot do not fit the grid")
-        self.layouts, self.grants, self.columns, self.layers = layouts, 0, 0, layers
-        for layout in layouts:
-            self._add(layout.bins, layout.kinds, len(layout.ports))
+        self.layouts = layouts
+        for grant, layout in enumerate(layouts):
+            self._add(grant, layout.bins, layout.lane_kinds, len(layout.ports), layers)
 
     @kernel
-    def _add(self, bins: NDArray[np.int64], kinds: NDArray[np.uint8], layers: int) -> None:
-        first, transform, size = self.columns, self.transform, len(self._bin_gains)
-        end = first + len(bins)
-        self.spans[self.grants, 0], self.spans[self.grants, 1], self.spans[self.grants, 2] = (
-            first,
-            end,
-            layers,
-        )
-        self.grants, self.columns = self.grants + 1, end
-        for k, signed in enumerate(bins):
-            index = signed + size * (signed < 0)
-            transform.bins[first + k], transform.gains[first + k] = index, self._bin_gains[index]
-        is_data, is_known, is_dmrs, column = (
-            self.is_data,
-            self.is_known,
-            self.is_dmrs,
-            np.zeros(WIDTH, np.uint8),
-        )
-        for group in range(self.groups):
-            rows = kinds[WIDTH * group : WIDTH * (group + 1)]
-            column.fill(0)
-            for k in range(first, end):
-                for lane in range(len(rows)):
-                    column[lane] = rows[lane, k - first]
-                for lane in range(WIDTH):
-                    is_data[group, k, lane] = column[lane] == Element.DATA.value
-                    is_known[group, k, lane] = column[lane] >= Element.DMRS.value
-                    is_dmrs[group, k, lane] = column[lane] == Element.DMRS.value
-                for layer in range(self.layers):
+    def _add(
+        self, grant: int, bins: NDArray[np.int64], kinds: NDArray[np.int8], layers: int, most_layers: int
+    ) -> None:
+        first, transform, size = self.columns if grant else 0, self.transform, len(self._bin_gains)
+        self.grants, self.columns, self.layers = grant + 1, first + len(bins), most_layers
+        self.spans[grant] = first, self.columns, layers
+        self._has_new_layouts = True
+        for n, signed in enumerate(bins):
+            k, index, pilots = first + n, signed + size * (signed < 0), spread(0.0)
+            transform.bins[k], transform.gains[k] = index, self._bin_gains[index]
+            for group in range(self.groups):
+                kind = load_bytes(kinds, (group, n))
+                is_dmrs, is_ptrs = _equals(kind, Element.DMRS.value), _equals(kind, Element.PTRS.value)
+                store(self.is_data, (group, k), _equals(kind, Element.DATA.value))
+                store(self.is_dmrs, (group, k), is_dmrs)
+                store(self.is_known, (group, k), is_dmrs + is_ptrs + _equals(kind, Element.EMPTY.value))
+                pilots += is_dmrs + is_ptrs
+                for layer in range(most_layers):
                     store(self.pilots, (layer, group, k), 0j)
+            self.has_pilots[k] = total(pilots) > 0
 
     @kernel
     def _put_pilots(self, grant: int, places: NDArray[np.int32], values: NDArray[np.complex64]) -> None:
-        first, pilots = self.spans[grant, 0], self.pilots
+        first, columns, lanes = (
+            np.uint32(self.spans[grant, 0]),
+            np.uint32(len(self.has_pilots)),
+            np.uint32(WIDTH),
+        )
         for layer in range(len(values)):
-            for n, value in enumerate(values[layer]):
-                symbol, k = np.uint32(places[n, 0]), np.uint64(first + places[n, 1])
-                pilots[layer, symbol // WIDTH, k, 0, symbol % WIDTH] = value.real
-                pilots[layer, symbol // WIDTH, k, 1, symbol % WIDTH] = value.imag
+            parts, given = self.pilots[layer].reshape(-1), values[layer]
+            for n in range(len(given)):
+                symbol, k = np.uint32(places[n, 0]), np.uint32(places[n, 1])
+                at = (symbol // lanes * columns + first + k) * (lanes + lanes) + symbol % lanes
+                parts[at], parts[at + lanes] = given[n].real, given[n].imag
+        if self._has_new_layouts and grant == self.grants - 1:
+            self._has_new_layouts = False
+            self._measure_symbol_power()
+
+    @inline
+    def _measure_symbol_power(self) -> None:
+        for group in range(self.groups):
+            sent, used = spread(0.0), spread(1e-9)
+            for k in range(self.columns):
+                sent += power(load(self.pilots, (0, group, k))) + load(self.is_data, (group, k))
+                used += load(self.is_known, (group, k)) + load(self.is_data, (group, k))
+            store(self.symbol_power, group, sent / used)
 
     @kernel
-    def _begin(self, timing: int, has_new_layouts: bool) -> None:
-        self.oscillators = 1
+    def _take(self, antenna: int, samples: NDArray[np.complex64], number: int) -> None:
+        """One antenna's samples of that slot, with the windows in their usual place."""
+        self.gains[antenna] = normalise(samples, self.samples[antenna, : len(samples)])
+        self.oscillators, timing = 1, number % len(self._starts)
         self.place_windows(self._usual_advance)
         for group in range(self.groups):
             store(self.counter_rotation, group, load(self._turns, (timing, group)))
             for lane in range(WIDTH):
                 self.window_starts[group, lane] = self._starts[timing, group, lane]
-            if has_new_layouts:
-                sent, used = spread(0.0), spread(1e-9)
-                for k in range(self.columns):
-                    sent += power(load(self.pilots, (0, group, k))) + load(self.is_data, (group, k))
-                    used += load(self.is_known, (group, k)) + load(self.is_data, (group, k))
-                store(self.symbol_power, group, sent / used)
+
+
+@inline
+def _equals(kinds: Lanes, kind: int) -> Lanes:
+    return maximum(1.0 - magnitude(kinds - kind), 0.0)

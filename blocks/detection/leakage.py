@@ -40,13 +40,8 @@ def subtract_leakage(grid: SlotGrid, mean: LaneArray, window: LaneArray, observe
 @kernel
 def add_doubt(grid: SlotGrid, variance: LaneArray, total_noise: LaneArray) -> None:
     """What cannot be cancelled is noise. It falls as 1 / distance², so the nearest elements stand for all."""
-    noise, response, last, terms, layers = (
-        grid.noise,
-        grid.response,
-        grid.columns - 1,
-        grid.terms,
-        grid.layers,
-    )
+    noise, response, last = grid.noise, grid.response, grid.columns - 1
+    terms, layers = grid.terms, grid.layers
     for antenna in range(grid.antennas):
         for group in range(grid.groups):
             before = here = after = ahead = _leaked_doubt(

@@ -66,7 +66,7 @@ def make_estimator(name: str, options: EstimatorOptions | None = None, **more: A
     >>> make_estimator("turbo-bem", passes=3, snr_db=20).passes
     3
     """
-    from .joint_fit import Assumptions
+    from .starts import Assumptions
     from .truth import Genie
     from .with_priors import Cpe, MapBem, TurboBem
 

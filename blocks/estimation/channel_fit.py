@@ -65,10 +65,14 @@ class ChannelBem(Shared):
         self._find_directions(antenna, layer)
         self._move_by(antenna, layer, 1.0)
         for term in range(delay.grid.terms):
-            self._synthesise(coefficients, term, antenna, layer, delay.grid.response[term, antenna, layer])
+            delay.expand(
+                coefficients, self.time.functions[term], layer, delay.grid.response[term, antenna, layer]
+            )
 
     @kernel
-    def step(self, antenna: int, layer: int, weight: LaneArray, gradient: LaneArray) -> None:
+    def step(
+        self, antenna: int, layer: int, weight: LaneArray, gradient: LaneArray, only_pilots: bool
+    ) -> None:
         """One Newton step of the coefficients, given each element's log-likelihood gradient and curvature.
 
         The direction takes the weights to be even across a tile, which is exact for DM-RS in white noise;
@@ -76,7 +80,7 @@ class ChannelBem(Shared):
         """
         delay, grid = self.delay, self.delay.grid
         response, columns = grid.response[0, antenna, layer], grid.columns
-        delay.project(gradient, antenna, layer)
+        delay.project(gradient, antenna, layer, only_pilots)
         for tile in range(delay.count):
             first, end = delay.tiles[tile, 0], delay.tiles[tile, 1]
             for group in range(grid.groups):
@@ -86,7 +90,7 @@ class ChannelBem(Shared):
                 store(self._weights, (tile, group), summed * (1 / ((end - first) * delay.dmrs_shares[tile])))
         slope, curvature = self._find_directions(antenna, layer)
         change = gradient  # no longer needed
-        self._synthesise(self._direction, 0, antenna, layer, change)
+        delay.expand(self._direction, self.time.functions[0], layer, change)
         data_curvature = spread(0.0)
         for group in range(grid.groups):
             for k in range(columns):
@@ -97,8 +101,11 @@ class ChannelBem(Shared):
             for k in range(columns):
                 store(response, (group, k), load(response, (group, k)) + load(change, (group, k)) * length)
         for term in range(1, grid.terms):
-            self._synthesise(
-                self.coefficients[antenna, layer], term, antenna, layer, grid.response[term, antenna, layer]
+            delay.expand(
+                self.coefficients[antenna, layer],
+                self.time.functions[term],
+                layer,
+                grid.response[term, antenna, layer],
             )
 
     @kernel
@@ -143,12 +150,8 @@ class ChannelBem(Shared):
     def _pose_systems(self, antenna: int, layer: int, first: int, modes: int) -> None:
         """Each mode's gradient and Hessian. The lanes beyond `modes` get a system whose solution is zero."""
         projected, functions, gram = self.delay.modes[antenna, layer], self.time.functions, self._gram
-        gradient, precision, hessian, count = (
-            self._gradient,
-            self._precision,
-            self._covariance,
-            len(self.time.powers),
-        )
+        gradient, precision, hessian = self._gradient, self._precision, self._covariance
+        count = len(self.time.powers)
         learned, coefficients = self.delay.learned_powers[antenna, layer], self.coefficients[antenna, layer]
         for q in range(count):
             store(gradient, q, 0j)
@@ -166,12 +169,8 @@ class ChannelBem(Shared):
 
     @inline
     def _solve_systems(self, first: int, modes: int) -> tuple[float, float]:
-        covariance, gradient, precision, count = (
-            self._covariance,
-            self._gradient,
-            self._precision,
-            len(self.time.powers),
-        )
+        covariance, gradient, precision = self._covariance, self._gradient, self._precision
+        count = len(self.time.powers)
         _invert(covariance, count)
         slope = curvature = spread(0.0)
         for q in range(count):
@@ -198,19 +197,6 @@ class ChannelBem(Shared):
                     product = load(functions, (0, group, row)) * load(functions, (0, group, column))
                     variance += product * covariance[row, column]
             store(error, (tile, group), maximum(variance, 0.0) * (1 / dmrs_subcarriers))
-
-    @kernel
-    def _synthesise(
-        self, coefficients: NDArray[np.complex64], term: int, antenna: int, layer: int, response: LaneArray
-    ) -> None:
-        delay, functions, modes = self.delay, self.time.functions, self.delay.modes[antenna, layer]
-        for group in range(len(response)):
-            for mode in range(delay.first_modes[delay.count]):
-                value = spread(0j)
-                for q in range(len(self.time.powers)):
-                    value += load(functions, (term, group, q)) * coefficients[mode, q]
-                store(modes, (group, mode), value)
-        delay.expand(response, antenna, layer)
 
 
 @inline

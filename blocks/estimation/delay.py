@@ -1,11 +1,7 @@
 """The channel across frequency: a basis that spans a window of delays, tile by tile."""
 
 import cmath
-import itertools
 import math
-from bisect import bisect_left
-from functools import cache, lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +9,9 @@ from numpy.typing import NDArray
 from ..detection.grid import SlotGrid
 from ..kernels import Shared, inline, kernel
 from ..kernels.lanes import (
+    WIDTH,
     LaneArray,
+    Lanes,
     complex_lanes,
     conj,
     load,
@@ -24,22 +22,10 @@ from ..kernels.lanes import (
     store,
     total,
 )
-from ..link.layout import Port
+from .delay_modes import AT_ONCE, ModeStore, round_window_up
 from .tiles import TILE_SUBCARRIERS, Tiling
 
-_WEAKEST_MODE = 2e-5
-_AT_ONCE = 4
-"""Modes are projected this many at a time, so each tile's functions are padded to a multiple."""
-
-
-class _Functions(NamedTuple):
-    """Those of every tile, end to end."""
-
-    values: NDArray[np.float32]
-    """Shape (layers, sum of columns × padded modes)."""
-    powers: NDArray[np.float32]
-    first_modes: NDArray[np.int64]
-    shares: NDArray[np.float64]
+_TILE_VECTORS = TILE_SUBCARRIERS // WIDTH
 
 
 class DelayBasis(Shared):
@@ -49,7 +35,7 @@ class DelayBasis(Shared):
         layers, groups, columns = grid.pilots.shape[:3]
         self.grid, self.count, most_tiles = grid, 0, columns // 12 + 1
         self.tiles = np.zeros((most_tiles, 4), np.int64)
-        """A `Tile` in each of the first `count` rows."""
+        """The first `count` rows are a `Tiling`'s."""
         self.first_modes = np.zeros(most_tiles + 1, np.int64)
         """The modes of all the tiles are numbered through."""
         self.dmrs_shares = np.zeros(most_tiles)
@@ -59,14 +45,19 @@ class DelayBasis(Shared):
         self.powers = np.zeros(columns, np.float32)
         """Each mode's variance where paths of unit power fill the window evenly."""
         self.learned_powers = np.zeros((grid.antennas, layers, columns), np.float32)
-        self.modes = complex_lanes(grid.antennas, layers, groups, columns + _AT_ONCE)
-        """What `project` fills and `expand` reads."""
-        self.shift = np.ones(columns, np.complex64)
-        """The turn of each column that moves the window from zero to its place."""
-        self._functions = np.zeros(
-            (layers, columns * (min(columns, TILE_SUBCARRIERS) + _AT_ONCE)), np.float32
+        self.modes = complex_lanes(grid.antennas, layers, groups, columns + AT_ONCE)
+        """What `project` fills."""
+        self.shift = np.ones(TILE_SUBCARRIERS, np.complex64)
+        """The turn of each column of a tile that moves the window from zero to its place."""
+        self._shift_lanes = complex_lanes(_TILE_VECTORS)
+        self._store = ModeStore(layers, columns)
+        self._functions, self._starts = self._store.vectors, np.zeros(most_tiles, np.int64)
+        self._flat_functions = self._functions.reshape(-1)
+        self._shifted, self._shifted_columns = (
+            complex_lanes(TILE_SUBCARRIERS),
+            np.zeros(TILE_SUBCARRIERS, np.uint64),
         )
-        self._shifted = complex_lanes(TILE_SUBCARRIERS)
+        self._across = complex_lanes(grid.carrier.symbols, _TILE_VECTORS)
         self._spanned: tuple[Tiling, float] | None = None
         self.share()
 
@@ -76,21 +67,18 @@ class DelayBasis(Shared):
         cycles = round_window_up((last - first) / fft_size, tiling.tapered_width)
         if self._spanned != (tiling, cycles):
             self._spanned = tiling, cycles
-            self._take(tiling.tiles, *_join_functions(tiling.shapes, cycles))
+            self._take(tiling.tiles, self._store.places(tiling, cycles))
         self._centre_on((first + last) / 2 / fft_size)
 
     @kernel
-    def _take(
-        self,
-        tiles: NDArray[np.int64],
-        values: NDArray[np.float32],
-        powers: NDArray[np.float32],
-        first_modes: NDArray[np.int64],
-        shares: NDArray[np.float64],
-    ) -> None:
+    def _take(self, tiles: NDArray[np.int64], places: NDArray[np.int64]) -> None:
         self.count = len(tiles)
         for tile in range(len(tiles)):
-            self.dmrs_shares[tile], self.first_modes[tile + 1] = shares[tile], first_modes[tile + 1]
+            (start, modes, dmrs_in_twelve), low = places[tile], self.first_modes[tile]
+            self._starts[tile], self.first_modes[tile + 1] = start, low + modes
+            self.dmrs_shares[tile] = dmrs_in_twelve / 12
+            for mode in range(modes):
+                self.powers[low + mode] = self._functions[start + mode // WIDTH, mode % WIDTH]
             for field in range(tiles.shape[1]):
                 self.tiles[tile, field] = tiles[tile, field]
             for group in range(self.grid.groups):
@@ -98,68 +86,82 @@ class DelayBasis(Shared):
                 for k in range(tiles[tile, 0], min(tiles[tile, 0] + 6, tiles[tile, 1])):
                     has_dmrs = maximum(has_dmrs, load(self.grid.is_dmrs, (group, k)))
                 store(self.has_dmrs, (tile, group), has_dmrs)
-        for mode in range(len(powers)):
-            self.powers[mode] = powers[mode]
-        for layer in range(len(values)):
-            own, given = self._functions[layer], values[layer]
-            for n in range(len(given)):
-                own[n] = given[n]
 
     @kernel
     def _centre_on(self, cycles: float) -> None:
         """Each tile's turns count from its first column: its coefficients take up the rest."""
-        step, shift = cmath.rect(1.0, -2 * math.pi * cycles), self.shift
-        for tile in range(self.count):
-            turn = 1 + 0j
-            for k in range(self.tiles[tile, 0], self.tiles[tile, 1]):
-                shift[k], turn = turn, turn * step
+        step, turn, lanes = cmath.rect(1.0, -2 * math.pi * cycles), 1 + 0j, self._shift_lanes
+        for k in range(min(self.grid.columns, TILE_SUBCARRIERS)):
+            self.shift[k] = turn
+            lanes[k // WIDTH, 0, k % WIDTH], lanes[k // WIDTH, 1, k % WIDTH] = turn.real, turn.imag
+            turn *= step
 
     @inline
     def has_layer(self, tile: int, layer: int) -> bool:
         return bool(layer < self.grid.spans[self.tiles[tile, 2], 2])
 
     @kernel
-    def project(self, values: LaneArray, antenna: int, layer: int) -> None:
-        """From `values` (groups, columns) to that pair's `modes`."""
-        shift, shifted, modes, offset = self.shift, self._shifted, self.modes[antenna, layer], 0
+    def project(self, values: LaneArray, antenna: int, layer: int, only_pilots: bool) -> None:
+        """From `values` (groups, columns) to that pair's `modes`. `only_pilots`: the rest are zero."""
+        shifted, columns, modes = self._shifted, self._shifted_columns, self.modes[antenna, layer]
         for tile in range(self.count):
-            first, size, low, padded = self._shape(tile)
-            functions, offset = self._functions[layer, offset:], offset + size * padded
+            first, end = self.tiles[tile, 0], self.tiles[tile, 1]
+            low, high = self.first_modes[tile], self.first_modes[tile + 1]
+            functions, vectors = self._functions_of(tile, layer)
+            rows, has_pilots = self._flat_functions[functions * WIDTH :], self.grid.has_pilots[first:]
             for group in range(len(values)):
-                for k in range(size):
-                    store(shifted, k, load(values, (group, first + k)) * conj(shift[np.uint64(first + k)]))
-                for mode in range(0, padded, _AT_ONCE):  # what overshoots, the next tile writes over
-                    a = b = c = d = spread(0j)
-                    for k in range(size):
-                        value, row = load(shifted, k), functions[np.uint64(k * padded + mode) :]
-                        a, b, c, d = (
-                            a + value * row[0],
-                            b + value * row[1],
-                            c + value * row[2],
-                            d + value * row[3],
-                        )
+                count = np.uint64(0)
+                for k in range(end - first):
+                    if has_pilots[k] or not only_pilots:
+                        store(shifted, count, load(values, (group, first + k)) * conj(self.shift[k]))
+                        columns[count], count = k, count + np.uint64(1)
+                for mode in range(0, high - low, AT_ONCE):  # what overshoots, the next tile writes over
+                    a, b, c, d = _four_sums(
+                        shifted, columns[:count], rows[mode * vectors * WIDTH :], vectors * WIDTH
+                    )
                     store(modes, (group, low + mode), a)
                     store(modes, (group, low + mode + 1), b)
                     store(modes, (group, low + mode + 2), c)
                     store(modes, (group, low + mode + 3), d)
 
     @kernel
-    def expand(self, values: LaneArray, antenna: int, layer: int) -> None:
-        shift, modes, offset = self.shift, self.modes[antenna, layer], 0
+    def expand(
+        self, coefficients: NDArray[np.complex64], over_time: LaneArray, layer: int, values: LaneArray
+    ) -> None:
+        """Σ_mode Σ_q `coefficients`[mode, q] × the mode × `over_time`[group, q], for each column.
+
+        The modes are summed first, sixteen columns at a time, as there are more of them than of q.
+        """
+        across, count = self._across, over_time.shape[1]
         for tile in range(self.count):
-            first, size, low, padded = self._shape(tile)
-            functions, offset = self._functions[layer, offset:], offset + size * padded
-            count = self.first_modes[tile + 1] - low
+            first, last = self.tiles[tile, 0], self.tiles[tile, 1] - 1
+            own = coefficients[self.first_modes[tile] : self.first_modes[tile + 1]]
+            functions, vectors = self._functions_of(tile, layer)
+            for q in range(count):
+                for vector in range(vectors):
+                    value = spread(0j)
+                    for mode in range(len(own)):
+                        value += load(self._functions, functions + mode * vectors + vector) * own[mode, q]
+                    store(across, (q, vector), value * load(self._shift_lanes, vector))
             for group in range(len(values)):
-                for k in range(0, size, 2):
-                    other = min(k + 1, size - 1)
-                    row, next_row = functions[np.uint64(k * padded) :], functions[np.uint64(other * padded) :]
-                    value = next_value = spread(0j)
-                    for mode in range(count):
-                        weight = load(modes, (group, low + mode))
-                        value, next_value = value + weight * row[mode], next_value + weight * next_row[mode]
-                    store(values, (group, first + k), value * shift[np.uint64(first + k)])
-                    store(values, (group, first + other), next_value * shift[np.uint64(first + other)])
+                for k in range(0, last + 1 - first, AT_ONCE):
+                    a = b = c = d = spread(0j)
+                    for q in range(count):
+                        weight = load(over_time, (group, q))
+                        a, b = (
+                            a + weight * _column_of(across, q, k),
+                            b + weight * _column_of(across, q, k + 1),
+                        )
+                        c, d = (
+                            c + weight * _column_of(across, q, k + 2),
+                            d + weight * _column_of(across, q, k + 3),
+                        )
+                    store(
+                        values, (group, min(first + k + 3, last)), d
+                    )  # what overshoots, the next writes over
+                    store(values, (group, min(first + k + 2, last)), c)
+                    store(values, (group, min(first + k + 1, last)), b)
+                    store(values, (group, first + k), a)
 
     @kernel
     def learn_powers(self, antenna: int, layer: int, grant: int, noise: float) -> float:
@@ -185,62 +187,28 @@ class DelayBasis(Shared):
         return channel_power
 
     @inline
-    def _shape(self, tile: int) -> tuple[int, int, int, int]:
-        """Its first column, its size, its first mode, and its modes with their padding."""
-        first, low = self.tiles[tile, 0], self.first_modes[tile]
-        return (
-            first,
-            self.tiles[tile, 1] - first,
-            low,
-            -(-(self.first_modes[tile + 1] - low) // _AT_ONCE) * _AT_ONCE,
-        )
+    def _functions_of(self, tile: int, layer: int) -> tuple[int, int]:
+        """Where its modes begin, and the vectors of each. A layer that it lacks gets another's."""
+        vectors = -(-(self.tiles[tile, 1] - self.tiles[tile, 0]) // WIDTH)
+        padded = -(-(self.first_modes[tile + 1] - self.first_modes[tile]) // AT_ONCE) * AT_ONCE
+        rows_before = 1 + layer % self.grid.spans[self.tiles[tile, 2], 2] * padded
+        return int(self._starts[tile] + rows_before * vectors), int(vectors)
 
 
-def round_window_up(cycles: float, width: int) -> float:
-    """A window's width in cycles a subcarrier, on a ladder as fine as a band of that width resolves."""
-    halvings = max(TILE_SUBCARRIERS // width, 1).bit_length() - 1
-    ladder = _ladder(TILE_SUBCARRIERS >> halvings)
-    return ladder[min(bisect_left(ladder, cycles), len(ladder) - 1)]
+@inline
+def _four_sums(
+    values: LaneArray, columns: NDArray[np.uint64], rows: NDArray[np.float32], step: int
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Σ_n `values`[n] × row[`columns`[n]], for four rows that lie `step` apart."""
+    second, third, fourth = rows[step:], rows[2 * step :], rows[3 * step :]
+    a = b = c = d = spread(0j)
+    for n, k in enumerate(columns):
+        value = load(values, n)
+        a, b, c, d = a + value * rows[k], b + value * second[k], c + value * third[k], d + value * fourth[k]
+    return a, b, c, d
 
 
-@cache
-def _ladder(subcarriers: int) -> list[float]:
-    widths = [0.5 / subcarriers]
-    while widths[-1] < 0.9:
-        widths.append(max(widths[-1] + widths[0] * 2, widths[-1] * 1.2))
-    return widths
-
-
-@lru_cache(maxsize=32)
-def _join_functions(shapes: tuple[tuple[int, tuple[Port, ...]], ...], cycles: float) -> _Functions:
-    layers = range(max(len(ports) for _, ports in shapes))
-    by_layer = [
-        [tile_modes(size, ports[layer % len(ports)].comb, cycles) for size, ports in shapes]
-        for layer in layers
-    ]
-    # The layers' combs differ by a shift, which leaves the powers as they are.
-    powers = [each for _, each in by_layer[0]]
-    return _Functions(
-        np.array([np.concatenate([values for values, _ in tiles], axis=None) for tiles in by_layer]),
-        np.concatenate(powers),
-        np.array([0, *itertools.accumulate(map(len, powers))]),
-        np.array([sum(ports[0].comb) / len(ports[0].comb) for _, ports in shapes]),
-    )
-
-
-@lru_cache(maxsize=512)
-def tile_modes(
-    size: int, comb: tuple[bool, ...], cycles: float
-) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-    """The eigenvectors of the correlation on the comb, strongest first, extended to every subcarrier.
-
-    Returns them as (size, modes and padding), and the modes' powers.
-    """
-    pilots = np.flatnonzero(np.resize(comb, size))
-    correlation = np.sinc(cycles * np.arange(size))[abs(np.arange(size)[:, None] - pilots)]
-    powers, vectors = np.linalg.eigh(correlation[pilots])
-    count = int(np.sum(powers > _WEAKEST_MODE))
-    powers, vectors = powers[::-1][:count], vectors[:, ::-1][:, :count]
-    padded = np.zeros((size, -(-count // _AT_ONCE) * _AT_ONCE), np.float32)
-    padded[:, :count] = correlation @ vectors / powers
-    return padded, powers.astype(np.float32)
+@inline
+def _column_of(across: LaneArray, q: int, k: int) -> complex:
+    vector, lane = np.uint64(k) // np.uint64(WIDTH), np.uint64(k) % np.uint64(WIDTH)
+    return complex(across[q, vector, 0, lane], across[q, vector, 1, lane])

@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..detection.grid import SlotGrid
-from ..detection.ofdm import clear_subcarriers, put_subcarrier
 from ..kernels import inline, kernel
 from ..kernels.fft import fft
-from ..kernels.lanes import load, power, total
+from ..kernels.lanes import conj, load, power, spread, store, total
 from .tiles import Tiling
 
 _PRICE = 1.2
@@ -23,33 +22,55 @@ _WEAKEST_PATH = 2e-5
 
 def find_window(grid: SlotGrid, tiling: Tiling, noises: NDArray[np.float64]) -> tuple[float, float]:
     """The first and last delay in samples, from the raw channel. `noises` gets each antenna's in it."""
-    port, carrier, advance = grid.layouts[tiling.tapered_grant].ports[0], grid.carrier, grid.advance
+    port = grid.layouts[tiling.tapered_grant].ports[0]
     period = 4 if port.shares_subcarriers and len(port.comb) == 2 else len(port.comb)
+    return _find_window(
+        grid, tiling.taper, tiling.tapered_grant, tiling.tapered_width, len(tiling.dmrs_symbols), period,
+        len(port.comb) == 2, noises,
+    )  # fmt: skip
+
+
+@kernel
+def _find_window(
+    grid: SlotGrid,
+    taper: NDArray[np.float32],
+    grant: int,
+    width: int,
+    looks: int,
+    period: int,
+    alternates: bool,
+    noises: NDArray[np.float64],
+) -> tuple[float, float]:
+    """DM-RS tells the layers apart every `period` subcarriers, and lies on every other if it `alternates`."""
+    size, prefix, advance = len(grid.transform.plan.twiddles), max(grid.prefix, 2), grid.advance
     # Paths are sought well beyond the prefix, but never so far that the comb's images count.
-    span = min(2.5 * max(carrier.prefix, 2), 0.9 * carrier.fft_size / period)
-    earliest = advance - math.ceil(min(max(carrier.prefix, 2) / 2, span / 3))
-    first, last = _find_span(
-        grid,
-        tiling.taper,
-        tiling.tapered_grant,
-        earliest,
-        earliest + math.ceil(span),
-        len(tiling.dmrs_symbols),
-        noises,
-    )
-    if period > 2 and tiling.tapered_width <= _CROWDED_PERIODS * period:
-        columns = np.flatnonzero(tiling.taper)
-        energies = np.square(grid.response[0, :, 0, :, columns]).sum(axis=(0, 2, 3, 4))
-        powers = energies / grid.is_dmrs[:, columns].sum()
-        np.minimum(noises, _CROWDED_NOISE * powers + 1e-12, out=noises)
-        return -advance, carrier.prefix - advance
+    span = min(2.5 * prefix, 0.9 * size / period)
+    earliest = advance - math.ceil(min(prefix / 2, span / 3))
+    profile = np.empty(size // 2 if alternates else size, np.float32)
+    first, last = _find_span(grid, taper, grant, earliest, earliest + math.ceil(span), looks, profile, noises)
+    if period > 2 and width <= _CROWDED_PERIODS * period:
+        for antenna in range(grid.antennas):
+            noises[antenna] = min(noises[antenna], _CROWDED_NOISE * _raw_power(grid, antenna, grant, taper))
+        return float(-advance), float(grid.prefix - advance)
     # The taper widens every path by about one resolution cell on each side.
-    blur = min(grid.carrier.fft_size / tiling.tapered_width, (last - first) / 2)
+    blur = min(size / width, (last - first) / 2)
     # In a narrow band that reaches past the start of the search, which then says nothing of the first path.
     return first - advance + blur * (first > earliest), last - advance - blur
 
 
-@kernel
+@inline
+def _raw_power(grid: SlotGrid, antenna: int, grant: int, taper: NDArray[np.float32]) -> float:
+    """The mean of the first layer under the taper. It is never zero."""
+    energy = count = spread(1e-12)
+    for group in range(grid.groups):
+        for n in range(len(taper)):
+            if taper[n]:
+                energy += power(load(grid.response, (0, antenna, 0, group, grid.spans[grant, 0] + n)))
+                count += load(grid.is_dmrs, (group, grid.spans[grant, 0] + n))
+    return float(total(energy) / total(count)) + 1e-11
+
+
+@inline
 def _find_span(
     grid: SlotGrid,
     taper: NDArray[np.float32],
@@ -57,6 +78,7 @@ def _find_span(
     earliest: int,
     latest: int,
     looks: int,
+    profile: NDArray[np.float32],
     noises: NDArray[np.float64],
 ) -> tuple[int, int]:
     """The first and last index of the paths of every antenna and layer together.
@@ -64,39 +86,52 @@ def _find_span(
     Each index within the span lets more noise into the fit. So the span grows from the peak only as far as
     the paths pay for that, and a lone bump of noise far out does not count.
     """
-    layers, size = grid.spans[grant, 2], len(grid.transform.plan.twiddles)
-    profile, excess, pairs = np.empty(size, np.float32), np.zeros(latest + 1 - earliest), 0
+    layers, excess = grid.spans[grant, 2], np.zeros(latest + 1 - earliest)
     noises.fill(0)
     for antenna in range(grid.antennas):
         for layer in range(layers):
-            measure_profile(grid, antenna, layer, taper, profile)
+            measure_profile(grid, antenna, layer, grant, taper, profile)
             noise = _floor(profile, looks) + 1e-12
-            noises[antenna], pairs = noises[antenna] + noise / layers, pairs + 1
+            noises[antenna] += noise / layers
             for n in range(len(excess)):
-                excess[n] += profile[(earliest + n) % size] / noise - 1
+                excess[n] += profile[(earliest + n) % len(profile)] / noise - 1
     peak = 0
     for n in range(len(excess)):
         peak = n if excess[n] > excess[peak] else peak
-    price = max(_PRICE * math.sqrt(pairs / looks), _WEAKEST_PATH * excess[peak])
-    return earliest + _reach(excess, peak, 0, -1, price), earliest + _reach(
-        excess, peak, len(excess) - 1, 1, price
-    )
+    price = max(_PRICE * math.sqrt(grid.antennas * layers / looks), _WEAKEST_PATH * excess[peak])
+    first, last = _reach(excess, peak, 0, -1, price), _reach(excess, peak, len(excess) - 1, 1, price)
+    return earliest + first, earliest + last
 
 
 @kernel
 def measure_profile(
-    grid: SlotGrid, antenna: int, layer: int, taper: NDArray[np.float32], profile: NDArray[np.float32]
+    grid: SlotGrid,
+    antenna: int,
+    layer: int,
+    grant: int,
+    taper: NDArray[np.float32],
+    profile: NDArray[np.float32],
 ) -> None:
-    """Power against delay, scaled so that noise reads as its variance."""
-    transform, raw, size = grid.transform, grid.response, len(profile)
+    """Power against delay, scaled so that noise reads as its variance.
+
+    That of a comb of every other subcarrier repeats, so `profile` may then be half as long as the FFT.
+    """
+    transform, raw, first, size = grid.transform, grid.response, grid.spans[grant, 0], len(profile)
+    whole_size = len(transform.plan.twiddles)
+    plan, halvings = (grid.half_plan, 1) if size < whole_size else (transform.plan, 0)
     for group in range(grid.groups):
-        clear_subcarriers(transform)
-        for k in range(len(taper)):
-            put_subcarrier(transform, k, load(raw, (0, antenna, layer, group, k)) * taper[k])
-        half = fft(transform.plan)
+        plan.memory[0].fill(0)
+        for n in range(len(taper)):
+            k = np.uint64(first + n)
+            if grid.has_pilots[k] or not halvings:
+                index = transform.bins[k] >> halvings
+                at = 0, size - index if index else 0
+                value = load(raw, (0, antenna, layer, group, k)) * conj(transform.gains[k] * taper[n])
+                store(plan.memory, at, load(plan.memory, at) + value)
+        half = fft(plan)
         for n in range(size):
-            profile[n] = (profile[n] if group else 0) + size * total(
-                power(load(transform.plan.memory, (half, n)))
+            profile[n] = (profile[n] if group else 0) + whole_size * total(
+                power(load(plan.memory, (half, n)))
             )
 
 

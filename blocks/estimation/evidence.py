@@ -64,20 +64,14 @@ def weigh_channel(
                 store(gradient, (group, k), conj(symbol) * misfit * precision)
                 store(weight, (group, k), power(symbol) * precision)
                 continue
-            channel, own, unknown = (
-                load(response, (0, antenna, layer, group, k)),
-                load(variance, (layer, group, k)),
-                load(noise, at),
-            )
+            channel = load(response, (0, antenna, layer, group, k))
+            own, unknown = load(variance, (layer, group, k)), load(noise, at)
             if layers > 1:  # what is unknown of the others is noise
                 unknown += maximum(doubt(response, variance, layers, at) - power(channel) * own, 0.0)
             precision = (load(is_known, (group, k)) + load(is_data, (group, k))) / unknown
             store(gradient, (group, k), (conj(symbol) * misfit - channel * own) * precision)
-            store(
-                weight,
-                (group, k),
-                power(symbol) * precision * maximum(1.0 - power(channel) * own * precision, 0.0),
-            )
+            trust = maximum(1.0 - power(channel) * own * precision, 0.0)
+            store(weight, (group, k), power(symbol) * precision * trust)
 
 
 @kernel
@@ -85,21 +79,17 @@ def correlate_pilots(
     grid: SlotGrid, first: int, end: int, correlation: LaneArray, information: LaneArray
 ) -> None:
     """For each symbol: a number whose angle is its phase on those antennas, and one over its variance."""
-    received, noise, response, pilots, layers = (
-        grid.received,
-        grid.noise,
-        grid.response,
-        grid.pilots,
-        grid.layers,
-    )
+    received, noise, response, pilots = grid.received, grid.noise, grid.response, grid.pilots
+    layers = grid.layers
     for group in range(grid.groups):
         matched, energy = spread(0j), spread(_NO_INFORMATION)
         for antenna in range(first, end):
             for k in range(grid.columns):
-                at = antenna, group, k
-                pilot, precision = expected(response, pilots, layers, at), 1.0 / load(noise, at)
-                matched += conj(pilot) * load(received, at) * precision
-                energy += 2.0 * power(pilot) * precision
+                if grid.has_pilots[k]:
+                    at = antenna, group, k
+                    pilot, precision = expected(response, pilots, layers, at), 1.0 / load(noise, at)
+                    matched += conj(pilot) * load(received, at) * precision
+                    energy += 2.0 * power(pilot) * precision
         store(correlation, group, matched)
         store(information, (group, 0), energy)
 
@@ -111,12 +101,8 @@ def score_elements(detector: Detector, oscillator: int, score: LaneArray, inform
     For data the information is either the curvature or the squared gradient. The two agree on average,
     and taking the larger keeps a step short where the model is off.
     """
-    grid, (observed, noise), mean, variance = (
-        detector.grid,
-        detector.observed(),
-        detector.mean,
-        detector.variance,
-    )
+    grid, mean, variance = detector.grid, detector.mean, detector.variance
+    observed, noise = detector.observed()
     response, layers, (first, end) = grid.response, grid.layers, grid.antennas_of(oscillator)
     for group in range(grid.groups):
         known = curvature = squared_gradient = spread(0.0)
@@ -125,10 +111,8 @@ def score_elements(detector: Detector, oscillator: int, score: LaneArray, inform
             snr = unsure = turn = spread(0.0)
             for antenna in range(first, end):
                 at = antenna, group, k
-                precision, signal = (
-                    (is_known + is_data) / load(noise, at),
-                    expected(response, mean, layers, at),
-                )
+                precision = (is_known + is_data) / load(noise, at)
+                signal = expected(response, mean, layers, at)
                 element_score = (load(observed, at) - signal) * precision
                 store(score, at, element_score)
                 snr += gain(response, layers, at) * precision
@@ -202,9 +186,8 @@ def hold_out(grid: SlotGrid, score: LaneArray, phase_error: LaneArray) -> None:
                 for k in range(grid.columns):
                     pull = spread(0j)
                     for antenna in range(first, end):
-                        pull += conj(load(response, (0, antenna, layer, group, k))) * load(
-                            score, (antenna, group, k)
-                        )
+                        channel = load(response, (0, antenna, layer, group, k))
+                        pull += conj(channel) * load(score, (antenna, group, k))
                     for antenna in range(first, end):
                         at, channel = (antenna, group, k), load(response, (0, antenna, layer, group, k))
                         store(received, at, load(received, at) + channel * pull * leak)

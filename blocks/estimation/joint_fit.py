@@ -9,7 +9,6 @@ learned from the slot. Each step raises their joint posterior, given the detecto
 """
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import numpy as np
@@ -28,6 +27,8 @@ from .noise import NoiseModel
 from .phase_tracker import PhaseTracker
 from .prefix import choose_placement
 from .raw_channel import find_bundles, measure_raw_channel, undo_covers
+from .spill import snr_without_spill
+from .starts import Assumptions, Start
 from .tiles import tile
 from .time_basis import TimeBasis, candidate_spreads_hz
 
@@ -42,35 +43,12 @@ _JAKES_PEAK_OVER_FLAT = math.sqrt(2 / 3)
 """A Jakes spectrum has the same rms width as a flat one at this share of its edge."""
 _MOST_DISAGREEMENT = 3.0
 """One oscillator gives less than one, and two give tens."""
-
-
-@dataclass(frozen=True)
-class Assumptions:
-    """What is taken as known instead of being learned from each slot."""
-
-    snr_db: float | None = None
-    pn_bandwidth_hz: float | None = None
-    doppler_hz: float | None = None
-    delay_window_ns: tuple[float, float] | None = None
-
-
-@dataclass(frozen=True)
-class Start:
-    """What a fit is to rule out."""
-
-    least_doppler: int = 0
-    """The candidate spreads below this one."""
-    by_bundle: bool = False
-    """That a precoder holds across the bundles at which it may change."""
-    oscillators_apart: bool = False
-    """That the antennas share an oscillator."""
+_SLIGHT_ICI = 0.15
+"""Of the noise. A cheap attempt counts less as noise."""
 
 
 class JointFit(Shared):
     """Fits the channel and the phase of the slot in a detector's grid, and learns their priors."""
-
-    may_move_windows = True
-    """Choosing their place costs as much as the rest of a start, so a cheap attempt does without."""
 
     def __init__(self, detector: Detector, assumed: Assumptions) -> None:
         self.detector, self.grid, self._assumed = detector, detector.grid, assumed
@@ -78,20 +56,19 @@ class JointFit(Shared):
         self._spreads_hz = candidate_spreads_hz(carrier)
         if assumed.doppler_hz is not None:
             self._spreads_hz[:] = assumed.doppler_hz / _JAKES_PEAK_OVER_FLAT
+        self._ns_per_sample = 1e9 / carrier.sample_rate_hz
         self._search_for = lru_cache(32)(partial(DopplerSearch, carrier, candidates_hz=self._spreads_hz))
-        self._time_basis = lru_cache(WIDTH)(partial(TimeBasis, carrier))
+        self._time_basis = lru_cache(WIDTH)(lambda index: TimeBasis(carrier, self._spreads_hz[index]))
         self._wander_per_hz = 4 * math.pi * (carrier.fft_size + carrier.prefix) / carrier.sample_rate_hz
         self.delay = DelayBasis(grid)
-        self.bem = ChannelBem(self.delay, self._time_basis(self._spreads_hz[0]))
+        self.bem = ChannelBem(self.delay, self._time_basis(0))
         self.noise = NoiseModel(detector, self.bem, self.assumed_noise_share)
         self.tracker = PhaseTracker(detector, self.noise, self.assumed_wander)
         self._profile_noises, self._raw_noises = np.zeros(grid.antennas), np.zeros_like(self.noise.white)
         """The raw channel's noise: by antenna where the delays were sought, and by antenna and grant."""
         self._dmrs_phases = real_lanes(grid.antennas, grid.groups)
-        self._weight, self._gradient = (
-            real_lanes(*grid.is_data.shape[:2]),
-            complex_lanes(*grid.is_data.shape[:2]),
-        )
+        self._weight = real_lanes(*grid.is_data.shape[:2])
+        self._gradient = complex_lanes(*grid.is_data.shape[:2])
         self.share()
 
     @property
@@ -121,34 +98,39 @@ class JointFit(Shared):
         return self._wander_per_hz / (4 * math.pi)
 
     def start(self, how: Start) -> None:
-        """Learn the delay window and the Doppler spread from DM-RS, and fit the channel to it."""
-        grid, layouts = self.grid, tuple(self.grid.layouts)
+        """Learn the delay window and the Doppler spread. Fit the channel to DM-RS, and one phase a symbol.
+
+        What the phase does within a symbol counts as noise.
+        """
+        grid, layouts = self.grid, self.grid.layouts
         self._look(how.oscillators_apart)
         bundles = tuple(layout.bundle_prbs for layout in layouts) if how.by_bundle else find_bundles(grid)
         self.tiling = tiling = tile(layouts, bundles)
         self.window = first, last = self._find_window(how)
-        if grid.layers > 1:
-            undo_covers(grid)
-        self.delay.span(tiling, first, last)
         for grant, layout in enumerate(layouts):
             self.noise.dmrs_powers[grant] = layout.dmrs_power
-        doppler = self._find_spread(
-            self._search_for(tiling.dmrs_symbols), tiling.tapered_grant, how.least_doppler
-        )
-        self.bem.exchange("time", self._time_basis(self._spreads_hz[doppler]))
+            if len(layout.ports) > 1:
+                undo_covers(grid, grant)
+        self.delay.span(tiling, first, last)
+        search = self._search_for(tiling.dmrs_symbols)
+        doppler = self._find_spread(search, tiling.tapered_grant, how.least_doppler)
+        if (time := self._time_basis(doppler)) is not self.bem.time:
+            self.bem.exchange("time", time)
         self._found, self._doppler_hz = (
             (doppler, bundles),
-            float(self._spreads_hz[doppler]) * _JAKES_PEAK_OVER_FLAT,
+            self._spreads_hz.item(doppler) * _JAKES_PEAK_OVER_FLAT,
         )
-        self._fit_dmrs()
+        self.cut_corners |= self._fit_pilots(_SLIGHT_ICI if how.is_rough else NEGLIGIBLE_ICI)
 
     def _find_window(self, how: Start) -> tuple[float, float]:
         """The first and last delay. Where they miss the prefix, the FFT windows move to where least leaks."""
         grid, carrier, self.overhang = self.grid, self.grid.carrier, 0
         first, last = find_window(grid, self.tiling, self._profile_noises)
-        blur = carrier.fft_size / self.tiling.tapered_width
-        self.misses_prefix = first + blur < -grid.advance or last - blur > carrier.prefix - grid.advance
-        if self.misses_prefix and self.may_move_windows:
+        blur, advance = carrier.fft_size / self.tiling.tapered_width, grid.advance
+        misses_prefix = first + blur < -advance or last - blur > carrier.prefix - advance
+        self.cut_corners = misses_prefix and how.is_rough
+        """Whether a start that is not rough would have come out otherwise."""
+        if misses_prefix and not how.is_rough:
             noise = float(self._profile_noises.sum()) * grid.layers
             if placement := choose_placement(grid, self.tiling, first, last, noise):
                 self.overhang = placement.overhang
@@ -156,33 +138,26 @@ class JointFit(Shared):
                 self._look(how.oscillators_apart)
                 first, last = find_window(grid, self.tiling, self._profile_noises)
         if self._assumed.delay_window_ns is not None:
-            first, last = (ns * 1e-9 * carrier.sample_rate_hz for ns in self._assumed.delay_window_ns)
+            first, last = (ns / self._ns_per_sample for ns in self._assumed.delay_window_ns)
         return first, last
-
-    @kernel
-    def fit_symbol_phases(self) -> None:
-        """One phase a symbol, from all its pilots. What the phase does within a symbol counts as noise."""
-        self.tracker.fit_symbols()
-        self.detector.equalise()
-        self.noise.learn()
 
     @kernel
     def fit_sample_phases(self) -> None:
         """The phase within each symbol, from the detector's beliefs."""
         self.tracker.fit_samples()
         self.detector.cancel_interference()
-        self.noise.learn()
+        self.noise.learn(False)
 
     @kernel
     def fit_channel(self, use_data: bool) -> None:
         """The channel, from the pilots or from every element."""
-        self._count_terms()
+        self._count_terms(NEGLIGIBLE_ICI)
         for antenna in range(self.grid.antennas):
             for layer in range(self.grid.layers):
                 weigh_channel(self.detector, antenna, layer, use_data, self._weight, self._gradient)
-                self.bem.step(antenna, layer, self._weight, self._gradient)
+                self.bem.step(antenna, layer, self._weight, self._gradient, not use_data)
         self.detector.cancel_interference()
-        self.noise.learn()
+        self.noise.learn(False)
 
     @kernel
     def distrust_misfits(self) -> None:
@@ -191,8 +166,8 @@ class JointFit(Shared):
         self.detector.cancel_interference()
 
     def antennas_disagree(self) -> bool:
-        """After `fit_symbol_phases`: whether their one phase fits so badly that each must have its own."""
-        return self.grid.antennas > self.grid.oscillators and self.tracker.disagreement() > _MOST_DISAGREEMENT
+        """After a start with one oscillator: whether it fits so badly that each must have its own."""
+        return len(self._profile_noises) > 1 and self.tracker.disagreement() > _MOST_DISAGREEMENT
 
     def is_strong(self, grant: int, shannon_snr: float) -> bool:
         """Whether it lies so far above the noise that only a poor fit explains a failure."""
@@ -237,30 +212,30 @@ class JointFit(Shared):
     ) -> None:
         """From another fit of the slot: each antenna's noise, its power by grant, and cycles a symbol."""
         grants = self.grid.grants
-        self.noise.white[:, :grants], self.noise.channel_power[:, :grants] = (
-            white[:, None],
-            powers[:, :grants] + 1e-15,
-        )
+        self.noise.white[:, :grants] = white[:, None]
+        self.noise.channel_power[:, :grants] = powers[:, :grants] + 1e-15
         self.tracker.wanders[:], self._doppler_hz = wanders, math.sqrt(2) * rms_spread / self._symbol_s
 
-    def learned(self, grant: int) -> dict[str, float | list[float]]:
-        """What the slot showed of the link."""
-        (first, last), ns_per_sample = self.window, 1e9 / self.grid.carrier.sample_rate_hz
-        snr, wander = self._summarise(grant)
+    def learned(self, grant: int, is_rough: bool = False) -> dict[str, float | list[float]]:
+        """What the slot showed of the link. `is_rough` where the fit went no further than its start."""
+        first, last = self.window
+        snr_db, wander = self._summarise(grant, is_rough and self._assumed.snr_db is None)
         return {
-            "snr_db": 10 * math.log10(snr),
+            "snr_db": snr_db,
             "pn_bandwidth_hz": wander / self._wander_per_hz,
             "doppler_hz": self._doppler_hz,
-            "delay_window_ns": [first * ns_per_sample, last * ns_per_sample],
+            "delay_window_ns": [first * self._ns_per_sample, last * self._ns_per_sample],
         }
 
     @kernel
-    def _summarise(self, grant: int) -> tuple[float, float]:
-        """The mean SNR of the antennas, and the mean wander of the oscillators."""
-        snr = 0.0
-        for antenna in range(self.grid.antennas):
-            snr += self.noise.channel_power[antenna, grant] / self.noise.white[antenna, grant]
-        return snr / self.grid.antennas, self.tracker.wanders[: self.grid.oscillators].mean()
+    def _summarise(self, grant: int, has_spill: bool) -> tuple[float, float]:
+        """The mean SNR of the antennas in dB, and the mean wander of the oscillators."""
+        grid, noise, snr = self.grid, self.noise, 0.0
+        for antenna in range(grid.antennas):
+            snr += noise.channel_power[antenna, grant] / noise.white[antenna, grant] / grid.antennas
+        if has_spill:
+            snr = snr_without_spill(self.detector, noise, grant)
+        return 10 * math.log10(snr), self.tracker.wanders[: grid.oscillators].mean()
 
     @kernel
     def _look(self, oscillators_apart: bool) -> None:
@@ -275,7 +250,7 @@ class JointFit(Shared):
         for antenna in range(grid.antennas):
             white = self._profile_noises[antenna] * noise.dmrs_powers[tapered_grant]
             for layer in range(grid.layers):
-                delay.project(grid.response[0, antenna, layer], antenna, layer)
+                delay.project(grid.response[0, antenna, layer], antenna, layer, True)
             for grant in range(grid.grants):
                 raw_noise, channel_power = white / noise.dmrs_powers[grant], 0.0
                 for layer in range(grid.spans[grant, 2]):
@@ -292,22 +267,29 @@ class JointFit(Shared):
         return widest
 
     @kernel
-    def _fit_dmrs(self) -> None:
+    def _fit_pilots(self, ignored_ici: float) -> bool:
+        """Returns whether the interference that it ignored is more than negligible."""
         grid = self.grid
-        self._count_terms()
+        terms = self._count_terms(NEGLIGIBLE_ICI)
+        has_fewer = self._count_terms(ignored_ici) < terms
         for antenna in range(grid.antennas):
+            phases = self._dmrs_phases[grid.oscillator_of(antenna)]
             for layer in range(grid.layers):
-                self.bem.start(
-                    antenna, layer, self._raw_noises[antenna], self._dmrs_phases[grid.oscillator_of(antenna)]
-                )
+                self.bem.start(antenna, layer, self._raw_noises[antenna], phases)
         self.noise.reset()
         self.noise.predict()
+        self.tracker.fit_symbols()
+        self.detector.equalise()
+        self.noise.learn(True)
+        return has_fewer
 
     @inline
-    def _count_terms(self) -> None:
+    def _count_terms(self, ignored_ici: float) -> int:
+        """Sets those of the grid: the ones whose interference is more than that share of the noise."""
         grid, noise, snr = self.grid, self.noise, 0.0
         for antenna in range(grid.antennas):
             for grant in range(grid.grants):
                 snr = max(snr, noise.channel_power[antenna, grant] / noise.white[antenna, grant])
         shares = self.bem.time.ici_shares
-        grid.terms = 1 + (shares[1] * snr > NEGLIGIBLE_ICI) + (shares[2] * snr > NEGLIGIBLE_ICI)
+        grid.terms = 1 + (shares[1] * snr > ignored_ici) + (shares[2] * snr > ignored_ici)
+        return grid.terms

@@ -16,6 +16,8 @@ _NEARBY_SHARE = 0.85
 _LEAST_WHITE_SHARE = 0.05
 _PRIOR_PROBES = 24
 """A small grant's noise leans on that of the whole slot, as if it had that many more elements."""
+_WIDE_GRANT, _SPARSE_STEP = 576, 5
+"""Of so many columns, a first look takes only every few. The step shares no factor with a pilot's period."""
 
 
 class NoiseModel(Shared):
@@ -39,10 +41,10 @@ class NoiseModel(Shared):
         self.distrust[: self._detector.grid.grants].fill(1)
 
     @kernel
-    def learn(self) -> None:
+    def learn(self, is_first: bool) -> None:
         """Split the misfit of the DM-RS symbols into white noise and phase errors."""
         grid, sums = self._detector.grid, self._sums
-        self._measure_misfit()
+        self._measure_misfit(is_first)
         for oscillator in range(grid.oscillators):
             first, end = grid.antennas_of(oscillator)
             misfit = leaked = 0.0
@@ -74,32 +76,28 @@ class NoiseModel(Shared):
             white[grant] = max(learned, NOISE_FLOOR * channel_power, 1e-15)
 
     @kernel
-    def _measure_misfit(self) -> None:
+    def _measure_misfit(self, is_first: bool) -> None:
         """Over the known elements of DM-RS symbols: the misfit, `leak`'s part of it, and their number."""
-        grid, delay, sums, observed = (
-            self._detector.grid,
-            self._bem.delay,
-            self._sums,
-            self._detector.observed()[0],
-        )
+        grid, delay, sums = self._detector.grid, self._bem.delay, self._sums
+        observed = self._detector.observed()[0]
         response, pilots, is_known, layers = grid.response, grid.pilots, grid.is_known, grid.layers
         for antenna in range(grid.antennas):
             sums[antenna, : grid.grants].fill(0)
             for tile in range(delay.count):
                 first, end, grant, _ = delay.tiles[tile]
-                pilot_energy = (end - first) * delay.dmrs_shares[tile] * self.dmrs_powers[grant]
+                is_wide = grid.spans[grant, 1] - grid.spans[grant, 0] > _WIDE_GRANT
+                columns = range(first, end, _SPARSE_STEP if is_first and is_wide else 1)
+                pilot_energy = len(columns) * delay.dmrs_shares[tile] * self.dmrs_powers[grant]
                 for group in range(grid.groups):
                     residual = signal = count = error = spread(0.0)
-                    for k in range(first, end):
+                    for k in columns:
                         at, probe = (antenna, group, k), load(is_known, (group, k))
                         residual += probe * power(load(observed, at) - expected(response, pilots, layers, at))
                         signal, count = signal + probe * gain(response, layers, at), count + probe
                     for layer in range(layers):
                         error += load(self._bem.error, (antenna, layer, tile, group))
-                    has_dmrs, leak = (
-                        load(delay.has_dmrs, (tile, group)),
-                        load(self.leak, (grid.oscillator_of(antenna), group)),
-                    )
+                    has_dmrs = load(delay.has_dmrs, (tile, group))
+                    leak = load(self.leak, (grid.oscillator_of(antenna), group))
                     sums[antenna, grant, 0] += total(has_dmrs * residual)
                     sums[antenna, grant, 1] += total(has_dmrs * signal * leak)
                     sums[antenna, grant, 2] += total(has_dmrs * count)
@@ -119,22 +117,17 @@ class NoiseModel(Shared):
                 first, end, grant, _ = delay.tiles[tile]
                 for group in range(grid.groups):
                     leak = load(self.leak, (grid.oscillator_of(antenna), group))
-                    even = self.white[antenna, grant] + leak * (
-                        (1 - _NEARBY_SHARE) * self.channel_power[antenna, grant]
-                    )
+                    far = (1 - _NEARBY_SHARE) * self.channel_power[antenna, grant]
+                    even = self.white[antenna, grant] + leak * far
                     for layer in range(layers):
                         even += load(self._bem.error, (antenna, layer, tile, group))
                     distrust = load(self.distrust, (grant, group))
-                    even, nearby = (
-                        even * distrust,
-                        leak * distrust * (_NEARBY_SHARE * max(sharers / layers, 1)),
-                    )
+                    even *= distrust
+                    nearby = leak * distrust * (_NEARBY_SHARE * max(sharers / layers, 1))
+                    is_even = total(nearby) == 0
                     for k in range(first, end):
-                        store(
-                            noise,
-                            (antenna, group, k),
-                            even + nearby * gain(response, layers, (antenna, group, k)),
-                        )
+                        at = antenna, group, k
+                        store(noise, at, even if is_even else even + nearby * gain(response, layers, at))
 
     @kernel
     def distrust_misfits(self) -> None:
@@ -143,12 +136,8 @@ class NoiseModel(Shared):
         It judges each layer after the antennas are combined: there the beliefs are exact posteriors.
         """
         detector, grid = self._detector, self._detector.grid
-        matched, snr, mean, variance = (
-            detector.combiner.matched,
-            detector.combiner.snr,
-            detector.mean,
-            detector.variance,
-        )
+        matched, snr = detector.combiner.matched, detector.combiner.snr
+        mean, variance = detector.mean, detector.variance
         for grant in range(grid.grants):
             first, end, layers = grid.spans[grant]
             for group in range(grid.groups):
@@ -158,10 +147,8 @@ class NoiseModel(Shared):
                         at, is_data = (layer, group, k), load(grid.is_data, (group, k))
                         weight = load(snr, at) + 1e-12
                         residual = power(load(matched, at) - weight * load(mean, at)) / weight
-                        misfit, count = (
-                            misfit + is_data * (residual + weight * load(variance, at)),
-                            count + is_data,
-                        )
+                        misfit += is_data * (residual + weight * load(variance, at))
+                        count += is_data
                 factor = load(self.distrust, (grant, group)) * misfit / count
                 store(self.distrust, (grant, group), maximum(factor, 1.0))
         self.predict()

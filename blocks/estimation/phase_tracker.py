@@ -36,12 +36,8 @@ class PhaseTracker(Shared):
     """`assumed_wander` is in rad² a symbol; NaN has it learned."""
 
     def __init__(self, detector: Detector, noise: NoiseModel, assumed_wander: float) -> None:
-        self._detector, self._noise, self._assumed_wander, grid = (
-            detector,
-            noise,
-            assumed_wander,
-            detector.grid,
-        )
+        self._detector, self._noise, self._assumed_wander = detector, noise, assumed_wander
+        grid = detector.grid
         self._symbol_knots = place_knots(grid.carrier, 1)
         self._sample_knots = place_knots(grid.carrier, min(_KNOTS_PER_SYMBOL, grid.carrier.fft_size))
         self.wanders, self._drifts = np.zeros((2, grid.antennas))

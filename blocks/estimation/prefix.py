@@ -70,14 +70,13 @@ def place_known_channel(grid: SlotGrid) -> int:
     Returns the overhang.
     """
     carrier, used = grid.carrier, np.s_[:, :, : grid.columns]
-    tiling = tile(tuple(grid.layouts), (0,) * grid.grants)
-    reach, response = (
-        min(3 * carrier.prefix, carrier.fft_size // 3),
-        grid.response[0, :, : grid.layers, :, : grid.columns],
-    )
+    tiling = tile(grid.layouts, (0,) * grid.grants)
+    reach = min(3 * carrier.prefix, carrier.fft_size // 3)
+    response = grid.response[0, :, : grid.layers, :, : grid.columns]
     # The profile counts each symbol, where the taper allows for those with DM-RS alone.
     looks = carrier.symbols * float(tiling.taper @ tiling.taper)
-    noise = looks * float(grid.noise[:, 0, tiling.taper.argmax(), 0].sum())
+    column = grid.spans[tiling.tapered_grant, 0] + tiling.taper.argmax()
+    noise = looks * float(grid.noise[:, 0, column, 0].sum())
     if (placement := choose_placement(grid, tiling, -reach / 2, reach, noise)) is None:
         return 0
     grid.phase[:] = move_phase(grid.phase, grid.advance - placement.advance, 2)
@@ -91,6 +90,6 @@ def place_known_channel(grid: SlotGrid) -> int:
 def _summed_profile(grid: SlotGrid, tiling: Tiling) -> NDArray[np.float32]:
     summed, profile = np.zeros((2, grid.carrier.fft_size), np.float32)
     for antenna, layer in np.ndindex(grid.antennas, grid.layers):
-        measure_profile(grid, antenna, layer, tiling.taper, profile)
+        measure_profile(grid, antenna, layer, tiling.tapered_grant, tiling.taper, profile)
         summed += profile
     return np.asarray(summed)

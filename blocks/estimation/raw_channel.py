@@ -19,36 +19,35 @@ def measure_raw_channel(grid: SlotGrid) -> None:
         for layer in range(grid.layers):
             for group in range(grid.groups):
                 for k in range(grid.columns):
-                    pilot = load(pilots, (layer, group, k))
-                    scale = load(is_dmrs, (group, k)) / (power(pilot) + 1e-20)
-                    store(
-                        raw,
-                        (0, antenna, layer, group, k),
-                        load(received, (antenna, group, k)) * conj(pilot) * scale,
-                    )
+                    value = spread(0j)
+                    if grid.has_pilots[k]:
+                        pilot = load(pilots, (layer, group, k))
+                        scale = load(is_dmrs, (group, k)) / (power(pilot) + 1e-20)
+                        value = load(received, (antenna, group, k)) * conj(pilot) * scale
+                    store(raw, (0, antenna, layer, group, k), value)
 
 
-def undo_covers(grid: SlotGrid) -> None:
+def undo_covers(grid: SlotGrid, grant: int) -> None:
     """Where layers share DM-RS elements, the mean of a pair holds one layer alone."""
-    for grant, layout in enumerate(grid.layouts):
-        for layer, port in enumerate(layout.ports):
-            if port.shares_subcarriers:
-                first = port.comb.index(True)
-                _average_columns(grid, grant, layer, first, *((2, 4) if len(port.comb) == 2 else (1, 6)))
-            if port.shares_symbols:
-                symbols = max((stretch.dmrs_symbols for stretch in layout.stretches), key=len)
-                raw = grid.response[0, :, layer, 0, grid.columns_of(grant)]
-                for early in symbols[::2]:
-                    raw[..., early : early + 2] = raw[..., early : early + 2].mean(axis=-1, keepdims=True)
+    layout = grid.layouts[grant]
+    for layer, port in enumerate(layout.ports):
+        if port.shares_subcarriers:
+            apart, period = (2, 4) if len(port.comb) == 2 else (1, 6)
+            _average_columns(grid, grant, layer, port.comb.index(True), apart, period)
+        if port.shares_symbols:
+            symbols = max((stretch.dmrs_symbols for stretch in layout.stretches), key=len)
+            raw = grid.response[0, :, layer, 0, grid.columns_of(grant)]
+            for early in symbols[::2]:
+                raw[..., early : early + 2] = raw[..., early : early + 2].mean(axis=-1, keepdims=True)
 
 
 def find_bundles(grid: SlotGrid) -> tuple[int, ...]:
     """For each grant, every how many PRBs its precoder is seen to change, or 0."""
-    return tuple(
-        layout.bundle_prbs
-        and _find_bundle(grid, grant, layout.bins, layout.reference_bin, layout.bundle_prbs)
-        for grant, layout in enumerate(grid.layouts)
-    )
+    bundles = []
+    for grant, layout in enumerate(grid.layouts):
+        least = layout.bundle_prbs
+        bundles.append(least and _find_bundle(grid, grant, layout.bins, layout.reference_bin, least))
+    return tuple(bundles)
 
 
 @kernel

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -17,58 +16,67 @@ TILE_SUBCARRIERS = 288
 """A wider band is cut, so that the cost of an element stays flat."""
 
 
-class Tile(NamedTuple):
-    first: int
-    end: int
-    grant: int
-    leads: bool
-    """It has DM-RS in the `Tiling`'s symbols."""
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Tiling:
     """The DM-RS symbols that cover most of the slot lead: delays and Doppler are learned from them."""
 
     tiles: NDArray[np.int64]
-    """A `Tile` in each row."""
-    shapes: tuple[tuple[int, tuple[Port, ...]], ...]
+    """A row for each: its first column, its end, its grant, and whether it leads."""
+    shapes: list[tuple[int, tuple[Port, ...]]]
     """Each tile's size and ports."""
     dmrs_symbols: tuple[int, ...]
     is_uniform: bool
     """Whether every tile leads."""
     taper: NDArray[np.float32]
-    """Over the columns whose profile shows the delays. Its energy on their DM-RS is one."""
+    """Over the columns of the grant whose profile shows the delays. Its energy on their DM-RS is one."""
     tapered_grant: int
     tapered_width: int
+
+
+class _Share(NamedTuple):
+    """The pieces of one grant that have DM-RS in the same symbols."""
+
+    pilots: int
+    widest: int
+    taper: NDArray[np.float32]
 
 
 @lru_cache(maxsize=64)
 def tile(layouts: tuple[Layout, ...], bundles: tuple[int, ...]) -> Tiling:
     """`bundles` says for each grant every how many PRBs its precoder changes, or 0."""
-    pieces, first = [], 0
-    weights: Counter[tuple[int, ...]] = Counter()
-    for grant, (layout, bundle) in enumerate(zip(layouts, bundles, strict=True)):
-        for start, end, symbols in _bundled(layout, bundle):
-            pieces.append((first + start, first + end, grant, symbols))
-            weights[symbols] += (end - start) * len(symbols)
-        first += len(layout.bins)
-    leading = max(weights, key=weights.__getitem__)
+    grants, pilots = list(map(_tile_grant, layouts, bundles)), dict[tuple[int, ...], int]()
+    for _, shares in grants:
+        for symbols, share in shares.items():
+            pilots[symbols] = pilots.get(symbols, 0) + share.pilots
+    leading = max(pilots, key=pilots.__getitem__)
+    tiles, shapes, first, width = [], [], 0, 0
+    for grant, (pieces, shares) in enumerate(grants):
+        for start, end, symbols in pieces:
+            tiles.append((first + start, first + end, grant, symbols == leading))
+            shapes.append((end - start, layouts[grant].ports))
+        if leading in shares and shares[leading].widest >= width:
+            tapered, (_, width, taper) = grant, shares[leading]
+        first += len(layouts[grant].bins)
+    return Tiling(np.array(tiles, np.int64), shapes, leading or (0,), len(pilots) == 1, taper, tapered, width)
+
+
+@lru_cache(maxsize=256)
+def _tile_grant(layout: Layout, bundle: int) -> tuple[list[Stretch], dict[tuple[int, ...], _Share]]:
+    stretches, comb, shares = _bundled(layout, bundle), layout.ports[0].comb, {}
+    for symbols in dict.fromkeys(stretch.dmrs_symbols for stretch in stretches):
+        spans = [(start, end) for start, end, own in stretches if own == symbols]
+        widths, taper = [end - start for start, end in spans], np.zeros(len(layout.bins), np.float32)
+        for start, end in spans:
+            if 2 * (end - start) > max(widths):
+                taper[start:end] = _hann(end - start)
+        taper *= 1 / math.sqrt(float(taper @ taper) * sum(comb) / len(comb) * max(len(symbols), 1))
+        shares[symbols] = _Share(sum(widths) * len(symbols), max(widths), taper)
     tiles = [
-        Tile(start + low, start + high, grant, symbols == leading)
-        for start, end, grant, symbols in pieces
-        for low, high in _cut(end - start, len(layouts[grant].ports[0].comb))
+        Stretch(start + low, start + high, symbols)
+        for start, end, symbols in stretches
+        for low, high in _cut(end - start, len(comb))
     ]
-    width, tapered = max((end - start, grant) for start, end, grant, symbols in pieces if symbols == leading)
-    taper = np.zeros(first, np.float32)
-    for start, end, grant, symbols in pieces:
-        if grant == tapered and symbols == leading and 2 * (end - start) > width:
-            taper[start:end] = _hann(end - start)
-    comb = layouts[tapered].ports[0].comb
-    taper *= 1 / math.sqrt(float(taper @ taper) * sum(comb) / len(comb) * max(len(leading), 1))
-    shapes = tuple((each.end - each.first, layouts[each.grant].ports) for each in tiles)
-    return Tiling(
-        np.array(tiles, np.int64), shapes, leading or (0,), len(weights) == 1, taper, tapered, width
-    )
+    return tiles, shares
 
 
 def _bundled(layout: Layout, bundle: int) -> list[Stretch] | tuple[Stretch, ...]:

@@ -11,7 +11,8 @@ from ..detection.echoes import EchoCanceller
 from ..detection.exchange import estimate_of
 from ..detection.grid import SlotGrid
 from .interface import Estimator
-from .joint_fit import Assumptions, JointFit, Start
+from .joint_fit import JointFit
+from .starts import Assumptions, Start
 
 
 @dataclass(frozen=True)
@@ -20,12 +21,11 @@ class WithPriors(Estimator):
 
     assumed: Assumptions = field(default_factory=Assumptions)
 
-    def begin(self, joint: JointFit, how: Start | None = None) -> None:
-        """The channel from DM-RS, and one phase a symbol. By default it learns the oscillators."""
-        joint.start(how or Start())
-        joint.fit_symbol_phases()
-        if how is None and joint.antennas_disagree():
-            self.begin(joint, Start(oscillators_apart=True))
+    def begin(self, joint: JointFit, is_rough: bool = False) -> None:
+        """The channel from DM-RS, and one phase a symbol for each oscillator that the antennas show."""
+        joint.start(Start(is_rough=is_rough))
+        if joint.antennas_disagree():
+            joint.start(Start(oscillators_apart=True, is_rough=is_rough))
 
     @abstractmethod
     def complete(self, joint: JointFit) -> None:

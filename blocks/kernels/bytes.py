@@ -23,6 +23,7 @@ Bytes: TypeAlias = Any
 
 _VECTOR = ir.VectorType(ir.IntType(8), WIDTH)
 _ZEROS = _VECTOR(None)
+_ROW = ir.VectorType(ir.IntType(8), 16)
 
 
 def aligned_bytes(rows: int, size: int) -> NDArray[np.int8]:
@@ -134,8 +135,7 @@ def _transpose(_context: Any, source: Any, at: Any, step: Any, target: Any, to: 
             data = context.make_array(signature.args[first])(context, builder, values[first]).data
             start, apart = values[first + 1 : first + 3]
             places = [builder.add(start, builder.mul(apart, apart.type(n))) for n in range(16)]
-            row = ir.VectorType(ir.IntType(8), 16).as_pointer()
-            return [builder.bitcast(builder.gep(data, [place]), row) for place in places]
+            return [builder.bitcast(builder.gep(data, [place]), _ROW.as_pointer()) for place in places]
 
         columns = transposed(builder, [builder.load(row, align=1) for row in rows(0)])
         for column, row in zip(columns, rows(3), strict=True):
@@ -144,6 +144,40 @@ def _transpose(_context: Any, source: Any, at: Any, step: Any, target: Any, to: 
     return types.void(source, types.int64, types.int64, target, types.int64, types.int64), lower
 
 
+def _unzip_rows(_context: Any, source: Any, at: Any, target: Any, to: Any, stride: Any) -> Any:
+    def mask(places: Any) -> Any:
+        return ir.Constant(ir.VectorType(ir.IntType(32), len(places)), list(places))
+
+    # A perfect shuffle within each quarter is one instruction on any processor.
+    zips = [
+        mask([n // 16 * 16 + first + n % 16 // 2 + n % 2 * WIDTH for n in range(WIDTH)]) for first in (0, 8)
+    ]
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        def row(index: int) -> Any:
+            data = context.make_array(signature.args[0])(context, builder, values[0]).data
+            address = builder.gep(data, [builder.add(values[1], values[1].type(16 * index))])
+            return builder.load(builder.bitcast(address, _ROW.as_pointer()), align=1)
+
+        def joined(low: Any, high: Any) -> Any:
+            return builder.shuffle_vector(low, high, mask(range(2 * low.type.count)))
+
+        vectors = [joined(joined(row(n), row(n + 16)), joined(row(n + 32), row(n + 48))) for n in range(16)]
+        for _ in range(4):
+            vectors = [
+                builder.shuffle_vector(vectors[n], vectors[n + 8], each) for n in range(8) for each in zips
+            ]
+        for n, column in enumerate(vectors):
+            offset = builder.add(values[3], builder.mul(values[4], values[4].type(n)))
+            builder.store(
+                column, _address(context, builder, signature.args[2:], (values[2], offset)), align=1
+            )
+
+    return types.void(source, types.int64, target, types.int64, types.int64), lower
+
+
+unzip_rows: Callable[[NDArray[np.int8], int, NDArray[np.int8], int, int], None] = intrinsic(_unzip_rows)
+"""Transposes sixty-four rows of sixteen bytes, which lie end to end from an offset, into sixteen vectors."""
 transpose: Callable[[NDArray[np.int8], int, int, NDArray[np.int8], int, int], None] = intrinsic(_transpose)
 """Sixteen rows of sixteen bytes. Each side is an array, its first row's offset, and the step to the next."""
 load: Callable[[NDArray[np.int8], Any], Bytes] = intrinsic(_load)

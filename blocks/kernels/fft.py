@@ -32,6 +32,12 @@ def plan_fft(size: int) -> FftPlan:
     return FftPlan(np.array(radices, np.int64), twiddles, complex_lanes(2, size))
 
 
+def plan_within(larger: FftPlan, size: int) -> FftPlan:
+    """One that shares the working memory of another, so that it is already in the cache."""
+    memory = larger.memory.reshape(-1, *larger.memory.shape[2:])[: 2 * size]
+    return plan_fft(size)._replace(memory=memory.reshape(2, size, *memory.shape[1:]))
+
+
 @kernel
 def fft(plan: FftPlan) -> int:
     """The unscaled forward transform of `plan.memory[0]`. Returns the half of the memory that holds it.

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels import kernel
+from ..kernels.lanes import WIDTH
 
 
 class Element(IntEnum):
@@ -62,6 +63,14 @@ class Layout:
     @cached_property
     def flat_pilot_places(self) -> NDArray[np.intp]:
         return np.asarray(self.pilot_places @ [self.kinds.shape[1], 1], np.intp)
+
+    @cached_property
+    def lane_kinds(self) -> NDArray[np.int8]:
+        """`kinds` with symbol m in lane m % 16 of group m // 16: shape (groups, columns, WIDTH)."""
+        symbols, columns = self.kinds.shape
+        padded = np.zeros((-(-symbols // WIDTH) * WIDTH, columns), np.int8)
+        padded[:symbols] = self.kinds
+        return padded.reshape(-1, WIDTH, columns).transpose(0, 2, 1).copy()
 
     @cached_property
     def data_elements(self) -> int:

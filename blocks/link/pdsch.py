@@ -1,7 +1,6 @@
-"""From a grant to its resource elements and pilots: TS 38.211 clauses 7.3.1 and 7.4.1."""
+"""From a grant to its resource elements: TS 38.211 clauses 7.3.1 and 7.4.1."""
 
 import itertools
-import math
 from functools import cache, lru_cache
 
 import numpy as np
@@ -9,12 +8,13 @@ from numpy.typing import NDArray
 
 from ..kernels import kernel
 from ..nr import pilots
-from ..nr.sequences import fill_gold, pdsch_seed
+from ..nr.sequences import pdsch_seed
 from ..nr.transport import TransportCode
 from .allocation import Allocation
 from .carrier import Carrier
 from .grant import Dmrs, Grant, Ptrs, Reserved
 from .layout import Element, Layout, Port, Stretch, find_pilots, find_runs
+from .pdsch_pilots import pilot_values, port_codes
 
 _WHOLE_PRB = 0xFFF
 _code = lru_cache(maxsize=4096)(TransportCode)
@@ -22,12 +22,12 @@ _code = lru_cache(maxsize=4096)(TransportCode)
 
 def allocate(grant: Grant, carrier: Carrier) -> Allocation:
     """Raises ValueError for a grant that no cell can give."""
-    dmrs, symbols = grant.dmrs, range(grant.symbol_start, grant.symbol_start + grant.symbol_count)
+    symbols = range(grant.symbol_start, grant.symbol_start + grant.symbol_count)
     layout = _lay_out(
-        carrier.symbols, grant.first_bin, grant.prbs, symbols, dmrs._replace(n_id=0, n_scid=0),
+        carrier.symbols, grant.first_bin, grant.prbs, symbols, grant.dmrs,
         grant.ptrs, grant.rnti % 12 if grant.ptrs else 0, grant.reserved, grant.bundle_prbs,
     )  # fmt: skip
-    if not -carrier.fft_size <= 2 * layout.bins[0] <= 2 * layout.bins[-1] < carrier.fft_size:
+    if 2 * layout.bins.item(0) < -carrier.fft_size or 2 * layout.bins.item(-1) >= carrier.fft_size:
         raise ValueError("a grant lies outside the band")
     if (
         grant.bits_per_symbol not in (2, 4, 6, 8)
@@ -35,20 +35,14 @@ def allocate(grant: Grant, carrier: Carrier) -> Allocation:
         or not 0 <= grant.size_bits < 2**21
     ):
         raise ValueError("a grant's modulation, size or redundancy version does not exist")
-    seeds = [pilots.dmrs_seed(grant.slot * carrier.symbols + m, dmrs.n_id, dmrs.n_scid) for m in dmrs.symbols]
-    values = np.zeros((len(dmrs.ports), len(layout.pilot_places)), np.complex64)
-    _draw_pilots(
-        layout.pilot_places, layout.kinds, layout.bins, layout.reference_bin, np.array([dmrs.symbols, seeds]),
-        _port_codes(dmrs.type, dmrs.ports), dmrs.type, dmrs.length, math.sqrt(layout.dmrs_power), values,
-    )  # fmt: skip
-    code = code_of(grant, layout)
+    values, code = pilot_values(grant.dmrs, grant.slot, layout, carrier), code_of(grant, layout)
     return Allocation(
         layout, values, () if code.fault else (code,), pdsch_seed(grant.rnti, grant.n_id), grant
     )
 
 
 def code_of(grant: Grant, layout: Layout) -> TransportCode:
-    order, layers = grant.bits_per_symbol, grant.layers
+    order, layers = grant.bits_per_symbol, len(grant.dmrs.ports)
     coded_bits = layout.data_elements * order * layers
     return _code(grant.size_bits, coded_bits, order, grant.code_rate, grant.rv, grant.tbs_lbrm, layers)
 
@@ -71,7 +65,9 @@ def _lay_out(
         and dmrs.reference_prb <= ascending[0] < dmrs.reference_prb + 2750
     ):
         raise ValueError("a grant's PRBs are none, repeat, or do not lie above its DM-RS reference")
-    kinds = np.tile(_one_prb(slot_symbols, symbols, dmrs._replace(reference_prb=0)), len(prbs))
+    kinds = np.tile(
+        _one_prb(slot_symbols, symbols, dmrs._replace(n_id=0, n_scid=0, reference_prb=0)), len(prbs)
+    )
     if ptrs:
         columns = pilots.ptrs_subcarriers(
             len(prbs), ptrs.frequency_density, dmrs.type, ptrs.re_offset, rnti, min(dmrs.ports)
@@ -95,7 +91,7 @@ def _lay_out(
 
 @lru_cache(maxsize=256)
 def _one_prb(slot_symbols: int, symbols: range, dmrs: Dmrs) -> NDArray[np.uint8]:
-    own_groups = _port_codes(dmrs.type, dmrs.ports)[:, 0]
+    own_groups = port_codes(dmrs.type, dmrs.ports)[:, 0]
     if not (
         0 <= symbols.start < symbols.stop <= slot_symbols
         and dmrs.symbols
@@ -115,16 +111,8 @@ def _one_prb(slot_symbols: int, symbols: range, dmrs: Dmrs) -> NDArray[np.uint8]
 
 
 @cache
-def _port_codes(dmrs_type: int, ports: tuple[int, ...]) -> NDArray[np.int64]:
-    """For each layer: its CDM group, its two covers, and whether it carries PT-RS."""
-    if dmrs_type not in (1, 2) or not 0 < len(set(ports) & set(range(4 + 4 * dmrs_type))) == len(ports) <= 4:
-        raise ValueError("a grant's DM-RS type or ports do not exist")
-    return np.array([(*pilots.port_code(dmrs_type, port), port == min(ports)) for port in ports], np.int64)
-
-
-@cache
 def _ports(dmrs_type: int, ports: tuple[int, ...]) -> tuple[Port, ...]:
-    codes, groups = _port_codes(dmrs_type, ports)[:, :3].tolist(), pilots.cdm_groups(dmrs_type, 1)
+    codes, groups = port_codes(dmrs_type, ports)[:, :3].tolist(), pilots.cdm_groups(dmrs_type, 1)
     return tuple(
         Port(
             tuple((groups[: 2 if dmrs_type == 1 else 6] == group).tolist()),
@@ -166,39 +154,3 @@ def _reserve(
                         if subcarrier_mask >> k & 1 and (is_whole or not is_dmrs):
                             elements[k] = Element.UNUSED.value
     return masks
-
-
-@kernel
-def _draw_pilots(
-    places: NDArray[np.int32],
-    kinds: NDArray[np.uint8],
-    bins: NDArray[np.int64],
-    reference_bin: int,
-    symbols_and_seeds: NDArray[np.int64],
-    port_codes: NDArray[np.int64],
-    dmrs_type: int,
-    length: int,
-    amplitude: float,
-    values: NDArray[np.complex64],
-) -> None:
-    """PT-RS repeats the first DM-RS symbol, with the power of all the layers' data: TS 38.214 Table 4.1-2."""
-    symbols, seeds = symbols_and_seeds[0], symbols_and_seeds[1]
-    bits, rows = (
-        np.empty((len(seeds), bins[-1] - reference_bin + 2), np.uint8),
-        np.zeros(len(kinds), np.int64),
-    )
-    for row in range(len(seeds)):
-        fill_gold(seeds[row], bits[row])
-        rows[symbols[row]] = row
-    for pilot in range(len(places)):
-        symbol, column = places[pilot, 0], places[pilot, 1]
-        k, row = np.uint32(bins[column] - reference_bin), rows[symbol]
-        m, group = (k // 2, k % 2) if dmrs_type == 1 else (k // 6 * 2 + k % 2, k % 6 // 2)
-        point = complex(1 - 2.0 * bits[row, 2 * m], 1 - 2.0 * bits[row, 2 * m + 1]) * math.sqrt(0.5)
-        for layer in range(len(values)):
-            own_group, across, along, has_ptrs = port_codes[layer]
-            if kinds[symbol, column] == Element.PTRS.value:
-                values[layer, pilot] = point * (has_ptrs * math.sqrt(len(values)))
-            elif group == own_group:
-                cover = (across if m % 2 else 1) * (along if length == 2 and row % 2 else 1)
-                values[layer, pilot] = point * (cover * amplitude)

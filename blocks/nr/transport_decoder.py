@@ -91,7 +91,9 @@ class TransportDecoder(Shared):
 
     def _plan(self, code: TransportCode, words: Soft) -> None:
         self.code, has_short_crc = code, code.crc is CRC16
-        self._take(code.rate_matching, graph_of(code.ldpc), code.code_blocks, code.block_bits, has_short_crc, words)
+        self._take(
+            code.rate_matching, graph_of(code.ldpc), code.code_blocks, code.block_bits, has_short_crc, words
+        )
 
     def _payload(self, unsatisfied: float, has_passed: bool) -> bytes | None:
         self.unsatisfied = unsatisfied

@@ -6,7 +6,8 @@ import pytest
 from bemrx import Link
 from bemrx.detection.grid import SlotGrid
 from bemrx.estimation.channel_fit import ChannelBem
-from bemrx.estimation.delay import DelayBasis, round_window_up, tile_modes
+from bemrx.estimation.delay import DelayBasis
+from bemrx.estimation.delay_modes import round_window_up, tile_modes
 from bemrx.estimation.tiles import tile
 from bemrx.estimation.time_basis import TimeBasis
 from bemrx.kernels.lanes import from_lanes, to_lanes
@@ -27,7 +28,7 @@ def test_newton_steps_reach_the_dense_wiener_filter(weights, steps):
     delay.learned_powers[0, 0, : len(powers)] = powers
     over_time, across = (
         from_lanes(time.functions[0], FRAME.symbols),
-        modes[:, : len(powers)] * delay.shift[:, None],
+        modes * delay.shift[: SHAPE[1], None],
     )
     functions = np.einsum("ki,mq->mkiq", across, over_time).reshape(np.prod(SHAPE), -1)
     prior = np.outer(powers, time.powers).ravel()
@@ -39,7 +40,7 @@ def test_newton_steps_reach_the_dense_wiener_filter(weights, steps):
     response, error = grid.response[:, 0, 0], bem.error[0, 0, 0]
     for _ in range(steps):
         gradient = weight * (measured - from_lanes(response[0], FRAME.symbols))
-        bem.step(0, 0, to_lanes(weight), to_lanes(gradient))
+        bem.step(0, 0, to_lanes(weight), to_lanes(gradient), weights == "dmrs")
 
     weighted = functions.conj().T * weight.ravel()
     covariance = np.linalg.inv(weighted @ functions + np.diag(1 / prior))

@@ -8,7 +8,7 @@ import numpy as np
 from ...detection.banded import BandedEqualiser
 from ...detection.echoes import EchoCanceller
 from ...link import Element
-from ..delay import round_window_up
+from ..delay_modes import round_window_up
 from ..joint_fit import SHANNON_MARGIN, JointFit
 from .dmrs import DmrsSolver
 from .evidence import Evidence

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ...detection.grid import SlotGrid
 from ...link import Frame
-from ..delay import round_window_up, tile_modes
+from ..delay_modes import round_window_up, tile_modes
 from ..delay_window import find_window
 from ..raw_channel import find_bundles, measure_raw_channel
 from ..tiles import tile
@@ -22,7 +22,7 @@ def find_taps(frame: Frame, grid: SlotGrid) -> tuple[NDArray[np.complex64], rang
     Where the frame's delays are whole samples, the range has them. Otherwise it is empty.
     """
     measure_raw_channel(grid)
-    tiling, noises = tile(tuple(grid.layouts), find_bundles(grid)), np.zeros(1)
+    tiling, noises = tile(grid.layouts, find_bundles(grid)), np.zeros(1)
     first, last = find_window(grid, tiling, noises)
     if frame.whole_sample_delays:
         delays = range(round(first), round(last) + 1)
