@@ -48,9 +48,10 @@ class LivePage(Block):
 
     def generate(self) -> Iterable[Buffer]:
         from .board import Board
+        from .server import serve  # first, or on a busy machine Bokeh would take long to load
 
         give_way()  # drawing gives way to receiving
-        self.serve(Board(Viewer(self._telemetry, self._access)))
+        serve(Board(Viewer(self._telemetry, self._access)), self._listener, self._token)
         return ()
 
     def serve(self, board: "Board") -> None:

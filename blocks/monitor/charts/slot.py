@@ -52,6 +52,7 @@ class Phase(Chart):
             title="Phase of one slot",
             x_axis_label="Time (µs)",
             y_axis_label="Phase (rad)",
+            y_range=DataRange1d(range_padding=0.45),  # room for the legend
         )
         self.plot.line("time", "true", source=self.source, color=GREY, legend_label="true")
         self.plot.line("time", "estimated", source=self.source, color=RED, width=2, legend_label="estimated")
