@@ -5,12 +5,12 @@ import tomllib
 from bemrx import InputError, Link, Synchronizer
 from bemrx.flowgraphs.options import SyncOptions
 from bemrx.iq import Recording
+from bemrx.iq.limits import LOWEST_CARRIER_HZ
 from bemrx.sync.follower import Tuning
 from bemrx.sync.places import offsets_hz
 from bemrx.sync.start import Start
 
-_LOWEST_CARRIER_HZ = 1e5
-"""A centre below this is no radio's tuning."""
+_NARROWEST_SSB_HZ = 240 * 15e3
 
 
 def link_of(recording: Recording, name: str | None) -> Link | None:
@@ -23,7 +23,7 @@ def link_of(recording: Recording, name: str | None) -> Link | None:
         return None
     if link.frequency_hz is not None:
         return link
-    if recording.frequency_hz and recording.frequency_hz >= _LOWEST_CARRIER_HZ:
+    if recording.frequency_hz and recording.frequency_hz >= LOWEST_CARRIER_HZ:
         return link.with_frequency(recording.frequency_hz)
     # Where nothing names the carrier, the Synchronizer has to learn all of the symbols' turn.
     return link.changed(phase_compensation=False) if link.width_hz else link
@@ -46,6 +46,7 @@ def synchronizer_for(link: Link | None, recording: Recording, sync: SyncOptions)
     """
     synchronizer = Synchronizer(link, frequency_hz=recording.frequency_hz or None, **sync)
     if link is None or link.cell:
+        _check_holds_ssb(recording)
         return synchronizer
     link.working_rate(recording.rate_hz, sync["offset_hz"])
     if recording.is_real:
@@ -57,6 +58,14 @@ def synchronizer_for(link: Link | None, recording: Recording, sync: SyncOptions)
         return synchronizer
     recorded = None if any(sync.values()) else Start(0, 0, is_recorded=True, is_aligned=recording.aligned)
     return synchronizer._knowing(recorded, _other_link(link, recording.link_toml))
+
+
+def _check_holds_ssb(recording: Recording) -> None:
+    if recording.rate_hz < _NARROWEST_SSB_HZ:
+        raise InputError(
+            f"At {recording.rate_hz:.10g} Hz, {recording.name} is too narrow for a cell, whose SSB takes "
+            f"{_NARROWEST_SSB_HZ / 1e6:g} MHz. Give --rate in Hz, as in 15.36e6; or --link for a single link."
+        )
 
 
 def _check_if(link: Link, recording: Recording, sync: SyncOptions) -> None:

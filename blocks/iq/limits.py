@@ -15,6 +15,7 @@ EXPANSION_RATIO = 200
 EXPANSION_ALLOWANCE_BYTES = 256 * MIB
 HDF5_CHUNK_BYTES = 64 * MIB
 MESSAGE_TAG_VALUES = 200_000
+LOWEST_CARRIER_HZ = 1e5  # a centre below this is no radio's tuning
 HIGHEST_HZ = 1e12  # SigMF's bound on rates and frequencies
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..support.errors import InputError
 from ..support.text import printable
+from . import limits
 from .antennas import as_antennas
 from .files.pipe import standard_input
 from .files.recognition import empty, no_rate, open_path, open_storage
@@ -78,6 +79,8 @@ def _completed(recording: Recording, options: ReadOptions) -> Recording:
     if recording.frequency_hz not in (None, frequency_hz):
         own = recording.frequency_hz
         notes.append(f"`frequency_hz={frequency_hz:.12g}` replaces the recording's own {own:.12g} Hz.")
+    if 0 < (options.frequency_hz or 0) < limits.LOWEST_CARRIER_HZ:
+        notes.append(f"`frequency_hz={frequency_hz:g}` is in Hz. For 3.5 GHz write 3.5e9.")
     if recording.channels > recording.antennas and options.channel is None:
         notes.append(
             f"Reading channel 0 of {recording.channels}. `channel='all'` takes them as antennas, "

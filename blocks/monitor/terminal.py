@@ -96,6 +96,11 @@ class _Panel:
         self._title, self._footer = Text(printable(title), "bold"), Text(printable(footer), "dim")
         self._trend: deque[str] = deque(maxlen=_TREND_POINTS)
 
+    @property
+    def _width(self) -> int:
+        """With room for the terminal's echo of Ctrl-C. If that wrapped, a line would be left behind."""
+        return min(self._console.width - len("^C"), _WIDTH)
+
     def draw(self, summary: Summary) -> RenderableType:
         if not summary.estimator:  # blocks that are starting may have something to say
             return Text()
@@ -111,7 +116,7 @@ class _Panel:
         listed = users_text(summary, max(spare - 1 - (summary.user_count >= spare), 1))
         users = [Text(line, "" if index else "cyan", no_wrap=True) for index, line in enumerate(listed)]
         body = Group(table, *users, *terms, *notes)
-        return Panel(body, title=self._title, subtitle=self._footer, title_align="left", width=_WIDTH)
+        return Panel(body, title=self._title, subtitle=self._footer, title_align="left", width=self._width)
 
     def _lines(self, summary: Summary) -> dict[str, RenderableType]:
         lines: dict[str, RenderableType] = {}
@@ -129,7 +134,7 @@ class _Panel:
 
     def _spare(self, *parts: RenderableType) -> int:
         """The terminal's lines that a panel of these would leave."""
-        inside = self._console.options.update_width(min(self._console.width, _WIDTH) - 4)
+        inside = self._console.options.update_width(self._width - 4)
         return self._console.height - 2 - len(self._console.render_lines(Group(*parts), inside))
 
 

@@ -16,6 +16,7 @@ from ..receiver import Receiver
 from ..runtime import Buffer
 from ..streams import Results, Subframe
 from ..support.errors import NoSignalError
+from ..support.flags import spelled
 from ..synchronizer import Synchronizer
 from .remedies import Remedies
 
@@ -51,7 +52,7 @@ class LinkCheck:
                 self._receive(self._synchronizer.finish())
         self._synchronizer.close()
         findings.reception = summary = self._tally.summary()
-        findings.notes = list(dict.fromkeys([*findings.notes, *summary.notes]))
+        findings.notes = list(dict.fromkeys(map(spelled, [*findings.notes, *summary.notes])))
         findings.snapshot = self.snapshot
         is_found = bool(self._kept) and (self._passed.total() > 0 or "cfo_hz" in summary.sync)
         remedies = Remedies(self._link, findings, self._offset_hz)

@@ -86,6 +86,20 @@ def test_noise_is_no_signal(command):
     assert "No signal" in bemrx(command, save(noise), *AS_NR, status=1).stderr
 
 
+def test_a_rate_in_megahertz_is_refused():
+    assert "--rate in Hz" in bemrx("receive", save(np.ones(1000)), "--rate", 15.36, status=2).stderr
+
+
+def test_a_centre_in_gigahertz_is_noted_once():
+    notes = summary_of("inspect", save(signal_of(NR, 8)[0]), *AS_NR, "--frequency", 30)["notes"]
+    assert sum("--frequency 30 is in Hz" in note for note in notes) == 1
+
+
+def test_a_link_file_is_no_input():
+    Path("link.toml").write_text(NR.to_toml())
+    assert "as its --link" in bemrx("receive", "link.toml", status=2).stderr
+
+
 def test_inspect_describes_a_capture():
     name = save(signal_of(NR, 20, cfo_hz=21e3)[0] * 0.1 + 0.01)
     found = summary_of("inspect", name, *AS_NR, "--picture", "capture.png")

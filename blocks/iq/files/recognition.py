@@ -87,6 +87,8 @@ def open_storage(storage: Storage, options: ReadOptions) -> Recording:
     head = storage.peek(PROBE_BYTES)
     if not head:
         raise empty(name)
+    if suffix == ".toml":
+        raise InputError(f"{name} is a link file. Name the capture as the input, and this as its `link`.")
     if options.is_bare:
         return open_raw(storage, options)
     if reader := _forward_reader(head, suffix):
