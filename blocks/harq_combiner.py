@@ -44,15 +44,13 @@ class HarqCombiner(Block):
     def process(self, buffer: Buffer) -> Iterator[Buffer]:
         results = Results.of(buffer)
         if results.blocks:
-            lifetime_samples, arrays = _LIFETIME_S * results.rate_hz, dict(results.arrays)
-            results.blocks = [
-                self._combine(
-                    row, arrays.pop(f"soft_bits.{index}", None) if arrays else None, lifetime_samples
-                )
-                for index, row in enumerate(results.blocks)
-            ]
-            results.arrays = arrays
-            self._expire(results.blocks[-1]["sample"] - lifetime_samples)
+            lifetime_samples, rows = _LIFETIME_S * results.rate_hz, []
+            results.arrays = arrays = dict(results.arrays)
+            for index, row in enumerate(results.blocks):
+                soft_bits = arrays.pop(f"soft_bits.{index}", None) if arrays else None
+                rows.append(self._combine(row, soft_bits, lifetime_samples))
+            results.blocks = rows
+            self._expire(rows[-1]["sample"] - lifetime_samples)
         yield results.pack()
 
     def _combine(self, row: Row, soft_bits: Soft | None, lifetime_samples: float) -> Row:

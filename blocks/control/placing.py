@@ -53,7 +53,7 @@ class Placer:
         seen: tuple[Reserved, ...] = ()
         if not grant.broadcast:
             user = reading.user
-            told = user.periodic and _told(user.periodic, slot.count)
+            told = _told(user.periodic, slot.count) if user.periodic else ()
             reserved += told
             if seen := self.csi_rs.seen(slot, grant, user.bwp):
                 seen = _not_among(seen, told) if told else seen

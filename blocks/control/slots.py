@@ -53,6 +53,8 @@ class Slot:
     """Those that the capture holds, or None if that is all of them."""
     has_ssb: bool
     """Whether its half frame has them."""
+    _transformed: int
+    """How many symbols the grid was asked for."""
 
     def __init__(
         self,
@@ -92,9 +94,8 @@ class Slot:
     def ssb_places(self) -> tuple[Reserved, ...]:
         """Where the SSBs lie, if its half frame has them."""
         ssb, cell = self.ssb, self._cell
-        return _ssb_places(
-            ssb.mib, ssb.pattern, ssb.crb_bin - cell.first_bin, cell.beams or ssb.beams, self.number
-        )
+        beams = cell.beams or ssb.beams
+        return _ssb_places(ssb.mib, ssb.pattern, ssb.crb_bin - cell.first_bin, beams, self.number)
 
     def link_to(self, slot: "Slot") -> None:
         """If that is the next on the air."""
@@ -113,15 +114,14 @@ class Slot:
     def first_symbols(self, count: int) -> NDArray[np.complex64]:
         """At least that much of `grid`. Most slots are never transformed beyond their CORESETs."""
         if count > self._transformed:
-            ssb, transform = self.ssb, transform_of(self.carrier)
+            transform, first_bin, ssb = transform_of(self.carrier), self._cell.first_bin, self.ssb
             shape = self.antennas, min(count, self.carrier.symbols), 12 * self.taken.shape[1]
-            self._grid, self._transformed = np.empty(shape, np.complex64), count
+            grid = np.empty(shape, np.complex64)
             for antenna, samples in enumerate([self.samples] if self.samples.ndim == 1 else self.samples):
                 own = np.ascontiguousarray(samples, np.complex64).view()
-                own.setflags(False)  # read-only, as samples off a socket are, so that one kernel serves both
-                transform.fill(
-                    own, self.number, self._cell.first_bin, *ssb.band, float(ssb.dc_bin), self._grid[antenna]
-                )
+                own.setflags(write=False)  # as samples off a socket are, so that one kernel serves both
+                transform.fill(own, self.number, first_bin, *ssb.band, float(ssb.dc_bin), grid[antenna])
+            self._grid, self._transformed = grid, count
         return self._grid
 
     def drop_grid(self) -> None:

@@ -44,7 +44,7 @@ def _splitter(count: int) -> Split:
         _check(source, target)
 
         def lower(context: Any, builder: Any, _signature: Any, values: Any) -> None:
-            numbers = builder.load(_at(context, builder, source, *values[:2], 2 * count), align=4)
+            numbers = builder.load(_at(context, builder, source, values[0], values[1], 2 * count), align=4)
             parts = _shuffled(builder, numbers, [2 * n + part for part in (0, 1) for n in range(WIDTH)])
             first = builder.mul(values[3], values[3].type(2 * WIDTH))
             builder.store(parts, _at(context, builder, target, values[2], first, 2 * WIDTH), align=4)
@@ -61,7 +61,7 @@ def _join(_context: Any, source: Any, index: Any, target: Any, start: Any) -> An
         first = builder.mul(values[1], values[1].type(2 * WIDTH))
         parts = builder.load(_at(context, builder, source, values[0], first, 2 * WIDTH), align=4)
         numbers = _shuffled(builder, parts, [n + part * WIDTH for n in range(WIDTH) for part in (0, 1)])
-        builder.store(numbers, _at(context, builder, target, *values[2:], 2 * WIDTH), align=4)
+        builder.store(numbers, _at(context, builder, target, values[2], values[3], 2 * WIDTH), align=4)
 
     return types.void(source, types.intp, target, types.intp), lower
 

@@ -15,6 +15,7 @@ Words = NDArray[np.int64]
 WORDS = 8
 """Of the longest mother code."""
 _LOWER_HALVES = tuple(sum(1 << bit for bit in range(64) if not bit >> level & 1) for level in range(6))
+"""For each stage within a word, the bits of the left nodes."""
 
 
 @inline
@@ -56,11 +57,11 @@ def _bits_of(words: Words, start: int, stage: int) -> int:
 
 
 @inline
-def _cost_of_zeros(llrs: NDArray[np.float32], count: int) -> np.float32:
+def _cost_of_zeros(llrs: NDArray[np.float32], count: int) -> float:
     cost = zero = np.float32(0)
     for i in range(count):
         cost += max(-llrs[np.uint64(count + i)], zero)
-    return cost
+    return float(cost)
 
 
 @inline

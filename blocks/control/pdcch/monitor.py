@@ -1,6 +1,6 @@
 """The CORESETs that are watched, with the sizes and scramblings that have been seen in each."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,9 +57,8 @@ class Watch:
 
     def review(self) -> None:
         self.sizes = {size: self.sizes[size] for size in _latest_first(self.sizes)[:_MOST_SIZES]}
-        self.plan = self.plan_for(
-            _AT_WATCHED_SIZES, sorted(self.starts), self.sizes, _latest_first(self.rntis)
-        )
+        starts, rntis = sorted(self.starts), _latest_first(self.rntis)
+        self.plan = self.plan_for(_AT_WATCHED_SIZES, starts, self.sizes, rntis)
 
 
 class Monitor:
@@ -143,16 +142,16 @@ class Monitor:
 
     def _listen(self, slot: Slot, watches: list[Watch], plans: Numbers) -> list[Heard]:
         """First what is plainly there, in all of them and without a list, and then what is left."""
-        heard, is_any_left = self._scan(
-            slot, slot.first_symbols(self._symbols), watches, plans, (1, _LIST_PATHS)
-        )
-        self.left_over = []
-        for index, watch in enumerate(watches) if is_any_left else ():
-            clear, coreset = self._work.clear[index], watch.coreset
-            for start in sorted(watch.starts) if self._work.is_left[index] else ():
-                if clear[start, : coreset.cces].any():
-                    self.left_over.append((watch, start))
+        grid = slot.first_symbols(self._symbols)
+        heard, is_any_left = self._scan(slot, grid, watches, plans, (1, _LIST_PATHS))
+        self.left_over = list(self._left_over(watches)) if is_any_left else []
         return heard
+
+    def _left_over(self, watches: list[Watch]) -> Iterator[tuple[Watch, int]]:
+        for watch, is_left, clear in zip(watches, self._work.is_left, self._work.clear, strict=False):
+            for start in sorted(watch.starts):
+                if is_left and clear[start, : watch.coreset.cces].any():
+                    yield watch, start
 
     def _scan(
         self, slot: Slot, grid: Complexes, watches: list[Watch], plans: Numbers, paths: tuple[int, int]

@@ -100,7 +100,7 @@ def scan(
                 count = _scan_coreset(grid, slot, plan, index, own_paths, taken, work, count)
             index += 1
         if index:
-            is_any_left = work.is_left[:index].any()
+            is_any_left = bool(work.is_left[:index].any())
     return count, is_any_left
 
 
