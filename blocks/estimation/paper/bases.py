@@ -28,7 +28,7 @@ class Basis:
 
     @cached_property
     def functions(self) -> int:
-        return self.weights.shape[2]
+        return int(self.weights.shape[2])
 
     @cached_property
     def single_shapes(self) -> NDArray[Any]:
