@@ -171,4 +171,10 @@ if __name__ == "__main__":
 
     _warm_up(cli)
     _serve()
-    cli.main()
+    try:
+        cli.main()
+    except SystemExit as end:  # taking every module apart would cost more than most commands do
+        atexit._run_exitfuncs()
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(end.code or 0)

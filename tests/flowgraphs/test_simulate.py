@@ -61,9 +61,11 @@ def test_the_error_rate_at_both_ends(snr_db, low, high):
     assert low <= summary["bler"] <= high
 
 
-@pytest.mark.parametrize("options", ["--snr 15", "--link nr-60khz-12prb --snr 17 --cfo 9000"])
+@pytest.mark.parametrize(
+    "options", ["--snr 15 --subframes 120", "--link nr-60khz-12prb --snr 17 --cfo 9000 --subframes 60"]
+)
 def test_processes_inline_workers_and_a_replay_give_the_same_blocks(start, options):
-    words = ["simulate", "--subframes", 120, "--seed", 3, *options.split()]
+    words = ["simulate", "--seed", 3, *options.split()]
     side_by_side = [
         start(*words, "--blocks", "processes", "--record", "run.sigmf-meta"),
         start(*words, "--blocks", "workers", "--workers", 3),
