@@ -9,7 +9,7 @@ from .decoding.choice import Choice
 from .decoding.lateness import Lateness
 from .decoding.look import DecodedSlot
 from .decoding.observer import Observer
-from .decoding.rows import row_of
+from .decoding.rows import add_rows
 from .decoding.schedule import Schedule
 from .decoding.warm_up import warm_up
 from .estimation import Estimator
@@ -49,10 +49,8 @@ class Receiver(Block):
     ) -> None:
         self._wanted = phase_noise, arrays
         self.takes = (kinds.SUBFRAMES, kinds.GRANTED_SUBFRAMES) if link else (kinds.GRANTED_SUBFRAMES,)
-        self._link, self._estimator = (
-            link,
-            make_estimator(estimator) if isinstance(estimator, str) else estimator,
-        )
+        self._link = link
+        self._estimator = make_estimator(estimator) if isinstance(estimator, str) else estimator
         self._reset()
 
     def start(self) -> None:
@@ -96,19 +94,21 @@ class Receiver(Block):
     def _decode(self, subframe: Subframe, most_passes: int | None, results: Results) -> None:
         carrier = self._schedule.carrier(subframe)
         decoder = self._choice.decoder(results.estimator, carrier, subframe.antennas)
-        for slot in self._schedule.slots(subframe, carrier):
-            if results.compare:
-                other = self._choice.decoder(results.compare["estimator"], carrier, subframe.antennas)
-                _, outcomes = slot.decode(other, most_passes)
-                results.compare["ok"] += [outcome.payload is not None for outcome in outcomes]
-            weight = self._observer.weight(slot, carrier.slots_per_subframe, most_passes is not None)
+        other = results.compare and self._choice.decoder(
+            results.compare["estimator"], carrier, subframe.antennas
+        )
+        slots = self._schedule.slots(subframe, carrier)
+        weights = self._observer.weights(subframe, slots, carrier, in_a_hurry=most_passes is not None)
+        decoded: list[DecodedSlot] = []
+        for slot, weight in zip(slots, weights, strict=True):
+            if other and results.compare:
+                results.compare["ok"] += [
+                    each.payload is not None for each in slot.decode(other, most_passes)[1]
+                ]
             # A slot that stands for others is first decoded as they are, to see what their short cut costs.
-            decoded = DecodedSlot(decoder, slot, *slot.decode(decoder, most_passes, thorough=weight == 1))
-            for allocation, outcome in zip(decoded.allocations, decoded.outcomes, strict=True):
-                row = row_of(allocation, outcome, slot.number, slot.first_sample, subframe.grants is not None)
-                if row.get("harq") is not None and outcome.soft_bits is not None:
-                    results.arrays[f"soft_bits.{len(results.blocks)}"] = outcome.soft_bits
-                if outcome.cut_short:
-                    results.shed = "passes"
-                results.blocks.append(row)
-            self._observer.see_slot(decoded, weight, results)
+            decoded.append(DecodedSlot(decoder, slot, *slot.decode(decoder, most_passes, weight == 1)))
+            # Rows wait until they are needed: the kernels push the code that makes them out of the cache.
+            if weight or slot.truth_frame or slot is slots[-1]:
+                add_rows(results, decoded)
+                self._observer.see_slot(decoded[-1], weight, results)
+                decoded.clear()

@@ -52,7 +52,6 @@ class Blocks:
 
     def try_roughly(self) -> None:
         """A cheap attempt at the grants that it is likely to decode. It counts as part of the first pass."""
-        self._detector.combine_afresh()
         for grant in self.pending.copy():
             self._attempt(grant, roughly=True)
         if self.pending:

@@ -14,7 +14,7 @@ _MOST_DECODERS = 16
 
 class Choice:
     def __init__(self, first: Estimator | Genie) -> None:
-        self._first, self._requested = first, dict[str, Any]()
+        self._first, self._first_name, self._requested = first, first.name, dict[str, Any]()
         self._decoders: dict[tuple[str, Carrier, int], SlotDecoder] = {}
 
     def request(self, settings: Mapping[str, Any]) -> None:
@@ -27,13 +27,13 @@ class Choice:
     def names(self, has_truth: bool) -> tuple[str, str | None]:
         """A viewer's `genie` is passed over for the subframes that the Channel sent without the truth."""
         possible = {key: name for key, name in self._requested.items() if has_truth or name != "genie"}
-        return possible.get("estimator") or self._first.name, possible.get("compare")
+        return possible.get("estimator") or self._first_name, possible.get("compare")
 
     def decoder(self, name: str, carrier: Carrier, antennas: int) -> SlotDecoder:
         key = name, carrier, antennas
         if key not in self._decoders:
             if len(self._decoders) == _MOST_DECODERS:
                 self._decoders.clear()
-            estimator = self._first if name == self._first.name else make_estimator(name)
+            estimator = self._first if name == self._first_name else make_estimator(name)
             self._decoders[key] = SlotDecoder(carrier, estimator, antennas)
         return self._decoders[key]

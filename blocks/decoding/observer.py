@@ -5,18 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..estimation.with_priors import WithPriors
-from ..link import Element
+from ..link import Carrier, Element
 from ..measurement import sampling
 from ..measurement.evm import sum_evm
 from ..measurement.levels import sum_levels
 from ..measurement.phase_noise import sum_phase_noise
 from ..measurement.sums import add_sums
 from ..runtime import Block
-from ..streams import Results
+from ..streams import Results, Subframe
 from .look import DecodedSlot, Fit
 from .schedule import ScheduledSlot
-from .slot_decoder import SlotDecoder
 from .snapshot import take_snapshot
 
 _SUBFRAMES_TO_WAIT = 5
@@ -28,22 +26,26 @@ class Observer:
         self._snapshots_due, self._has_seen_truth = 0, False
         self._last: DecodedSlot | None = None
 
-    def weight(self, slot: ScheduledSlot, slots_per_subframe: int, in_a_hurry: bool) -> float:
-        """For how many slots this one's measurements will stand; 0 where it is not to be measured."""
+    def weights(
+        self, subframe: Subframe, slots: list[ScheduledSlot], carrier: Carrier, in_a_hurry: bool
+    ) -> list[float]:
+        """For how many slots each one's measurements will stand; 0 where it is not to be measured."""
         if self._wants_arrays or in_a_hurry:
-            return float(self._wants_arrays)
+            return [float(self._wants_arrays)] * len(slots)
+        usual, rare = sampling.USUAL, sampling.FOR_BROADCASTS
         if self._wants_spectrum:
-            rule = sampling.FOR_PHASE_NOISE
-        elif any(grant.broadcast and grant.slot == slot.number for grant in slot.subframe.grants or ()):
-            rule = sampling.FOR_BROADCASTS
-        else:
-            rule = sampling.USUAL
-        return rule.weight(slot.subframe.sequence, slot.number, slots_per_subframe)
+            usual = rare = sampling.FOR_PHASE_NOISE
+        broadcasts = {grant.slot for grant in subframe.grants or () if grant.broadcast}
+        sequence, count = subframe.sequence, carrier.slots_per_subframe
+        return [
+            (rare if slot.number in broadcasts else usual).weight(sequence, slot.number, count)
+            for slot in slots
+        ]
 
     def see_slot(self, decoded: DecodedSlot, weight: float, results: Results) -> None:
         """The last rows of `results` are this slot's."""
         self._last, first = decoded, len(results.blocks) - len(decoded.outcomes)
-        for grant in range(len(decoded.outcomes) if weight or decoded.slot.has_truth else 0):
+        for grant in range(len(decoded.outcomes) if weight or decoded.slot.truth_frame else 0):
             fit, row = decoded.fit(grant), results.blocks[first + grant]
             if truth := fit.truth():
                 used = (decoded.allocations[grant].kinds != Element.UNUSED).any(axis=1)
@@ -53,8 +55,7 @@ class Observer:
                 row.update(fit.learned)  # type: ignore[typeddict-item]
             if weight:
                 self._measure(fit, weight, first + grant, results)
-        if not first:
-            results.assumed = _assumed_by(decoded.decoder)
+        results.assumed = decoded.decoder.assumed
 
     def end_subframe(self, block: Block, has_truth: bool) -> None:
         """A Channel sends the truth with only a few subframes, and those are worth a short wait."""
@@ -95,9 +96,3 @@ class Observer:
                 phase=np.array(seen.phase if has_several else seen.phase[0], np.float32),
                 channel=channel if has_several else channel[0, 0],
             )
-
-
-def _assumed_by(decoder: SlotDecoder) -> tuple[str, ...]:
-    """The estimator's assumptions bear the names of the rows' keys."""
-    given = vars(decoder.estimator.assumed) if isinstance(decoder.estimator, WithPriors) else {}
-    return tuple(name for name, value in given.items() if value is not None)

@@ -114,7 +114,7 @@ class Passes:
             self._go_on(estimator, joint)
 
     def _go_on(self, estimator: TurboBem, joint: JointFit) -> None:
-        self._echoes.begin(joint.overhang)
+        self._echoes.begin(joint.survey.overhang)
         if self._may_go_on and self._is_strong(joint.is_strong):
             estimator.recalibrate(joint, self._echoes)
             self._blocks.decode_afresh()
@@ -126,7 +126,7 @@ class Passes:
     ) -> bool:
         """Coming first, its soft bits and figures are kept. Returns whether a strong block still fails."""
         blocks = self._blocks
-        self._echoes.begin(joint.overhang)
+        self._echoes.begin(joint.survey.overhang)
         fast.start(self._echoes, is_retry)
         is_strong = self._is_strong(fast.is_strong)
         for grant in blocks.pending if comes_first else ():

@@ -1,13 +1,28 @@
-"""A decoded grant as a row of the results."""
+"""Decoded grants as rows of the results."""
 
 import itertools
 
 from ..link import Allocation, Grant
-from ..streams import Row
+from ..streams import Results, Row
 from .blocks import Decoded
+from .look import DecodedSlot
 
 
-def row_of(allocation: Allocation, decoded: Decoded, slot: int, sample: int, is_scheduled: bool) -> Row:
+def add_rows(results: Results, slots: list[DecodedSlot]) -> None:
+    """With the soft bits of those that the HarqCombiner may yet mend."""
+    for decoded in slots:
+        slot = decoded.slot
+        sample, is_scheduled = slot.first_sample, slot.subframe.grants is not None
+        for allocation, outcome in zip(decoded.allocations, decoded.outcomes, strict=True):
+            row = _row_of(allocation, outcome, slot.number, sample, is_scheduled)
+            if outcome.soft_bits is not None and row.get("harq") is not None:
+                results.arrays[f"soft_bits.{len(results.blocks)}"] = outcome.soft_bits
+            if outcome.cut_short:
+                results.shed = "passes"
+            results.blocks.append(row)
+
+
+def _row_of(allocation: Allocation, decoded: Decoded, slot: int, sample: int, is_scheduled: bool) -> Row:
     """`is_scheduled` marks the grant of a cell, which says more than a link's."""
     grant, is_ok = allocation.grant, decoded.payload is not None
     row: Row = {

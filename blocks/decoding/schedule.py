@@ -1,6 +1,6 @@
 """Which grants each slot of a subframe carries: a link's, or those that came with it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -20,17 +20,14 @@ class ScheduledSlot:
     span: slice
     candidates: Sequence[Sequence[Allocation]]
     """The slot's grants. Several lists where what is reserved depends on the frame, which is unknown."""
-    frame: Frame | None
+    truth_frame: Frame | None
+    """The link's, where a simulation has sent its truth along."""
 
     @property
     def first_sample(self) -> int:
         """In the input."""
         places = self.subframe.slot_samples
         return places[self.index] if places else int(self.subframe.first_sample + self.span.start)
-
-    @property
-    def has_truth(self) -> bool:
-        return "truth.response" in self.subframe.arrays
 
     def decode(
         self, decoder: SlotDecoder, most_passes: int | None, thorough: bool = False
@@ -46,13 +43,15 @@ class ScheduledSlot:
 
     def truth(self, decoder: SlotDecoder, grant: int) -> Truth | None:
         """What a simulation did to that grant, on the scale of the decoder that holds this slot."""
-        if not (self.has_truth and self.frame):
+        if self.truth_frame is None:
             return None
         allocation, gains = decoder.allocations[grant], decoder.detector.grid.gains
         truth = Truth.of_slot(
             self.subframe.arrays, self.index, self.span.start, decoder.received(grant), gains
         )
-        return truth and truth.of_grant(self.frame.bins.searchsorted(allocation.bins), allocation.layers)
+        return truth and truth.of_grant(
+            self.truth_frame.bins.searchsorted(allocation.bins), allocation.layers
+        )
 
 
 class Schedule:
@@ -74,10 +73,11 @@ class Schedule:
             )
         return frame
 
-    def slots(self, subframe: Subframe, carrier: Carrier) -> Iterator[ScheduledSlot]:
+    def slots(self, subframe: Subframe, carrier: Carrier) -> list[ScheduledSlot]:
         """Those that carry a block."""
         frame = carrier if isinstance(carrier, Frame) else None
-        is_link = self._link is not None and self._link.cell is None
+        truth_frame = frame if "truth.response" in subframe.arrays else None
+        is_link, slots = self._link is not None and self._link.cell is None, []
         for index, (number, span) in enumerate(subframe.slots(carrier)):
             candidates: Sequence[Sequence[Allocation]] = ()
             if subframe.grants is not None:
@@ -85,7 +85,8 @@ class Schedule:
             elif is_link and frame:
                 candidates = _candidates(frame, number)
             if candidates and candidates[0]:
-                yield ScheduledSlot(subframe, index, number, span, candidates, frame)
+                slots.append(ScheduledSlot(subframe, index, number, span, candidates, truth_frame))
+        return slots
 
 
 @lru_cache(maxsize=256)

@@ -34,6 +34,9 @@ class SlotDecoder:
         self._most_columns = self._most_layers = 0
         self._second: SlotDecoder | None = None
         self._with_priors = estimator if isinstance(estimator, WithPriors) else None
+        given = vars(self._with_priors.assumed) if self._with_priors else {}
+        self.assumed = tuple(name for name, value in given.items() if value is not None)
+        """The keys of the rows that the estimator is told, and does not learn."""
         self._may_be_rough = isinstance(estimator, MapBem)
         self._shares_phase = isinstance(estimator, WithPriors | Genie)
 
@@ -107,7 +110,7 @@ class SlotDecoder:
         self.detector = Detector(SlotGrid(self.carrier, self._most_columns, self.antennas, self._most_layers))
         self._blocks = Blocks(self.detector)
         self._passes = Passes(self.detector, self._blocks)
-        self.joint = self._with_priors and JointFit(self.detector, self._with_priors.assumed)
+        self.joint = JointFit(self.detector, self._with_priors.assumed) if self._with_priors else None
 
     def _passes_roughly(self, joint: JointFit) -> bool:
         """Most slots are easy: one phase a symbol and rough soft bits decode all their blocks."""
@@ -136,7 +139,7 @@ class SlotDecoder:
             self._passes.redetect(allowed)
         for grant in blocks.pending:
             blocks.outcomes[grant].cut_short = allowed < passes
-            if joint and len(self.allocations) > 1 and not joint.tiling.is_uniform:
+            if joint and len(self.allocations) > 1 and not joint.survey.tiling.is_uniform:
                 self._try_alone(grant, samples, most_passes)
 
     def _adopt(self, truth_of: TruthOf | None) -> None:
@@ -146,6 +149,7 @@ class SlotDecoder:
             self._given = [estimator.reveal(truth_of(self, grant) if truth_of else None) for grant in grants]
         else:
             self._given = [estimate_each(estimator, self.received(grant)) for grant in grants]
+        self.detector.forget()
         adopt(self.detector.grid, self._given)
         if isinstance(estimator, Genie):
             self._passes.place_windows()

@@ -31,19 +31,19 @@ class Detector(Shared):
         self._window = complex_lanes(grid.carrier.fft_size)
         self.is_cleaned = self.has_prior = self.is_equalised = False
         """`is_equalised` while a `BandedEqualiser` does the combiner's work."""
+        self._is_combined = False
         self.share()
 
     def load(self, samples: NDArray[np.complex64], number: int, allocations: Sequence[Allocation]) -> None:
-        """Begin a new slot, as `SlotGrid.load` does."""
+        """Begin a new slot, as `SlotGrid.load` does. Each estimate of it begins with `forget`."""
         self.grid.load(samples, number, allocations)
         for grant, allocation in enumerate(allocations):
             self.bits.orders[grant] = allocation.codes[0].bits_per_symbol if allocation.codes else 0
-        self.forget()
 
     @kernel
     def forget(self) -> None:
         """All that was concluded about the slot."""
-        self.is_cleaned = self.has_prior = self.is_equalised = False
+        self.is_cleaned = self.has_prior = self.is_equalised = self._is_combined = False
         self.combiner.interfered_bands = 0
         self.bits.arrange()
 
@@ -143,7 +143,13 @@ class Detector(Shared):
     def demap_roughly(
         self, grant: int, runs: NDArray[np.int32], planes: NDArray[np.int8], bits_carried: float
     ) -> bool:
-        """Likewise but cheaply, and only if that is likely to decode so many bits a symbol."""
+        """Likewise but cheaply, and only if that is likely to decode so many bits a symbol.
+
+        It combines for itself, once for each estimate.
+        """
+        if not self._is_combined:
+            self.combine_afresh()
+            self._is_combined = True
         combiner, order = self.combiner, self.bits.orders[grant]
         if not usable_bits(self.grid, combiner.snr, grant, order) > bits_carried:
             return False

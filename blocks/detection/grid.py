@@ -50,6 +50,7 @@ class SlotGrid(Shared):
         self._has_new_layouts = False
         self.spans = np.zeros((MOST_GRANTS, 3), np.int64)
         """Each grant's first column, its end, and its layers."""
+        self.dmrs_powers = np.ones(MOST_GRANTS)
         self.layouts: tuple[Layout, ...] = ()
         self.transform = plan_transform(carrier.fft_size, most_columns)
         self.half_plan = plan_within(self.transform.plan, (carrier.fft_size + 1) // 2)
@@ -155,6 +156,7 @@ class SlotGrid(Shared):
             raise ValueError("the grants of this slot do not fit the grid")
         self.layouts = layouts
         for grant, layout in enumerate(layouts):
+            self.dmrs_powers[grant] = layout.dmrs_power
             self._add(grant, layout.bins, layout.lane_kinds, len(layout.ports), layers)
 
     @kernel

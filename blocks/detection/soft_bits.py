@@ -73,13 +73,6 @@ class SoftBits(Shared):
                         rows, group * WIDTH * stride + k, stride, lanes, (first + k) * WIDTH, WIDTH
                     )
 
-    @kernel
-    def clear_prior(self, grant: int) -> None:
-        first = self.starts[grant]
-        for bit in range(self.orders[grant]):
-            for group in range(self._grid.groups):
-                self.prior[bit, group, first : first + self._width(grant)].fill(0)
-
     @inline
     def _width(self, grant: int) -> int:
         first, end, layers = self._grid.spans[grant]

@@ -33,8 +33,10 @@ class ChannelBem(Shared):
     Each pair of an antenna and a layer is fitted by itself.
     """
 
-    def __init__(self, delay: DelayBasis, time: TimeBasis) -> None:
-        self.delay, self.time, grid = delay, time, delay.grid
+    def __init__(self, delay: DelayBasis, times: tuple[TimeBasis, ...]) -> None:
+        self.delay, self._times, grid = delay, times, delay.grid
+        self.spread = 0
+        """Which of the `times` is in use."""
         most = grid.carrier.symbols
         self.coefficients = np.zeros((*delay.learned_powers.shape, most), np.complex64)
         """Shape (antennas, layers, modes, functions)."""
@@ -48,6 +50,10 @@ class ChannelBem(Shared):
         self._covariance, self._precision = real_lanes(most, most), real_lanes(most)
         self._gradient, self._move = complex_lanes(most), complex_lanes(1)
         self.share()
+
+    @inline
+    def time(self) -> TimeBasis:
+        return self._times[self.spread]
 
     @kernel
     def start(self, antenna: int, layer: int, noises: NDArray[np.float64], phases: LaneArray) -> None:
@@ -66,7 +72,7 @@ class ChannelBem(Shared):
         self._move_by(antenna, layer, 1.0)
         for term in range(delay.grid.terms):
             delay.expand(
-                coefficients, self.time.functions[term], layer, delay.grid.response[term, antenna, layer]
+                coefficients, self.time().functions[term], layer, delay.grid.response[term, antenna, layer]
             )
 
     @kernel
@@ -90,7 +96,7 @@ class ChannelBem(Shared):
                 store(self._weights, (tile, group), summed * (1 / ((end - first) * delay.dmrs_shares[tile])))
         slope, curvature = self._find_directions(antenna, layer)
         change = gradient  # no longer needed
-        delay.expand(self._direction, self.time.functions[0], layer, change)
+        delay.expand(self._direction, self.time().functions[0], layer, change)
         data_curvature = spread(0.0)
         for group in range(grid.groups):
             for k in range(columns):
@@ -103,7 +109,7 @@ class ChannelBem(Shared):
         for term in range(1, grid.terms):
             delay.expand(
                 self.coefficients[antenna, layer],
-                self.time.functions[term],
+                self.time().functions[term],
                 layer,
                 grid.response[term, antenna, layer],
             )
@@ -128,15 +134,15 @@ class ChannelBem(Shared):
 
     @inline
     def _move_by(self, antenna: int, layer: int, length: float) -> None:
-        coefficients = self.coefficients[antenna, layer]
+        coefficients, count = self.coefficients[antenna, layer], len(self.time().powers)
         for mode in range(self.delay.first_modes[self.delay.count]):
-            for q in range(len(self.time.powers)):
+            for q in range(count):
                 coefficients[mode, q] += np.float32(length) * self._direction[mode, q]
 
     @inline
     def _measure_gram(self, tile: int) -> None:
         """The Gram matrix of the functions of time."""
-        gram, functions, count = self._gram, self.time.functions, len(self.time.powers)
+        gram, functions, count = self._gram, self.time().functions, len(self.time().powers)
         for row in range(count):
             for column in range(row + 1):
                 summed = spread(0.0)
@@ -149,28 +155,28 @@ class ChannelBem(Shared):
     @inline
     def _pose_systems(self, antenna: int, layer: int, first: int, modes: int) -> None:
         """Each mode's gradient and Hessian. The lanes beyond `modes` get a system whose solution is zero."""
-        projected, functions, gram = self.delay.modes[antenna, layer], self.time.functions, self._gram
+        projected, functions, gram = self.delay.modes[antenna, layer], self.time().functions, self._gram
         gradient, precision, hessian = self._gradient, self._precision, self._covariance
-        count = len(self.time.powers)
+        powers = self.time().powers
         learned, coefficients = self.delay.learned_powers[antenna, layer], self.coefficients[antenna, layer]
-        for q in range(count):
+        for q in range(len(powers)):
             store(gradient, q, 0j)
             store(precision, q, 1.0)
             for lane in range(modes):
                 matched = spread(0j)
                 for group in range(len(projected)):
                     matched += load(projected, (group, first + lane)) * load(functions, (0, group, q))
-                precision[q, lane] = 1 / (learned[first + lane] * self.time.powers[q] + _LEAST_VARIANCE)
+                precision[q, lane] = 1 / (learned[first + lane] * powers[q] + _LEAST_VARIANCE)
                 pull = total(matched) - precision[q, lane] * coefficients[first + lane, q]
                 gradient[q, 0, lane], gradient[q, 1, lane] = pull.real, pull.imag
-            for column in range(count):
+            for column in range(len(powers)):
                 store(hessian, (q, column), gram[q, column])
             store(hessian, (q, q), load(precision, q) + gram[q, q] * (1 + _RIDGE))
 
     @inline
     def _solve_systems(self, first: int, modes: int) -> tuple[float, float]:
         covariance, gradient, precision = self._covariance, self._gradient, self._precision
-        count = len(self.time.powers)
+        count = len(self.time().powers)
         _invert(covariance, count)
         slope = curvature = spread(0.0)
         for q in range(count):
@@ -188,12 +194,12 @@ class ChannelBem(Shared):
 
     @inline
     def _predict_error(self, tile: int, error: LaneArray) -> None:
-        covariance, functions, delay = self._summed_covariance, self.time.functions, self.delay
+        covariance, functions, delay = self._summed_covariance, self.time().functions, self.delay
         dmrs_subcarriers = (delay.tiles[tile, 1] - delay.tiles[tile, 0]) * delay.dmrs_shares[tile]
         for group in range(functions.shape[1]):
             variance = spread(0.0)
-            for row in range(len(self.time.powers)):
-                for column in range(len(self.time.powers)):
+            for row in range(functions.shape[2]):
+                for column in range(functions.shape[2]):
                     product = load(functions, (0, group, row)) * load(functions, (0, group, column))
                     variance += product * covariance[row, column]
             store(error, (tile, group), maximum(variance, 0.0) * (1 / dmrs_subcarriers))

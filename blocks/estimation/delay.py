@@ -22,7 +22,7 @@ from ..kernels.lanes import (
     store,
     total,
 )
-from .delay_modes import AT_ONCE, ModeStore, round_window_up
+from .delay_modes import AT_ONCE, ModeStore, rung_above
 from .tiles import TILE_SUBCARRIERS, Tiling
 
 _TILE_VECTORS = TILE_SUBCARRIERS // WIDTH
@@ -51,34 +51,43 @@ class DelayBasis(Shared):
         """The turn of each column of a tile that moves the window from zero to its place."""
         self._shift_lanes = complex_lanes(_TILE_VECTORS)
         self._store = ModeStore(layers, columns)
-        self._functions, self._starts = self._store.vectors, np.zeros(most_tiles, np.int64)
-        self._flat_functions = self._functions.reshape(-1)
-        self._shifted, self._shifted_columns = (
-            complex_lanes(TILE_SUBCARRIERS),
-            np.zeros(TILE_SUBCARRIERS, np.uint64),
-        )
+        self._shapes, self._starts = np.zeros((2, most_tiles), np.int64)
+        self._shifted = complex_lanes(TILE_SUBCARRIERS)
+        self._shifted_columns = np.zeros(TILE_SUBCARRIERS, np.uint64)
         self._across = complex_lanes(grid.carrier.symbols, _TILE_VECTORS)
-        self._spanned: tuple[Tiling, float] | None = None
+        self._width = self._rung = 0
         self.share()
 
-    def span(self, tiling: Tiling, first: float, last: float) -> None:
-        """Become wide enough for that window, in samples, and centred on it."""
-        fft_size = self.grid.carrier.fft_size
-        cycles = round_window_up((last - first) / fft_size, tiling.tapered_width)
-        if self._spanned != (tiling, cycles):
-            self._spanned = tiling, cycles
-            self._take(tiling.tiles, self._store.places(tiling, cycles))
-        self._centre_on((first + last) / 2 / fft_size)
+    def cut(self, tiling: Tiling) -> None:
+        """Take these tiles of the slot in the grid."""
+        self._tiling = tiling
+        self._take(tiling.tiles, self._store.number(tiling.shapes), tiling.tapered_width)
 
     @kernel
-    def _take(self, tiles: NDArray[np.int64], places: NDArray[np.int64]) -> None:
-        self.count = len(tiles)
-        for tile in range(len(tiles)):
-            (start, modes, dmrs_in_twelve), low = places[tile], self.first_modes[tile]
+    def span(self, first: float, last: float) -> bool:
+        """Become wide enough for that window, in samples, and centred on it. False: first `add_modes`."""
+        known, size = self._store, len(self.grid.transform.plan.twiddles)
+        self._rung = rung_above((last - first) / size, self._width)
+        for tile in range(self.count):
+            (start, modes), low = known.places[self._shapes[tile], self._rung], self.first_modes[tile]
+            if not modes:
+                return False
             self._starts[tile], self.first_modes[tile + 1] = start, low + modes
-            self.dmrs_shares[tile] = dmrs_in_twelve / 12
+            self.dmrs_shares[tile] = known.dmrs_shares[self._shapes[tile]]
             for mode in range(modes):
-                self.powers[low + mode] = self._functions[start + mode // WIDTH, mode % WIDTH]
+                self.powers[low + mode] = known.flat[start * WIDTH + mode]
+        self._centre_on((first + last) / 2 / size)
+        return True
+
+    def add_modes(self) -> None:
+        """Those that `span` did not find."""
+        self._store.fill(self._tiling.shapes, self._rung)
+
+    @kernel
+    def _take(self, tiles: NDArray[np.int64], shapes: NDArray[np.int64], width: int) -> None:
+        self.count, self._width = len(tiles), width
+        for tile in range(len(tiles)):
+            self._shapes[tile] = shapes[tile]
             for field in range(tiles.shape[1]):
                 self.tiles[tile, field] = tiles[tile, field]
             for group in range(self.grid.groups):
@@ -87,7 +96,7 @@ class DelayBasis(Shared):
                     has_dmrs = maximum(has_dmrs, load(self.grid.is_dmrs, (group, k)))
                 store(self.has_dmrs, (tile, group), has_dmrs)
 
-    @kernel
+    @inline
     def _centre_on(self, cycles: float) -> None:
         """Each tile's turns count from its first column: its coefficients take up the rest."""
         step, turn, lanes = cmath.rect(1.0, -2 * math.pi * cycles), 1 + 0j, self._shift_lanes
@@ -108,7 +117,7 @@ class DelayBasis(Shared):
             first, end = self.tiles[tile, 0], self.tiles[tile, 1]
             low, high = self.first_modes[tile], self.first_modes[tile + 1]
             functions, vectors = self._functions_of(tile, layer)
-            rows, has_pilots = self._flat_functions[functions * WIDTH :], self.grid.has_pilots[first:]
+            rows, has_pilots = self._store.flat[functions * WIDTH :], self.grid.has_pilots[first:]
             for group in range(len(values)):
                 count = np.uint64(0)
                 for k in range(end - first):
@@ -141,7 +150,7 @@ class DelayBasis(Shared):
                 for vector in range(vectors):
                     value = spread(0j)
                     for mode in range(len(own)):
-                        value += load(self._functions, functions + mode * vectors + vector) * own[mode, q]
+                        value += load(self._store.vectors, functions + mode * vectors + vector) * own[mode, q]
                     store(across, (q, vector), value * load(self._shift_lanes, vector))
             for group in range(len(values)):
                 for k in range(0, last + 1 - first, AT_ONCE):

@@ -1,74 +1,100 @@
 """The functions across frequency that span a window of delays, and a store of them for kernels."""
 
-from bisect import bisect_left
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels import Shared, kernel
 from ..kernels.lanes import WIDTH, real_lanes
 from ..link.layout import Port
-from .tiles import TILE_SUBCARRIERS, Tiling
+from .tiles import TILE_SUBCARRIERS
 
 AT_ONCE = 4
 """Modes are projected this many at a time, so each tile's functions are padded to a multiple."""
 _WEAKEST_MODE = 2e-5
-_SPARE_VECTORS = 2**15
-"""2 MB, which hold all the shapes that a cell usually sends."""
+_SPARE_VECTORS, _SPARE_SHAPES = 2**15, 256
+"""2 MB, which hold all that a cell usually needs."""
+
+Shape = tuple[int, tuple[Port, ...]]
+"""A tile's size and ports."""
 
 
-class ModeStore:
-    """Each shape of tile is put in once: its modes' powers, and then each layer's modes, a row for each."""
+def _ladder(subcarriers: int) -> list[float]:
+    widths = [0.5 / subcarriers]
+    while widths[-1] < 0.9:
+        widths.append(max(widths[-1] + widths[0] * 2, widths[-1] * 1.2))
+    return widths
+
+
+_LADDERS = [_ladder(TILE_SUBCARRIERS >> halvings) for halvings in range(TILE_SUBCARRIERS.bit_length())]
+_RUNGS, _FIRST_RUNGS = np.concatenate(_LADDERS), np.cumsum([0, *map(len, _LADDERS)])
+"""The widths that a window can have, in cycles a subcarrier: a ladder for each halving of the band."""
+
+
+@kernel
+def rung_above(cycles: float, width: int) -> int:
+    """For a window of that width, on a ladder as fine as a band of so many subcarriers resolves."""
+    halvings = 0
+    while TILE_SUBCARRIERS // width >> halvings + 1:
+        halvings += 1
+    rung = _FIRST_RUNGS[halvings]
+    while _RUNGS[rung] < cycles and rung + 1 < _FIRST_RUNGS[halvings + 1]:
+        rung += 1
+    return int(rung)
+
+
+def round_window_up(cycles: float, width: int) -> float:
+    return float(_RUNGS[rung_above(float(cycles), width)])
+
+
+class ModeStore(Shared):
+    """The modes of a shape and rung are put in when first wanted: a row of powers, then each layer's rows."""
 
     def __init__(self, layers: int, columns: int) -> None:
         # Room for any one slot, too: a tile has no more modes than columns, and a PRB fills at most a vector.
-        most_rows = 1 + layers * (min(columns, TILE_SUBCARRIERS) + AT_ONCE)
-        self.vectors = real_lanes(most_rows * (columns // 12 + 2) + _SPARE_VECTORS)
-        self._places: dict[tuple[int, tuple[Port, ...], float], tuple[int, int, int]] = {}
+        most_rows, most_tiles = 1 + layers * (min(columns, TILE_SUBCARRIERS) + AT_ONCE), columns // 12 + 2
+        self.vectors = real_lanes(most_rows * most_tiles + _SPARE_VECTORS)
+        self.flat = self.vectors.reshape(-1)
+        self.places = np.zeros((most_tiles + _SPARE_SHAPES, len(_RUNGS), 2), np.int32)
+        """By shape and rung: the first vector, and the number of modes, which is 0 until they are put in."""
+        self.dmrs_shares = np.zeros(len(self.places))
+        self.share()
+        self._shapes: dict[Shape, int] = {}
         self._used = 0
 
-    def places(self, tiling: Tiling, cycles: float) -> NDArray[np.int64]:
-        """For each tile: its first vector, its number of modes, and its DM-RS subcarriers among twelve."""
-        if self._used > _SPARE_VECTORS and not all(
-            (*shape, cycles) in self._places for shape in tiling.shapes
-        ):
-            self._places, self._used = {}, 0
-        known = self._places.get
-        return np.array(
-            [known((size, ports, cycles)) or self._add(size, ports, cycles) for size, ports in tiling.shapes]
-        )
+    def number(self, shapes: list[Shape]) -> NDArray[np.int64]:
+        """The numbers hold until the next call."""
+        if len(self._shapes) > _SPARE_SHAPES:
+            self._shapes.clear()
+            self._empty()
+        return np.array([self._shapes.setdefault(shape, len(self._shapes)) for shape in shapes])
 
-    def _add(self, size: int, ports: tuple[Port, ...], cycles: float) -> tuple[int, int, int]:
-        # The layers' combs differ by a shift, which leaves the powers as they are.
-        comb, by_layer = ports[0].comb, [tile_modes(size, port.comb, cycles) for port in ports]
-        powers, vectors = by_layer[0][1], -(-size // WIDTH)
-        padded = -(-len(powers) // AT_ONCE) * AT_ONCE
+    def fill(self, shapes: list[Shape], rung: int) -> None:
+        if self._used > _SPARE_VECTORS:
+            self._empty()
+        for shape in shapes:
+            if not self.places[self._shapes[shape], rung, 1]:
+                self._add(shape, rung)
+
+    def _empty(self) -> None:
+        self.places.fill(0)
+        self._used = 0
+
+    def _add(self, shape: Shape, rung: int) -> None:
+        size, ports = shape
+        by_layer = [tile_modes(size, port.comb, float(_RUNGS[rung])) for port in ports]
+        powers = by_layer[0][1]  # the layers' combs differ by a shift, which leaves them as they are
+        vectors, padded = -(-size // WIDTH), -(-len(powers) // AT_ONCE) * AT_ONCE
         first, self._used = self._used, self._used + (1 + len(ports) * padded) * vectors
         rows = self.vectors[first : self._used].reshape(-1, vectors * WIDTH)
         rows.fill(0)
         rows[0, : len(powers)] = powers
-        for layer_rows, (functions, _) in zip(
-            rows[1:].reshape(len(ports), padded, -1), by_layer, strict=True
-        ):
-            count = min(functions.shape[1], len(powers))
-            layer_rows[:count, :size] = functions.T[:count]
-        self._places[size, ports, cycles] = first, len(powers), 12 * sum(comb) // len(comb)
-        return self._places[size, ports, cycles]
-
-
-def round_window_up(cycles: float, width: int) -> float:
-    """A window's width in cycles a subcarrier, on a ladder as fine as a band of that width resolves."""
-    ladder = _ladder(width)
-    return ladder[bisect_left(ladder, cycles, hi=len(ladder) - 1)]
-
-
-@cache
-def _ladder(subcarriers: int) -> list[float]:
-    halvings = max(TILE_SUBCARRIERS // subcarriers, 1).bit_length() - 1
-    widths = [0.5 / (TILE_SUBCARRIERS >> halvings)]
-    while widths[-1] < 0.9:
-        widths.append(max(widths[-1] + widths[0] * 2, widths[-1] * 1.2))
-    return widths
+        for layer, (functions, _) in enumerate(by_layer):
+            modes = functions.T[: len(powers)]
+            rows[1 + layer * padded :][: len(modes), :size] = modes
+        self.places[self._shapes[shape], rung] = first, len(powers)
+        self.dmrs_shares[self._shapes[shape]] = sum(ports[0].comb) / len(ports[0].comb)
 
 
 @lru_cache(maxsize=512)

@@ -22,31 +22,28 @@ _WEAKEST_PATH = 2e-5
 
 def find_window(grid: SlotGrid, tiling: Tiling, noises: NDArray[np.float64]) -> tuple[float, float]:
     """The first and last delay in samples, from the raw channel. `noises` gets each antenna's in it."""
+    return search_window(grid, tiling.taper, window_plan(grid, tiling), noises)
+
+
+def window_plan(grid: SlotGrid, tiling: Tiling) -> NDArray[np.int64]:
+    """The grant to look at, its width and DM-RS symbols, and the periods of its comb and of its covers."""
     port = grid.layouts[tiling.tapered_grant].ports[0]
     period = 4 if port.shares_subcarriers and len(port.comb) == 2 else len(port.comb)
-    return _find_window(
-        grid, tiling.taper, tiling.tapered_grant, tiling.tapered_width, len(tiling.dmrs_symbols), period,
-        len(port.comb) == 2, noises,
-    )  # fmt: skip
+    return np.array(
+        [tiling.tapered_grant, tiling.tapered_width, len(tiling.dmrs_symbols), len(port.comb), period]
+    )
 
 
 @kernel
-def _find_window(
-    grid: SlotGrid,
-    taper: NDArray[np.float32],
-    grant: int,
-    width: int,
-    looks: int,
-    period: int,
-    alternates: bool,
-    noises: NDArray[np.float64],
+def search_window(
+    grid: SlotGrid, taper: NDArray[np.float32], plan: NDArray[np.int64], noises: NDArray[np.float64]
 ) -> tuple[float, float]:
-    """DM-RS tells the layers apart every `period` subcarriers, and lies on every other if it `alternates`."""
+    grant, width, looks, comb, period = plan
     size, prefix, advance = len(grid.transform.plan.twiddles), max(grid.prefix, 2), grid.advance
     # Paths are sought well beyond the prefix, but never so far that the comb's images count.
     span = min(2.5 * prefix, 0.9 * size / period)
     earliest = advance - math.ceil(min(prefix / 2, span / 3))
-    profile = np.empty(size // 2 if alternates else size, np.float32)
+    profile = np.empty(size // 2 if comb == 2 else size, np.float32)
     first, last = _find_span(grid, taper, grant, earliest, earliest + math.ceil(span), looks, profile, noises)
     if period > 2 and width <= _CROWDED_PERIODS * period:
         for antenna in range(grid.antennas):
@@ -93,8 +90,10 @@ def _find_span(
             measure_profile(grid, antenna, layer, grant, taper, profile)
             noise = _floor(profile, looks) + 1e-12
             noises[antenna] += noise / layers
+            delay = earliest % len(profile)
             for n in range(len(excess)):
-                excess[n] += profile[(earliest + n) % len(profile)] / noise - 1
+                excess[n] += profile[delay] / noise - 1
+                delay = delay + 1 if delay + 1 < len(profile) else 0
     peak = 0
     for n in range(len(excess)):
         peak = n if excess[n] > excess[peak] else peak

@@ -9,28 +9,24 @@ learned from the slot. Each step raises their joint posterior, given the detecto
 """
 
 import math
-from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..detection.detector import Detector
-from ..detection.grid import NEGLIGIBLE_ICI, NOISE_FLOOR
+from ..detection.grid import MOST_GRANTS, NEGLIGIBLE_ICI
 from ..kernels import Shared, inline, kernel
 from ..kernels.lanes import WIDTH, complex_lanes, real_lanes
 from .channel_fit import ChannelBem
 from .delay import DelayBasis
-from .delay_window import find_window
-from .doppler import DopplerSearch, shows_movement
+from .doppler import shows_movement
 from .evidence import weigh_channel
 from .noise import NoiseModel
 from .phase_tracker import PhaseTracker
-from .prefix import choose_placement
-from .raw_channel import find_bundles, measure_raw_channel, undo_covers
 from .spill import snr_without_spill
 from .starts import Assumptions, Start
-from .tiles import tile
-from .time_basis import TimeBasis, candidate_spreads_hz
+from .survey import Survey
+from .time_basis import candidate_spreads_hz, time_bases
 
 SHANNON_MARGIN = 2.5
 """With this many times the SNR that its rate needs in theory, a block should pass."""
@@ -56,19 +52,21 @@ class JointFit(Shared):
         self._spreads_hz = candidate_spreads_hz(carrier)
         if assumed.doppler_hz is not None:
             self._spreads_hz[:] = assumed.doppler_hz / _JAKES_PEAK_OVER_FLAT
-        self._ns_per_sample = 1e9 / carrier.sample_rate_hz
-        self._search_for = lru_cache(32)(partial(DopplerSearch, carrier, candidates_hz=self._spreads_hz))
-        self._time_basis = lru_cache(WIDTH)(lambda index: TimeBasis(carrier, self._spreads_hz[index]))
+        self._ns_per_sample = ns = 1e9 / carrier.sample_rate_hz
         self._wander_per_hz = 4 * math.pi * (carrier.fft_size + carrier.prefix) / carrier.sample_rate_hz
         self.delay = DelayBasis(grid)
-        self.bem = ChannelBem(self.delay, self._time_basis(0))
+        self.bem = ChannelBem(self.delay, time_bases(carrier, tuple(self._spreads_hz.tolist())))
         self.noise = NoiseModel(detector, self.bem, self.assumed_noise_share)
         self.tracker = PhaseTracker(detector, self.noise, self.assumed_wander)
-        self._profile_noises, self._raw_noises = np.zeros(grid.antennas), np.zeros_like(self.noise.white)
-        """The raw channel's noise: by antenna where the delays were sought, and by antenna and grant."""
-        self._dmrs_phases = real_lanes(grid.antennas, grid.groups)
+        window = assumed.delay_window_ns and (
+            assumed.delay_window_ns[0] / ns,
+            assumed.delay_window_ns[1] / ns,
+        )
+        self.survey = Survey(detector, self.delay, self.noise, self._spreads_hz, window)
         self._weight = real_lanes(*grid.is_data.shape[:2])
         self._gradient = complex_lanes(*grid.is_data.shape[:2])
+        self._doppler_hz, self._learns_snr = 0.0, assumed.snr_db is None
+        self._figures = np.zeros((MOST_GRANTS, 5))
         self.share()
 
     @property
@@ -90,7 +88,7 @@ class JointFit(Shared):
     @property
     def seems_fast(self) -> bool:
         """Whether the spread that was found comes anywhere near what DM-RS can sample."""
-        gap = self.grid.carrier.symbols / len(self.tiling.dmrs_symbols)
+        gap = self.grid.carrier.symbols / len(self.survey.tiling.dmrs_symbols)
         return self._doppler_hz * self._symbol_s * gap > _FAST_CYCLES
 
     @property
@@ -98,48 +96,12 @@ class JointFit(Shared):
         return self._wander_per_hz / (4 * math.pi)
 
     def start(self, how: Start) -> None:
-        """Learn the delay window and the Doppler spread. Fit the channel to DM-RS, and one phase a symbol.
-
-        What the phase does within a symbol counts as noise.
-        """
-        grid, layouts = self.grid, self.grid.layouts
-        self._look(how.oscillators_apart)
-        bundles = tuple(layout.bundle_prbs for layout in layouts) if how.by_bundle else find_bundles(grid)
-        self.tiling = tiling = tile(layouts, bundles)
-        self.window = first, last = self._find_window(how)
-        for grant, layout in enumerate(layouts):
-            self.noise.dmrs_powers[grant] = layout.dmrs_power
-            if len(layout.ports) > 1:
-                undo_covers(grid, grant)
-        self.delay.span(tiling, first, last)
-        search = self._search_for(tiling.dmrs_symbols)
-        doppler = self._find_spread(search, tiling.tapered_grant, how.least_doppler)
-        if (time := self._time_basis(doppler)) is not self.bem.time:
-            self.bem.exchange("time", time)
-        self._found, self._doppler_hz = (
-            (doppler, bundles),
-            self._spreads_hz.item(doppler) * _JAKES_PEAK_OVER_FLAT,
-        )
-        self.cut_corners |= self._fit_pilots(_SLIGHT_ICI if how.is_rough else NEGLIGIBLE_ICI)
-
-    def _find_window(self, how: Start) -> tuple[float, float]:
-        """The first and last delay. Where they miss the prefix, the FFT windows move to where least leaks."""
-        grid, carrier, self.overhang = self.grid, self.grid.carrier, 0
-        first, last = find_window(grid, self.tiling, self._profile_noises)
-        blur, advance = carrier.fft_size / self.tiling.tapered_width, grid.advance
-        misses_prefix = first + blur < -advance or last - blur > carrier.prefix - advance
-        self.cut_corners = misses_prefix and how.is_rough
+        """Learn the priors. Fit the channel to DM-RS, and one phase a symbol; the rest counts as noise."""
+        misses_prefix = self.survey.find_delays(how)
+        while (ignored_terms := self._fit_pilots(how.least_doppler, how.is_rough)) < 0:
+            self.delay.add_modes()
+        self.cut_corners = how.is_rough and (misses_prefix or ignored_terms > 0)
         """Whether a start that is not rough would have come out otherwise."""
-        if misses_prefix and not how.is_rough:
-            noise = float(self._profile_noises.sum()) * grid.layers
-            if placement := choose_placement(grid, self.tiling, first, last, noise):
-                self.overhang = placement.overhang
-                grid.place_windows(placement.advance)
-                self._look(how.oscillators_apart)
-                first, last = find_window(grid, self.tiling, self._profile_noises)
-        if self._assumed.delay_window_ns is not None:
-            first, last = (ns / self._ns_per_sample for ns in self._assumed.delay_window_ns)
-        return first, last
 
     @kernel
     def fit_sample_phases(self) -> None:
@@ -167,13 +129,12 @@ class JointFit(Shared):
 
     def antennas_disagree(self) -> bool:
         """After a start with one oscillator: whether it fits so badly that each must have its own."""
-        return len(self._profile_noises) > 1 and self.tracker.disagreement() > _MOST_DISAGREEMENT
+        return len(self.grid.gains) > 1 and self.tracker.disagreement() > _MOST_DISAGREEMENT
 
     def is_strong(self, grant: int, shannon_snr: float) -> bool:
         """Whether it lies so far above the noise that only a poor fit explains a failure."""
-        snrs = self.noise.channel_power[:, grant] / (
-            self._raw_noises[:, grant] * self.noise.dmrs_powers[grant]
-        )
+        noises = self.survey.raw_noises[:, grant] * self.grid.dmrs_powers[grant]
+        snrs = self.noise.channel_power[:, grant] / noises
         return bool(snrs.sum() > SHANNON_MARGIN * shannon_snr * len(self.grid.layouts[grant].ports))
 
     def other_starts(self, is_strong: bool) -> list[Start]:
@@ -181,10 +142,10 @@ class JointFit(Shared):
 
         A few DM-RS symbols can make a fast channel pass for a slower one under more phase noise.
         """
-        doppler, bundles = self._found
+        doppler, bundles = self.bem.spread, self.survey.bundles
         grid, starts = self.grid, []
         apart = grid.oscillators > 1
-        if self._assumed.doppler_hz is None and not shows_movement(self.tiling.dmrs_symbols):
+        if self._assumed.doppler_hz is None and not shows_movement(self.survey.tiling.dmrs_symbols):
             doppler = max(doppler, _UNSEEN_DOPPLER)
             starts.append(Start(doppler, False, apart))
         if not is_strong:
@@ -217,71 +178,54 @@ class JointFit(Shared):
         self.tracker.wanders[:], self._doppler_hz = wanders, math.sqrt(2) * rms_spread / self._symbol_s
 
     def learned(self, grant: int, is_rough: bool = False) -> dict[str, float | list[float]]:
-        """What the slot showed of the link. `is_rough` where the fit went no further than its start."""
-        first, last = self.window
-        snr_db, wander = self._summarise(grant, is_rough and self._assumed.snr_db is None)
+        """What the slot showed of the link. `is_rough` where the fit went no further than a rough start."""
+        if not is_rough:
+            self._summarise(grant, False)
+        snr_db, bandwidth_hz, doppler_hz, *window_ns = self._figures[grant].tolist()
         return {
             "snr_db": snr_db,
-            "pn_bandwidth_hz": wander / self._wander_per_hz,
-            "doppler_hz": self._doppler_hz,
-            "delay_window_ns": [first * self._ns_per_sample, last * self._ns_per_sample],
+            "pn_bandwidth_hz": bandwidth_hz,
+            "doppler_hz": doppler_hz,
+            "delay_window_ns": window_ns,
         }
 
     @kernel
-    def _summarise(self, grant: int, has_spill: bool) -> tuple[float, float]:
-        """The mean SNR of the antennas in dB, and the mean wander of the oscillators."""
-        grid, noise, snr = self.grid, self.noise, 0.0
+    def _summarise(self, grant: int, is_rough: bool) -> None:
+        """The SNR is the mean of the antennas, and B that of the oscillators."""
+        grid, noise, survey, snr = self.grid, self.noise, self.survey, 0.0
         for antenna in range(grid.antennas):
             snr += noise.channel_power[antenna, grant] / noise.white[antenna, grant] / grid.antennas
-        if has_spill:
+        if is_rough and self._learns_snr:
             snr = snr_without_spill(self.detector, noise, grant)
-        return 10 * math.log10(snr), self.tracker.wanders[: grid.oscillators].mean()
+        bandwidth_hz = self.tracker.wanders[: grid.oscillators].mean() / self._wander_per_hz
+        first_ns, last_ns = survey.first * self._ns_per_sample, survey.last * self._ns_per_sample
+        for index, figure in enumerate(
+            (10 * math.log10(snr), bandwidth_hz, self._doppler_hz, first_ns, last_ns)
+        ):
+            self._figures[grant, index] = figure
 
     @kernel
-    def _look(self, oscillators_apart: bool) -> None:
-        self.detector.forget()
-        self.grid.oscillators = self.grid.antennas if oscillators_apart else 1
-        self.grid.demodulate(False)
-        measure_raw_channel(self.grid)
-
-    @kernel
-    def _find_spread(self, search: DopplerSearch, tapered_grant: int, least: int) -> int:
-        grid, delay, noise = self.grid, self.delay, self.noise
+    def _fit_pilots(self, least_doppler: int, is_rough: bool) -> int:
+        """Returns how many terms of the channel it left out to be rough, or -1 for want of delay modes."""
+        grid, survey = self.grid, self.survey
+        spread = survey.find_spread(least_doppler)
+        if spread < 0:
+            return -1
+        self.bem.spread, self._doppler_hz = spread, self._spreads_hz[spread] * _JAKES_PEAK_OVER_FLAT
+        due_terms = self._count_terms(NEGLIGIBLE_ICI)
+        terms = self._count_terms(_SLIGHT_ICI if is_rough else NEGLIGIBLE_ICI)
         for antenna in range(grid.antennas):
-            white = self._profile_noises[antenna] * noise.dmrs_powers[tapered_grant]
+            phases = survey.phases[grid.oscillator_of(antenna)]
             for layer in range(grid.layers):
-                delay.project(grid.response[0, antenna, layer], antenna, layer, True)
-            for grant in range(grid.grants):
-                raw_noise, channel_power = white / noise.dmrs_powers[grant], 0.0
-                for layer in range(grid.spans[grant, 2]):
-                    channel_power += delay.learn_powers(antenna, layer, grant, raw_noise)
-                self._raw_noises[antenna, grant] = raw_noise = max(raw_noise, NOISE_FLOOR * channel_power)
-                noise.channel_power[antenna, grant] = channel_power
-                noise.white[antenna, grant] = raw_noise * noise.dmrs_powers[grant]
-        widest = least
-        for oscillator in range(grid.oscillators):
-            found = search.find_spread(
-                delay, oscillator, self._raw_noises, least, self._dmrs_phases[oscillator]
-            )
-            widest = max(widest, found)
-        return widest
-
-    @kernel
-    def _fit_pilots(self, ignored_ici: float) -> bool:
-        """Returns whether the interference that it ignored is more than negligible."""
-        grid = self.grid
-        terms = self._count_terms(NEGLIGIBLE_ICI)
-        has_fewer = self._count_terms(ignored_ici) < terms
-        for antenna in range(grid.antennas):
-            phases = self._dmrs_phases[grid.oscillator_of(antenna)]
-            for layer in range(grid.layers):
-                self.bem.start(antenna, layer, self._raw_noises[antenna], phases)
+                self.bem.start(antenna, layer, survey.raw_noises[antenna], phases)
         self.noise.reset()
         self.noise.predict()
         self.tracker.fit_symbols()
         self.detector.equalise()
         self.noise.learn(True)
-        return has_fewer
+        for grant in range(grid.grants if is_rough else 0):
+            self._summarise(grant, True)
+        return due_terms - terms
 
     @inline
     def _count_terms(self, ignored_ici: float) -> int:
@@ -290,6 +234,6 @@ class JointFit(Shared):
         for antenna in range(grid.antennas):
             for grant in range(grid.grants):
                 snr = max(snr, noise.channel_power[antenna, grant] / noise.white[antenna, grant])
-        shares = self.bem.time.ici_shares
+        shares = self.bem.time().ici_shares
         grid.terms = 1 + (shares[1] * snr > ignored_ici) + (shares[2] * snr > ignored_ici)
         return grid.terms

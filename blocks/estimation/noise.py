@@ -27,7 +27,6 @@ class NoiseModel(Shared):
         self._detector, self._bem, self._assumed_share, grid = detector, bem, assumed_share, detector.grid
         self.white, self.channel_power = np.zeros((2, grid.antennas, MOST_GRANTS))
         """By antenna and grant. The power is that of all the layers."""
-        self.dmrs_powers = np.ones(MOST_GRANTS)
         self.leak = real_lanes(grid.antennas, grid.groups)
         """By oscillator and symbol: the share of the signal that phase errors spill."""
         self.distrust = real_lanes(MOST_GRANTS, grid.groups)
@@ -87,7 +86,7 @@ class NoiseModel(Shared):
                 first, end, grant, _ = delay.tiles[tile]
                 is_wide = grid.spans[grant, 1] - grid.spans[grant, 0] > _WIDE_GRANT
                 columns = range(first, end, _SPARSE_STEP if is_first and is_wide else 1)
-                pilot_energy = len(columns) * delay.dmrs_shares[tile] * self.dmrs_powers[grant]
+                pilot_energy = len(columns) * delay.dmrs_shares[tile] * grid.dmrs_powers[grant]
                 for group in range(grid.groups):
                     residual = signal = count = error = spread(0.0)
                     for k in columns:
@@ -124,10 +123,13 @@ class NoiseModel(Shared):
                     distrust = load(self.distrust, (grant, group))
                     even *= distrust
                     nearby = leak * distrust * (_NEARBY_SHARE * max(sharers / layers, 1))
-                    is_even = total(nearby) == 0
+                    if total(nearby) == 0:  # before any phase is fitted
+                        for k in range(first, end):
+                            store(noise, (antenna, group, k), even)
+                        continue
                     for k in range(first, end):
                         at = antenna, group, k
-                        store(noise, at, even if is_even else even + nearby * gain(response, layers, at))
+                        store(noise, at, even + nearby * gain(response, layers, at))
 
     @kernel
     def distrust_misfits(self) -> None:

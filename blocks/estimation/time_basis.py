@@ -1,5 +1,7 @@
 """The channel over time: a basis for each of sixteen Doppler spreads."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
@@ -36,6 +38,11 @@ class TimeBasis(Shared):
         self.ici_shares = np.mean(terms**2 @ powers, axis=1) * TERM_POWERS
         """The power of each Legendre term, against the channel's."""
         self.share()
+
+
+@lru_cache(maxsize=16)
+def time_bases(carrier: Carrier, spreads_hz: tuple[float, ...]) -> tuple[TimeBasis, ...]:
+    return tuple(TimeBasis(carrier, spread_hz) for spread_hz in spreads_hz)
 
 
 def slot_rate_hz(carrier: Carrier) -> float:

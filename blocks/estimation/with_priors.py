@@ -14,6 +14,8 @@ from .interface import Estimator
 from .joint_fit import JointFit
 from .starts import Assumptions, Start
 
+_PLAIN, _ROUGH = Start(), Start(is_rough=True)
+
 
 @dataclass(frozen=True)
 class WithPriors(Estimator):
@@ -23,7 +25,7 @@ class WithPriors(Estimator):
 
     def begin(self, joint: JointFit, is_rough: bool = False) -> None:
         """The channel from DM-RS, and one phase a symbol for each oscillator that the antennas show."""
-        joint.start(Start(is_rough=is_rough))
+        joint.start(_ROUGH if is_rough else _PLAIN)
         if joint.antennas_disagree():
             joint.start(Start(oscillators_apart=True, is_rough=is_rough))
 

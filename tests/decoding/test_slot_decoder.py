@@ -96,13 +96,13 @@ def test_data_pass_around_an_ssb_that_takes_dmrs_too():
 @pytest.mark.parametrize("jumps", [2, 4])
 def test_a_precoder_may_change_with_each_bundle(jumps):
     assert passes([grant_of(range(1, 50), 27, bundle_prbs=2)], 1, jumps=jumps) == [True]
-    assert DECODERS[1].joint.tiling.tapered_width == 12 * jumps
+    assert DECODERS[1].joint.survey.tiling.tapered_width == 12 * jumps
     assert passes([grant_of(range(1, 50), 27)], 1, jumps=jumps) == [False]
 
 
 def test_a_precoder_that_holds_is_fitted_across_the_bundles():
     assert passes([grant_of(range(1, 50), bundle_prbs=2)], 1, snr_db=12) == [True]
-    assert DECODERS[1].joint.tiling.tapered_width == 12 * 49
+    assert DECODERS[1].joint.survey.tiling.tapered_width == 12 * 49
 
 
 def test_a_grant_without_ptrs_gets_the_phase_from_its_neighbours():

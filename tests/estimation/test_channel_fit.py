@@ -23,7 +23,10 @@ def test_newton_steps_reach_the_dense_wiener_filter(weights, steps):
     grid = SlotGrid(FRAME, SHAPE[1])
     grid.load(np.zeros(FRAME.subframe_samples, np.complex64), 0, [FRAME.usual])
     delay, time = DelayBasis(grid), TimeBasis(FRAME, 1800)
-    delay.span(tile((FRAME.usual.layout,), (0,)), -1, 7)
+    delay.cut(tile((FRAME.usual.layout,), (0,)))
+    assert not delay.span(-1.0, 7.0)
+    delay.add_modes()
+    assert delay.span(-1.0, 7.0)
     modes, powers = tile_modes(SHAPE[1], (True, False), round_window_up(8 / FRAME.fft_size, SHAPE[1]))
     delay.learned_powers[0, 0, : len(powers)] = powers
     over_time, across = (
@@ -36,7 +39,7 @@ def test_newton_steps_reach_the_dense_wiener_filter(weights, steps):
     truth = functions @ (rng.normal(size=(prior.size, 2)) @ [1, 1j] * np.sqrt(prior / 2))
     measured = truth.reshape(SHAPE) + rng.normal(size=(*SHAPE, 2)) @ [1, 1j] * 0.07
 
-    bem = ChannelBem(delay, time)
+    bem = ChannelBem(delay, (time,) * 16)
     response, error = grid.response[:, 0, 0], bem.error[0, 0, 0]
     for _ in range(steps):
         gradient = weight * (measured - from_lanes(response[0], FRAME.symbols))

@@ -98,7 +98,8 @@ class FastFit:
 
     def _measure(self, is_retry: bool) -> None:
         """Level, slope and bend of every mode in each DM-RS symbol."""
-        grid, tiling, (first, last) = self._grid, self._joint.tiling, self._joint.window
+        grid, survey = self._grid, self._joint.survey
+        tiling, first, last = survey.tiling, survey.first, survey.last
         size, width = grid.carrier.fft_size, tiling.tapered_width
         self._modes = self._modes_for(tiling, round_window_up((last - first) / size, width))
         self._modes.centre_on((first + last) / 2 / size)
@@ -120,7 +121,7 @@ class FastFit:
         self._oscillators = [self._oscillator_for(index, symbols, looks) for index in range(oscillators)]
         self._series.reset()
         # Slopes are measured less well where data lie between the pilots, or the unknowns are nearly as many.
-        kinds = grid.layouts[self._joint.tiling.tapered_grant].kinds
+        kinds = grid.layouts[self._joint.survey.tiling.tapered_grant].kinds
         known_share = float(np.mean(kinds[symbols[0]] != Element.DATA))
         trust = (min(self._dmrs.free_share / _AMPLE_FREE_SHARE, 1) * max(known_share, 0.3)) ** 2
         for each in self._oscillators:
@@ -131,7 +132,7 @@ class FastFit:
         return cost
 
     def _outruns_dmrs(self) -> bool:
-        symbols, last = self._joint.tiling.dmrs_symbols, self._grid.carrier.symbols - 1
+        symbols, last = self._joint.survey.tiling.dmrs_symbols, self._grid.carrier.symbols - 1
         gap = np.diff([-symbols[0], *symbols, 2 * last - symbols[-1]]).max()
         if (assumed := self._joint.assumed_spread) is not None:
             return bool(assumed / math.sqrt(2) * gap > _FAST_SPREAD)
