@@ -4,7 +4,7 @@ A message is one frame: the arrays that are not in shared memory, a msgpack list
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import msgpack
@@ -23,7 +23,7 @@ class Batch:
     def __init__(self) -> None:
         self.count = self.array_bytes = 0
         self.lent: list[NDArray[Any]] = []
-        """The arrays in shared memory, to be kept for as long as a reader has them."""
+        """The arrays in shared memory, each to be kept for as long as a reader has it."""
         self._described: list[list[Any]] = []
         self._body = bytearray()
 
@@ -62,21 +62,26 @@ class Batch:
         return ~offset
 
 
-def unpack(message: memoryview, on_release: Callable[[int], None], number: int) -> tuple[list[Buffer], int]:
-    """The buffers and their arrays' size. Calls `on_release(number)` once the shared arrays are gone."""
+def unpack(
+    message: memoryview, on_release: Callable[[int], None], numbers: Iterator[int]
+) -> tuple[list[Buffer], int]:
+    """The buffers and their arrays' size.
+
+    Each shared array takes the next of `numbers`, and `on_release` is called with that once it is gone. So a
+    small one that is passed on ties up no others.
+    """
     start = int.from_bytes(message[-_TRAILER_BYTES:])
     array_bytes, described = msgpack.unpackb(message[start:-_TRAILER_BYTES], strict_map_key=False)
-    shared = memory.arena.lease(on_release, number) if memory.arena else None
     body = np.frombuffer(message, np.uint8, start)
     if body.ctypes.data % _ALIGNMENT or not body.flags.writeable:  # kernels are compiled for neither
         body = body.copy()
-    buffers = []
+    buffers, arena = [], memory.arena
     for stream, sequence, first_sample, rate_hz, places, tags in described:
-        arrays: dict[str, NDArray[Any]] = {
-            name: np.ndarray(shape, code, body, ~place)
-            if place < 0
-            else np.ndarray(shape, code, shared, place)
-            for name, code, shape, place in places
-        }
+        arrays: dict[str, NDArray[Any]] = {}
+        for name, code, shape, place in places:
+            if arena is None or place < 0:
+                arrays[name] = np.ndarray(shape, code, body, ~place)
+            else:
+                arrays[name] = np.ndarray(shape, code, arena.lease(on_release, next(numbers)), place)
         buffers.append(Buffer(stream, sequence, first_sample, rate_hz, arrays, tags))
     return buffers, array_bytes

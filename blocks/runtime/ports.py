@@ -6,6 +6,7 @@ a window of that, so the slowest reader sets the pace. Parallel workers take mes
 their order.
 """
 
+import itertools
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
@@ -28,8 +29,8 @@ class Amount(NamedTuple):
 
 
 # Waking a process costs about as much as decoding a small slot, so fast streams share messages and receipts.
-_BATCH, _BATCH_S = Amount(32, 4 * 2**20), 0.02
-_RECEIPT_AFTER = Amount(64, 4 * 2**20)
+_BATCH, _BATCH_S = Amount(32, 6 * 2**20), 0.02
+_RECEIPT_AFTER = Amount(64, 6 * 2**20)
 WINDOW = Amount(160, 10 * 2**20)
 LIVE_WINDOW = Amount(512, 128 * 2**20)
 """A source that cannot wait needs room to ride out a stall."""
@@ -48,7 +49,8 @@ class Inlet:
         self._socket = context.socket(zmq.DEALER)
         self._socket.routing_id, self._socket.hwm, self._socket.rcvtimeo = lane, 0, _POLL_MS
         self._socket.connect(address)
-        self._taken = self._buffers = self._array_bytes = 0
+        self._buffers = self._array_bytes = 0
+        self._numbers = itertools.count()
         self._released: deque[int] = deque()
         self._send_receipt()
 
@@ -67,8 +69,7 @@ class Inlet:
                 continue
             if message == _END:
                 return None
-            buffers, array_bytes = unpack(message, self._released.append, self._taken)
-            self._taken += 1
+            buffers, array_bytes = unpack(message, self._released.append, self._numbers)
             self._buffers += len(buffers) or 1
             self._array_bytes += array_bytes
             return buffers
@@ -85,8 +86,10 @@ class _Lane:
 
     def __init__(self, name: bytes) -> None:
         self.name, self.is_open = name, False
-        self.sent = self.buffers = self.array_bytes = 0
+        self.buffers = self.array_bytes = 0
         self.lent: dict[int, object] = {}
+        self.numbers = itertools.count()
+        """For the shared arrays. The reader counts them too."""
 
 
 class Outlet:
@@ -151,9 +154,8 @@ class Outlet:
         for lanes in self._readers:
             lane = lanes[0]
             self._post(lane, message)
-            if batch.lent:
-                lane.lent[lane.sent] = batch.lent
-            lane.sent += 1
+            for array in batch.lent:
+                lane.lent[next(lane.numbers)] = array
             lane.buffers += batch.count or 1
             lane.array_bytes += batch.array_bytes
             lanes.rotate(-1)

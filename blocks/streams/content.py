@@ -52,13 +52,17 @@ class Content:
     @classmethod
     def of(cls, buffer: Buffer) -> Self:
         known, tags = _defaults(cast(Hashable, cls)), buffer.tags
+        others = {}
+        if not tags.keys() <= known.keys():
+            others = {name: value for name, value in tags.items() if name not in known}
+            tags = {name: value for name, value in tags.items() if name in known}
         return cls(
             sequence=buffer.sequence,
             first_sample=buffer.first_sample,
             rate_hz=buffer.rate_hz,
             arrays=buffer.arrays,
-            other_tags={name: value for name, value in tags.items() if name not in known},
-            **{name: value for name, value in tags.items() if name in known},
+            other_tags=others,
+            **tags,
         )
 
     def pack(self) -> Buffer:
@@ -78,8 +82,11 @@ class Content:
                 need(rule(getattr(self, each.name)), f"its {each.name} is not as the wire format says")
 
     def _tags(self) -> dict[str, Any]:
-        own, defaults = vars(self), _defaults(cast(Hashable, type(self)))
-        return self.other_tags | {name: own[name] for name in defaults if own[name] != defaults[name]}
+        own, tags = vars(self), self.other_tags.copy()
+        for name, default in _defaults(cast(Hashable, type(self))).items():
+            if own[name] is not default and own[name] != default:
+                tags[name] = own[name]
+        return tags
 
 
 _SHARED = [each.name for each in fields(Content) if each.name != "arrays"]

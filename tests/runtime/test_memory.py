@@ -1,4 +1,6 @@
+import itertools
 import mmap
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -52,6 +54,22 @@ def test_memory_is_used_again_but_never_under_an_array_that_a_branch_keeps():
     assert graph.result(few) == graph.result(none) == (True, 400)  # 200 MB, through a third of that
 
 
+def test_a_small_array_that_is_kept_ties_up_no_other():
+    class Pairs(Count):
+        def generate(self):
+            for buffer in super().generate():
+                yield replace(buffer, arrays={"large": np.zeros(2**18), "x": buffer.arrays["x"]})
+
+    assert run(Pairs(100, size=2**11), Hoard(1)) == (True, 100)  # 200 MB, through a third of that
+
+
+def test_only_an_array_that_was_made_to_be_sent_is_safe_to_keep(monkeypatch):
+    for arena in None, memory.Arena(SharedBytes(2**20), range(2**20)):
+        monkeypatch.setattr(memory, "arena", arena)
+        assert memory.is_safe_to_keep(memory.empty_to_send(5000, np.int64)[3:].view(np.uint8)[None])
+        assert not memory.is_safe_to_keep(np.empty(5000)[3:])
+
+
 def test_a_backlog_that_fills_the_memory_goes_on_through_the_sockets(monkeypatch):
     monkeypatch.setattr(jobs, "_memory_bytes", lambda _: 2**20)
     assert run(Count(100, size=2**13), Hoard(1)) == (True, 16)
@@ -83,6 +101,6 @@ def test_any_array_arrives_as_it_was_when_it_was_added(shape, dtype, monkeypatch
     expected = array.copy()
     batch.add(Buffer("numbers", 0, arrays={"odd": np.ones(1, np.uint8), "x": array}))
     array[...] = 0
-    (buffer,), _ = unpack(memoryview(bytes(batch.seal())), int, 0)
+    (buffer,), _ = unpack(memoryview(bytes(batch.seal())), int, itertools.count())
     np.testing.assert_array_equal(buffer.arrays["x"], expected, strict=True)
     assert buffer.arrays["x"].flags.behaved
