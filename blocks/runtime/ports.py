@@ -24,7 +24,7 @@ class Amount(NamedTuple):
     buffers: int
     array_bytes: int
 
-    def is_reached(self, buffers: int, array_bytes: int) -> bool:
+    def is_reached(self, buffers: float, array_bytes: float) -> bool:
         return buffers >= self.buffers or array_bytes >= self.array_bytes
 
 
@@ -136,8 +136,12 @@ class Outlet:
             self.send()
 
     def offer(self, buffer: Buffer) -> None:
-        """Send it if there is room. If not, it is dropped, unless it turns out to be the stream's last."""
-        self._dropped = None if self._has_room() else buffer
+        """Send it if there is room. If not, it is dropped, unless it turns out to be the stream's last.
+
+        So is all that follows until half the window is free, since each gap costs the readers work too.
+        """
+        share = 1.0 if self._dropped is None else 0.5
+        self._dropped = None if self._has_room(share) else buffer
         if self._dropped is None:
             self.send([buffer])
 
@@ -172,14 +176,14 @@ class Outlet:
         self._socket.send(lane.name, zmq.SNDMORE)
         self._socket.send(message, copy=False)
 
-    def _has_room(self) -> bool:
+    def _has_room(self, share: float = 1.0) -> bool:
         """Receipts are read only when they are due, since looking for them costs system calls."""
         for lane in (lanes[0] for lanes in self._readers):
             while not lane.is_open or WINDOW.is_reached(lane.buffers, lane.array_bytes):
                 if not self._socket.get(zmq.EVENTS) & zmq.POLLIN:
                     break
                 self._take_receipt()
-            if not lane.is_open or self._window.is_reached(lane.buffers, lane.array_bytes):
+            if not lane.is_open or self._window.is_reached(lane.buffers / share, lane.array_bytes / share):
                 return False
         return True
 

@@ -34,9 +34,8 @@ class Plan(Shared):
         advance = np.exp(2j * np.pi * pilots.bins * frame.window_advance / frame.fft_size)
         references = sent.conj() * (advance * pilots.taper() / frame.fft_size).astype(np.complex64)
         self.references = to_lanes(references.reshape(-1, len(pilots.bins)))
-        self.window_starts = (
-            symbol_starts(frame, first_slot, offsets)[:, symbols].ravel() - frame.window_advance
-        )
+        starts = symbol_starts(frame, first_slot, offsets)[:, symbols]
+        self.window_starts = starts.ravel() - frame.window_advance
         times = (np.array(offsets)[:, None] * frame.symbols + symbols).ravel()
         is_pair = np.append(np.diff(times) == lag, False) & (np.arange(len(times)) % WIDTH < WIDTH - 1)
         self.is_pair, self.pairs = to_lanes(is_pair[:, None].astype(np.float32))[:, 0], int(is_pair.sum())
@@ -47,9 +46,8 @@ class Plan(Shared):
 def symbol_starts(frame: Frame, first_slot: int, offsets: list[int]) -> NDArray[np.int64]:
     """Shape (offsets, symbols), from the start of the first slot."""
     slots = [first_slot + offset for offset in offsets]
-    return np.array([frame.slot_start(n) + frame.symbol_starts(n) for n in slots]) - frame.slot_start(
-        first_slot
-    )
+    starts = np.array([frame.slot_start(n) + frame.symbol_starts(n) for n in slots])
+    return starts - frame.slot_start(first_slot)
 
 
 class Correlator(Shared):
@@ -93,10 +91,9 @@ class Correlator(Shared):
     @inline
     def _measure_channel(self, parts: NDArray[np.float32], plan: Plan, group: int) -> None:
         memory, bins, channel, references = self._to_bins.memory, self._bins, self._channel, plan.references
+        last = len(plan.window_starts) - 1
         for lane in range(WIDTH):
-            self._starts[lane] = (
-                2 * plan.window_starts[min(group * WIDTH + lane, len(plan.window_starts) - 1)]
-            )
+            self._starts[lane] = 2 * plan.window_starts[min(group * WIDTH + lane, last)]
         cut_windows(parts, self._starts, self._to_bins)
         half = fft(self._to_bins)
         for k in range(len(bins)):
@@ -114,11 +111,9 @@ class Correlator(Shared):
         for index, delay in enumerate(self._delays):
             path = load(memory, (half, self._inside[index]))
             store(self._paths, index, path)
-            inside, first, second = (
-                inside + power(path),
-                first + power(path) * delay,
-                second + power(path) * delay**2,
-            )
+            inside += power(path)
+            first += power(path) * delay
+            second += power(path) * delay**2
         sums = self._sums
         store(sums, 0, whole * size)
         store(sums, 1, inside)

@@ -46,10 +46,8 @@ def match_prefixes(
             late, real, imag, power = early[size:], np.float32(0), np.float32(0), np.float32(0)
             for n in range(count):
                 a, b = early[n], late[n]
-                real, imag = (
-                    real + a.real * b.real + a.imag * b.imag,
-                    imag + a.real * b.imag - a.imag * b.real,
-                )
+                real += a.real * b.real + a.imag * b.imag
+                imag += a.real * b.imag - a.imag * b.real
                 power += a.real * a.real + a.imag * a.imag + b.real * b.real + b.imag * b.imag
             own[slot, symbol], own_powers[slot, symbol] = complex(real, imag), power / 2
         energy = own_powers.sum()
@@ -90,22 +88,24 @@ class PrefixDetector:
         self._size, self._period = carrier.fft_size, carrier.subframe_samples
         self._cell = math.gcd(self._period, 1 << max(carrier.prefix // 8, 1).bit_length() - 1)
         lengths = np.stack([carrier.prefixes.ravel(), np.full(carrier.prefixes.size, self._size)], axis=1)
-        self._mask = (
-            np.resize([1.0, 0.0], lengths.size).repeat(lengths.ravel()).reshape(-1, self._cell).mean(1)
-        )
+        is_prefix = np.resize([1.0, 0.0], lengths.size).repeat(lengths.ravel())
+        self._mask = is_prefix.reshape(-1, self._cell).mean(axis=1)
         self._filter = np.fft.fft(self._mask - self._mask.mean()).conj()
 
     def sees(self, history: History, start: int, count: int) -> bool:
         if (count := min(count, history.end - start) - self._size) < self._size:
             return False
-        scores = []
-        for row in history.read(start, count + self._size):
-            cells = _fold(row, self._size, self._period).reshape(-1, self._cell) @ np.ones(self._cell, "c8")
+        scores, sums = [], np.zeros((history.antennas, len(self._mask)), np.complex64)
+        for first in range(0, count, self._period):
+            subframe = history.read(start + first, min(self._period, count - first) + self._size)
+            for row, cells in zip(subframe, sums, strict=True):
+                _add_products(row, self._size, self._cell, cells)
+        for cells in sums:
             filled = cells[: -(-count // self._cell)].astype(np.complex128)
             filled -= filled.mean()  # which is what a tone gives
             if 0 < (variance := float(np.vdot(filled, filled).real) * self._mask.var()) < math.inf:
-                sums = np.fft.ifft(np.fft.fft(filled, len(cells)) * self._filter)
-                scores.append(abs(sums) ** 2 / variance)
+                matches = np.fft.ifft(np.fft.fft(filled, len(cells)) * self._filter)
+                scores.append(abs(matches) ** 2 / variance)
         return bool(scores) and float(np.sum(scores, axis=0).max()) > _STANDS_OUT**2 + 2.5 * (len(scores) - 1)
 
     def is_sure(self, match: float, count: int) -> bool:
@@ -114,10 +114,12 @@ class PrefixDetector:
 
 
 @kernel
-def _fold(samples: NDArray[np.complex64], lag: int, period: int) -> NDArray[np.complex64]:
-    sums = np.zeros(period, np.complex64)
-    for first in range(0, len(samples) - lag, period):
+def _add_products(samples: NDArray[np.complex64], lag: int, cell: int, sums: NDArray[np.complex64]) -> None:
+    """x[n]* x[n + lag] to sums[n // cell]."""
+    for first in range(0, len(samples) - lag, cell):
         early, late = samples[first:], samples[first + lag :]
-        for n in range(min(period, len(late))):
-            sums[n] += early[n].conjugate() * late[n]
-    return sums
+        real = imag = np.float32(0)
+        for n in range(min(cell, len(late))):
+            real += early[n].real * late[n].real + early[n].imag * late[n].imag
+            imag += early[n].real * late[n].imag - early[n].imag * late[n].real
+        sums[first // cell] += np.complex64(complex(real, imag))

@@ -59,7 +59,8 @@ class Search:
         peaks = abs(segments.view(np.float32)).max(axis=(1, 2))
         if not peaks.any():
             return []
-        upright = np.fft.fft(segments[peaks > 0] / peaks[peaks > 0, None, None]).astype("c8", copy=False)
+        levelled = segments[peaks > 0] / peaks[peaks > 0, None, None]
+        upright = np.fft.fft(levelled, norm="ortho")  # with no norm NumPy would work in double precision
 
         @cache
         def prepared(swapped: bool) -> tuple[NDArray[np.complex64], int, NDArray[np.float32]]:
@@ -91,6 +92,7 @@ class Search:
         start: int,
     ) -> list[Candidate]:
         halves, swapped = hypothesis
+        cfo_hz = halves * self._frame.spacing_hz / 2
         bins = self._bins(band) + halves * self._bins_per_subcarrier // 2
         shifted, looks = spectra.take(bins, axis=-1, mode="wrap"), len(spectra) * len(self._pilots.symbols)
         chance = (looks + 6 * looks**0.5 + 18) * _OVERSAMPLING / self._pilots.comb_share
@@ -100,9 +102,7 @@ class Search:
             slot, score, lag = self._slots[index], float(scores[index]), int(lags[index])
             longer_prefix = slot.symbol_starts[0] - self._slots[0].symbol_starts[0]
             position = float(start + lag * self._length / self._band_bins - longer_prefix)
-            timeline = Timeline(
-                self._frame, slot.number, position, halves * self._frame.spacing_hz / 2, swapped
-            )
+            timeline = Timeline(self._frame, slot.number, position, cfo_hz, swapped)
             candidates.append(Candidate(score, timeline, score > clear))
         return candidates
 
@@ -110,9 +110,8 @@ class Search:
         return int(self._pilots.bins[band + self._band // 2])
 
     def _bins(self, band: int) -> NDArray[np.int64]:
-        return (
-            self._centre(band) * self._bins_per_subcarrier - self._band_bins // 2 + np.arange(self._band_bins)
-        )
+        first = self._centre(band) * self._bins_per_subcarrier - self._band_bins // 2
+        return np.arange(first, first + self._band_bins)
 
     def _strongest_band(self, spectra: NDArray[np.complex64]) -> int:
         """Its first column. The allocation's gaps do not count."""

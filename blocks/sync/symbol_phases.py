@@ -10,9 +10,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ..link import Element
+from .correlator import symbol_starts
 from .history import Signal
 from .probe import Probe
 from .timeline import SymbolTurn
@@ -72,9 +74,8 @@ class SymbolPhases:
         self._lags: defaultdict[Lag, _Sums] = defaultdict(_Sums)
         self._prefixes, self.slots = _Sums(), 0
         # With several layers DM-RS holds their sum, and PT-RS only one of them.
-        both = (
-            [(Element.DMRS, Element.PTRS)] if probe.pilots.layers == 1 else [(Element.DMRS,), (Element.PTRS,)]
-        )
+        apart = [[Element.DMRS], [Element.PTRS]]
+        both = [[Element.DMRS, Element.PTRS]] if probe.pilots.layers == 1 else apart
         self._pairs = [(*pair, 1) for kinds in both for pair in _successive(np.isin(frame.kinds, kinds))]
         data = [pair for pair in _successive(frame.kinds == Element.DATA) if pair[1] == pair[0] + 1]
         self._pairs += [(first, second, columns[:_MOST_DATA_COLUMNS], 4) for first, second, columns in data]
@@ -84,17 +85,13 @@ class SymbolPhases:
         frame, reading = self._frame, self._probe.read(samples, first_slot, slots)
         if not (numbers := [first_slot + echo.offset for echo in reading.echoes]):
             return
-        self._prefixes.add(
-            reading.prefixes.correlations.ravel() * len(numbers) / (reading.prefixes.energies.sum() or 1)
-        )
+        prefixes = reading.prefixes
+        self._prefixes.add(prefixes.correlations.ravel() * len(numbers) / (prefixes.energies.sum() or 1))
         self.slots += len(numbers)
-        starts = np.array([frame.slot_start(n) + frame.symbol_starts(n) for n in numbers]) - frame.slot_start(
-            first_slot
-        )
-        windows = np.lib.stride_tricks.sliding_window_view(
-            samples[np.argmax(reading.antenna_sigmas)], frame.fft_size
-        )
-        grid = np.fft.fft(windows[starts - frame.window_advance])[..., frame.bins].astype(np.complex128)
+        starts = symbol_starts(frame, first_slot, [echo.offset for echo in reading.echoes])
+        windows = sliding_window_view(samples[np.argmax(reading.antenna_sigmas)], frame.fft_size)
+        spectra = np.fft.fft(windows[starts - frame.window_advance], norm="forward")
+        grid = spectra[..., frame.bins].astype(np.complex128)
         grid *= np.array([frame.rotation(n) for n in numbers]).conj()[..., None] / (abs(grid).mean() or 1)
         known = grid * np.array([frame.slot(n).pilots for n in numbers]).conj()
         is_long = frame.prefixes[numbers[0] % frame.slots_per_subframe] > frame.prefix

@@ -5,7 +5,8 @@ import numpy as np
 from ..kernels.fft import plan_fft
 from ..kernels.lanes import complex_lanes
 from ..link import Link, nr_carrier
-from .front import NeighbourFilter, pieces
+from .front import pieces
+from .front.spectra import Spectra
 from .history import History
 from .matched_filter import best_matches
 from .prefixes import PrefixDetector
@@ -19,13 +20,16 @@ def warm_up(link: Link | None) -> None:
     pieces.glance(row, 0j)
     pieces.subtract(row, 8, 0.0, pieces.mix_down(row, 8, 0.0))
     pieces.subtract_steady(row, 0j, 0j)
-    NeighbourFilter(1.0, 1, 1 / 64, (0.0, 0.0)).push(row[None])
+    spectra, starts = Spectra(16), np.zeros(16, np.int64)
+    spectra.mean(row, starts)
     history.append(row[None])
     Timeline(carrier, 0, 0.0, stretch=1e-3).cut(history, 1)
     if link is None:
         from .cell import warm_up as warm_up_cells
 
         warm_up_cells()
+        spectra.each(row, starts)
+        spectra.band_means(row, starts, starts)
         return
     frame = link.frame()
     PrefixDetector(carrier).sees(history, 0, len(row))

@@ -48,15 +48,16 @@ class CellDmrs:
 
     def learn(self, history: History, timeline: Timeline, slots: range) -> int:
         """Looks for the origins in slots whose timing is known. Returns how many sequences it heard."""
-        heard: Counter[int] = Counter()
         shifts, length = (self.comb[0] - self._origins) // 2, int(self.comb[-1] - self._origins[0]) // 2 + 1
         shifts, origins = shifts[abs(shifts) < length], self._origins[abs(shifts) < length]
         size = scipy.fft.next_fast_len(length + 2 * len(self.comb) + 6 * _PRBS_ABOVE)
-        for slot in slots:
-            products = self._products_at(history, timeline, self._start(timeline.at(slot)))
-            expected = _neighbours(self._sequence(slot, self.symbol, length))
-            sums = scipy.fft.ifft(scipy.fft.fft(expected, size) * scipy.fft.fft(products, size).conj())
-            heard.update(origins[abs(sums[shifts]) ** 2 > HEARD].tolist())
+        if not slots:
+            return 0
+        windows = [history.read(self._start(timeline.at(slot)), self._size) for slot in slots]
+        products = self._products(np.stack(windows, axis=1), timeline)
+        expected = _neighbours(np.array([self._sequence(slot, self.symbol, length) for slot in slots]))
+        sums = scipy.fft.ifft(scipy.fft.fft(expected, size) * scipy.fft.fft(products, size).conj())
+        heard = Counter(origins[np.nonzero(abs(sums[:, shifts]) ** 2 > HEARD)[1]].tolist())
         if new := [origin for origin, _ in heard.most_common(2) if origin not in self.origins]:
             self.origins = [*new, *self.origins][:3]
             numbers = range(self._site.carrier.slots_per_period)

@@ -37,6 +37,7 @@ class PssScanner:
         self, rate_hz: float, antennas: int, scs_khz: int, centre_hz: float | None, near_hz: float | None
     ) -> None:
         self._spacing_hz, window = 1e3 * scs_khz, rate_hz / (1e3 * scs_khz)
+        self._symbol = symbol_samples(rate_hz, scs_khz)
         sizes = range(math.floor(2 * window * 0.998), math.ceil(2 * window * 1.002) + 1)
         size = min(sizes, key=_fft_cost)
         self._centres_hz = (np.arange(size - 2 * LENGTH) - size // 2 + LENGTH - 1) * rate_hz / size
@@ -71,18 +72,29 @@ class PssScanner:
             peaks=np.zeros((_MOST_PEAKS, 4)),
         )
 
-    def peaks(self, history: History, start: int, stop: int) -> list[Peak]:
-        """Of every PSS that begins between those samples, and perhaps a few beyond. Strongest first."""
+    def peaks(self, history: History, start: int, stop: int, symbol_start: float | None) -> list[Peak]:
+        """Of every PSS that begins between those samples, and perhaps a few beyond. Strongest first.
+
+        If the start of any one symbol is known, half as many windows serve.
+        """
         plan = self._plan
+        if symbol_start is not None:
+            plan = plan._replace(hop=round(self._symbol))
+            start -= round((start - symbol_start) % self._symbol)
         groups = -(-(stop - start + plan.hop) // (WIDTH * plan.hop))
         samples = history.read(start, groups * WIDTH * plan.hop + plan.window + WIDTH)
-        rows = plan.peaks[: scan(plan, np.array(samples).view(np.float32), groups)]
+        rows = plan.peaks[: scan(plan, np.ascontiguousarray(samples).view(np.float32), groups)]
         found = []
         for strength, position, first_bin, sequence in sorted(rows.tolist(), reverse=True):
             swapped, n_id2 = divmod(int(sequence), 3)
             offset_hz = self._spacing_hz + float(self._centres_hz[int(first_bin)]) * (1 - 2 * swapped)
             found.append(Peak(strength, start + position, offset_hz, bool(swapped), n_id2))
         return found
+
+
+def symbol_samples(rate_hz: float, scs_khz: int) -> float:
+    """With its prefix, on average: 15 kHz has 14 symbols in a millisecond."""
+    return rate_hz / (14e3 * scs_khz / 15)
 
 
 def _screen_tables() -> dict[str, Any]:

@@ -39,12 +39,14 @@ class SsbSearch:
         self.unread: set[int] = set()
         """The PCIs whose PSS and SSS were plain, and whose PBCH failed."""
 
-    def sightings(self, history: History, start: int, stop: int) -> list[Sighting]:
-        """Of the blocks that begin between those samples, in order of time."""
+    def sightings(
+        self, history: History, start: int, stop: int, symbol_start: float | None = None
+    ) -> list[Sighting]:
+        """Of the blocks that begin between those samples, in order of time; or only of those on that timing."""
         found: list[Sighting] = []
         chunk = max(_CHUNK, round(32 * self._window))
         for first in range(start, stop, chunk):
-            peaks = self._scanner.peaks(history, first, min(first + chunk, stop))
+            peaks = self._scanner.peaks(history, first, min(first + chunk, stop), symbol_start)
             for _, peak in zip(range(_MOST_READS), self._distinct(peaks, found), strict=False):
                 for pci in self.reader.identify(history, peak):
                     if seen := self.reader.read(history, pci, peak.position, peak.offset_hz, peak.swapped):

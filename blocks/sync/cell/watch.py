@@ -21,6 +21,7 @@ _LESSONS = 10
 """Bursts after which to look for the DM-RS; SIB1 comes at least every 160 ms."""
 _LESSON_SLOTS = 20
 """On either side of the SSB."""
+_SURE_SEQUENCES = 3
 _BEAM_MEMORY = 0.7
 _EAGER_ROUNDS, _BURSTS_TO_A_LOOK = 2, 4
 """Each burst is looked at for one more beam, until all have had that many turns. Then one in so many is."""
@@ -128,24 +129,27 @@ class Watch:
             route.clock.learn(earlier, later, jitter)
             if later.position - earlier.position > site.samples(USUAL_PERIOD_S / 2):
                 self._period = min(self._period, later.position - earlier.position - site.samples(0.005))
-        steps = pairwise([route.last, *fixes]) if route.last else ()
-        if not route.last or any(route.clock.frames_skipped(*step) is None for step in steps):
-            fixes = sorted([*fixes, *self._scan(fixes[-1])], key=lambda fix: fix.heard_at)
+        steps = pairwise([route.last, *fixes] if route.last else fixes)
+        is_broken = any(route.clock.frames_skipped(*step) is None for step in steps)
+        if is_broken or not route.last:
+            fixes = sorted([*fixes, *self._scan(fixes[-1 if is_broken else 0])], key=lambda fix: fix.heard_at)
         route.add([fix for fix in fixes if not route.last or fix.heard_at > route.last.heard_at])
         self._ssb, self._scanned = site.fix(seen[-1], self.pattern), max(self._scanned, seen[-1].position)
         self._heard_at = seen[-1].position
 
     def _learn(self, seen: list[Sighting]) -> None:
         """Where the DM-RS begins, and by it whether the SSB is of case B or C."""
-        heard: dict[Pattern, int] = {}
+        heard = dict.fromkeys(self._patterns, 0)
         for pattern in self._patterns:
             for each in {each.pbch.sfn: each for each in seen}.values():
                 timeline = self._route.timeline(self._site.fix(each, pattern))
                 earliest = timeline.first_index_from(self._history.start) - 1
                 slots = range(max(timeline.index - _LESSON_SLOTS, earliest), timeline.index + _LESSON_SLOTS)
-                heard[pattern] = heard.get(pattern, 0) + self._dmrs.learn(self._history, timeline, slots)
+                heard[pattern] += self._dmrs.learn(self._history, timeline, slots)
+            if heard[pattern] > _SURE_SEQUENCES:
+                break
         self._patterns.sort(key=lambda pattern: -heard[pattern])
-        self._lessons = 0 if heard[self.pattern] > 3 else self._lessons - 1
+        self._lessons = 0 if heard[self.pattern] > _SURE_SEQUENCES else self._lessons - 1
 
     def _scan(self, until: Fix) -> list[Fix]:
         start, self._scanned = self._scanned, max(self._scanned, until.heard_at)

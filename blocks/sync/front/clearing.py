@@ -5,11 +5,12 @@ from numpy.typing import NDArray
 
 from ..history import Signal
 from .neighbours import TRANSITION_SUBCARRIERS, window_size
+from .spectra import Spectra
 
 _ALWAYS_ABOVE, _MOSTLY_ABOVE = 4.0, 20.0
 """Against the most that the SSB's subcarriers ever carry. No grant of the cell's own stays that high."""
 _NARROWEST_BINS, _GUARD_BINS, _GUARD_DEPTH = 32, 10, 10.0
-_SMOOTHING = 8
+_SMOOTHING, _SOME_WINDOWS = 8, 64
 
 
 class Clearing:
@@ -21,27 +22,25 @@ class Clearing:
         size = window_size(self._rate_hz, self._spacing_hz)
         if samples.shape[1] < 16 * size or size < 4 * _NARROWEST_BINS:
             return None
-        frames = samples[:, : samples.shape[1] // size * size].reshape(len(samples), -1, size)
-        spectra = np.fft.fft(frames * np.hanning(size).astype(np.float32), norm="forward")
         low, high = (round(edge / self._rate_hz * size) for edge in ssb_band_hz)
+        starts = np.arange(0, samples.shape[1] - size + 1, size)
+        spectra = Spectra(size)
+        in_band = np.sum([spectra.band_means(row, starts, np.arange(low, high) % size) for row in samples], 0)
+        self._most = own = max(self._most, float(in_band.max()))
+        some = starts[:: max(len(starts) // _SOME_WINDOWS, 1)]
+        powers = np.sum([spectra.each(row, some) for row in samples], axis=0)
         # From the SSB's upper edge upwards, and round to its lower edge.
-        powers = np.roll((np.square(spectra.real) + np.square(spectra.imag)).sum(axis=0), -high, axis=1)
-        self._most = own = max(self._most, float(powers[:, low - high :].mean(axis=1).max()))
-        around = powers[:: max(len(powers) // 64, 1), : low - high]
-        sums = np.cumsum(
-            np.pad(around, ((0, 0), (_SMOOTHING // 2, _SMOOTHING // 2)), "edge"), axis=1, dtype=float
-        )
-        least, usual = np.quantile(
-            (sums[:, _SMOOTHING:] - sums[:, :-_SMOOTHING]) / _SMOOTHING, [0.1, 0.5], axis=0
-        )
+        around = np.roll(powers, -high, axis=1)[:, : low - high]
+        padded = np.pad(around, ((0, 0), (_SMOOTHING // 2, _SMOOTHING // 2)), "edge")
+        sums = np.cumsum(padded, axis=1, dtype=float)
+        ranked = np.sort((sums[:, _SMOOTHING:] - sums[:, :-_SMOOTHING]).T / _SMOOTHING)
+        least, usual = ranked[:, len(some) // 10], ranked[:, len(some) // 2]
         is_strong, levels = (least > _ALWAYS_ABOVE * own) | (usual > _MOSTLY_ABOVE * own), around.mean(axis=0)
         above, below = _room(is_strong, levels), _room(is_strong[::-1], levels[::-1])
         if above is None or below is None:
             return None
-        margin_hz = TRANSITION_SUBCARRIERS * self._spacing_hz
-        return (low - below) * self._rate_hz / size + margin_hz, (
-            high + above
-        ) * self._rate_hz / size - margin_hz
+        bin_hz, margin_hz = self._rate_hz / size, TRANSITION_SUBCARRIERS * self._spacing_hz
+        return (low - below) * bin_hz + margin_hz, (high + above) * bin_hz - margin_hz
 
 
 def _room(is_strong: NDArray[np.bool], levels: NDArray[np.float32]) -> int | None:

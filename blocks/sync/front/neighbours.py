@@ -3,15 +3,10 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...detection.ofdm import cut_windows
-from ...kernels import kernel
-from ...kernels.fft import FftPlan, fft, plan_fft
-from ...kernels.lanes import WIDTH, load, power, store, total
 from ..fir import Fir, band_pass, half_length_for
 from ..history import Signal
-from .pieces import Row
+from .spectra import Spectra
 
 TRANSITION_SUBCARRIERS = 8
 _WINDOWS = 32
@@ -32,7 +27,7 @@ class NeighbourFilter:
         half_length = half_length_for(transition)
         self._fir, self._taps = Fir(half_length, antennas), band_pass(low, high, half_length)
         self._size = window_size(rate_hz, spacing_hz)
-        self._taper, self._plan = np.hanning(self._size).astype(np.float32), plan_fft(self._size)
+        self._spectra = Spectra(self._size)
         self._is_outside = (np.fft.fftfreq(self._size) - low) % 1 > high - low
         self._blocks = self._looks_left = 0
         self._look_every = min(max(self._size // 32, 8), 32) if self._is_outside.any() else 0
@@ -51,8 +46,7 @@ class NeighbourFilter:
 
     def _look(self, samples: Signal) -> None:
         starts = np.arange(_WINDOWS) * (samples.shape[1] - self._size) // (_WINDOWS - 1)
-        spectra = [mean_spectrum(np.ascontiguousarray(row), starts, self._taper, self._plan) for row in samples]
-        spectrum = np.sum(spectra, axis=0)
+        spectrum = np.sum([self._spectra.mean(row, starts) for row in samples], axis=0)
         noise = np.partition(spectrum, self._size // 10)[self._size // 10]
         excess = float((spectrum[self._is_outside] - 3 * noise).clip(0).sum())
         inside = float(spectrum[~self._is_outside].sum())
@@ -70,18 +64,3 @@ class NeighbourFilter:
 def window_size(rate_hz: float, spacing_hz: float) -> int:
     """For bins of about a subcarrier."""
     return min(1 << max(round(math.log2(rate_hz / spacing_hz)), 4), 2**14)
-
-
-@kernel
-def mean_spectrum(samples: Row, starts: NDArray[np.int64], taper: NDArray[np.float32], plan: FftPlan) -> NDArray[np.float64]:
-    """The power in each bin, over the windows from those samples on. They are a multiple of sixteen."""
-    size, memory = len(taper), plan.memory
-    powers = np.zeros(size)
-    for first in range(0, len(starts), WIDTH):
-        cut_windows(samples.view(np.float32), 2 * starts[first : first + WIDTH], plan)
-        for n in range(size):
-            store(memory, (0, n), load(memory, (0, n)) * (taper[n] / size))
-        half = fft(plan)
-        for k in range(size):
-            powers[k] += total(power(load(memory, (half, k)))) / len(starts)
-    return powers

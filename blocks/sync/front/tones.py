@@ -52,9 +52,9 @@ class Tones:
         self._looks += blocks / min(max(self._piece / 2, 32), 128)  # a longer block takes longer
         if power > 0 and self._looks >= (1 if has_changed else _SAVED_LOOKS):
             self._looks, self._power = self._looks - 1, power
-            while (
-                len(self.followed) < _MOST_TONES and (cleaned := self._discover(samples, pieces)) is not None
-            ):
+            for _ in range(_MOST_TONES - len(self.followed)):
+                if (cleaned := self._discover(samples, pieces)) is None:
+                    break
                 samples = cleaned
         return samples
 
@@ -122,9 +122,8 @@ def _ridge(values: NDArray[np.complex128], expected_sweep: float, is_new: bool) 
     steps = round((2 * subcarrier if is_new else 6 + abs(expected_sweep) / 4) / _SWEEP_STEP)
     sweeps = expected_sweep + _SWEEP_STEP * np.arange(-steps, steps + 1)
     phases = (np.pi * np.outer(sweeps, np.linspace(-0.5, 0.5, count) ** 2)).astype(np.float32)
-    spectra = np.fft.fft(
-        values.astype(np.complex64) * (np.cos(phases) - 1j * np.sin(phases)), _PADDING * count
-    )
+    straightened = values.astype(np.complex64) * (np.cos(phases) - 1j * np.sin(phases))
+    spectra = np.fft.fft(straightened, _PADDING * count, norm="ortho")
     reach = np.minimum(4 + abs(sweeps) / 2 + (0 if is_new else 4), subcarrier)
     shifts = np.fft.fftfreq(_PADDING * count, 1 / count)
     powers = abs(spectra).astype(np.float64) ** 2
