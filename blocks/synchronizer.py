@@ -58,7 +58,8 @@ class Synchronizer(Block):
         check_range("`offset_hz`", offset_hz, -1e10, 1e10)
         if link and link.cell:  # a simulated cell has to be found like any other
             pci = link.cell.pdsch.n_id if pci is None else pci
-            frequency_hz, start_sample, start_slot, link = frequency_hz or link.frequency_hz, None, None, None
+            frequency_hz = frequency_hz or link.frequency_hz
+            link = start_sample = start_slot = None
         if link and pci is not None:
             raise InputError("`pci` chooses a cell, which has no `link`. Give one or the other.")
         if not link and (start_sample is not None or start_slot is not None or not track):

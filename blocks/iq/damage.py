@@ -86,7 +86,7 @@ class DamageMeter:
 
 @kernel
 def _extremes(values: NDArray[np.float32]) -> tuple[float, float]:
-    """How far they reach above and below zero; NaN unless all are finite. This is all that most chunks cost."""
+    """How far they reach above and below zero, or NaN unless all are finite. Most chunks cost only this."""
     whole = len(values) // (2 * WIDTH) * 2 * WIDTH
     pairs, lanes = values[:whole].reshape(-1, 2, WIDTH), np.empty((2, WIDTH), np.float32)
     highest = lowest = nothing = spread(0.0)

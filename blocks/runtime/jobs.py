@@ -4,6 +4,7 @@ import secrets
 from dataclasses import dataclass, field
 
 from .block import Block
+from .ports import LIVE_WINDOW
 from .reuse import unused
 from .topology import Node
 
@@ -50,4 +51,5 @@ def _memory_bytes(job: Job) -> int:
     """A window for each lane, and room for a reader's backlog. Only the pages that are used cost memory."""
     if not job.outputs:
         return 0
-    return _MEBIBYTE * (24 if job.is_copy else min(48 + 16 * max(map(len, job.outputs)), 128))
+    mebibytes = 24 if job.is_copy else min(48 + 16 * max(map(len, job.outputs)), 128)
+    return mebibytes * _MEBIBYTE + (LIVE_WINDOW.array_bytes if job.block.live else 0)

@@ -1,5 +1,6 @@
 """Where to search for a link, and which candidate to believe."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -26,8 +27,9 @@ _LOUD = 4.0
 
 class Acquisition:
     def __init__(self, frame: Frame, listener: Listener, max_cfo_hz: float) -> None:
-        self._frame, self._listener, self._search = frame, listener, Search(listener.probe.pilots)
-        self._detector, self._stretch = PrefixDetector(frame), CONFIRMING_SUBFRAMES * frame.subframe_samples
+        self._frame, self._listener = frame, listener
+        self._search, self._detector = Search(listener.probe.pilots), PrefixDetector(frame)
+        self._stretch = CONFIRMING_SUBFRAMES * frame.subframe_samples
         in_time = len(listener.probe.pilots.used_symbols) * len(frame.active_slots)
         share = len(frame.bins) / frame.fft_size * in_time / (frame.symbols * frame.slots_per_period)
         self._weakest_match = share * _LOWEST_SNR / (1 + share * _LOWEST_SNR)
@@ -44,40 +46,46 @@ class Acquisition:
         self._nearby_left = _NEARBY_ATTEMPTS if known else 0
 
     def can_attempt(self) -> bool:
-        history, ahead = (
-            self._listener.history,
-            self._hop if self._nearby_left else max(self._hop, self._stretch),
+        ahead = self._hop if self._nearby_left else max(self._hop, self._stretch)
+        return self._fits(self.cursor) and self._listener.history.reaches(
+            self.cursor + ahead + self.lookahead
         )
-        return self._fits(self.cursor) and history.reaches(self.cursor + ahead + self.lookahead)
 
     def attempt(self) -> Timeline | None:
         """Search the next stretch. The timeline stands at a slot that was heard."""
         start, history, slack = math.floor(self.cursor), self._listener.history, self._listener.slack
         hypotheses: Sequence[Hypothesis] = ()
         if self._nearby_left and (not history.is_complete or self._fits(start + 2 * self._search.lags)):
-            self._nearby_left, self.cursor = self._nearby_left - 1, start + self._search.lags - slack
+            self._nearby_left -= 1
+            self.cursor = start + self._search.lags - slack
         elif self._may_hold_it(start):
-            hop, place, hypotheses = self._hop, self._likeliest(start), self._everywhere
-            self.cursor, start = max(start + hop, place + self._search.lags) - slack, place
+            place = self._likeliest(start)
+            self.cursor = max(start + self._hop, place + self._search.lags) - slack
+            start, hypotheses = place, self._everywhere
             self._misses += 1
         else:
             self.cursor, self._misses = start + self._stretch - self._frame.slot_length(0), 0
-            return self._confirmed([(self._unmoved(start, self._known), False)]) if self._known else None
+            return self._confirmed([(self.unmoved(start, self._known), False)]) if self._known else None
         if known := self._known:
             nearby = round(2 * known.cfo_hz / self._frame.spacing_hz), known.swapped
-            if found := self._seek(start, [nearby], self._unmoved(start, known)):
+            if found := self._seek(start, [nearby], self.unmoved(start, known)):
                 return found
         return self._seek(start, hypotheses, None) if hypotheses else None
 
     def settle(self, told: Timeline) -> Timeline | None:
         """Find the carrier offset of a link whose timing is given."""
-        first, listener = self._unmoved(told.position - 1, told), self._listener
+        first, listener = self.unmoved(told.position - 1, told), self._listener
         options = [
             replace(first, cfo_hz=half * self._frame.spacing_hz / 2, swapped=swapped)
             for half, swapped in self._everywhere
         ]
         best = max(options, key=lambda option: listener.strength(option, subframes=2))
         return best if listener.strength(best) > CONFIRMED_SIGMAS else None
+
+    def unmoved(self, start: float, known: Timeline) -> Timeline:
+        """The first slot from there on in which the link should be heard, if its timing is as known."""
+        indices = itertools.count(known.first_index_from(start))
+        return known.at(next(filter(self._listener.probe.pilots.is_dependable, indices)))
 
     @property
     def _hop(self) -> int:
@@ -87,10 +95,6 @@ class Acquisition:
     def _fits(self, position: float) -> bool:
         return position + self._frame.slot_length(-1) - 2 * self._listener.slack <= self._listener.history.end
 
-    def _unmoved(self, start: float, known: Timeline) -> Timeline:
-        indices = range(known.first_index_from(start), 2**62)
-        return known.at(next(filter(self._listener.probe.pilots.is_dependable, indices)))
-
     def _may_hold_it(self, start: int) -> bool:
         history = self._listener.history
         is_sure = self._detector.is_sure(self._weakest_match, min(self._stretch, history.end - start))
@@ -98,21 +102,16 @@ class Acquisition:
 
     def _likeliest(self, start: int) -> int:
         """The loudest place of a long hop. Or else the first, unless only noise comes before a loud one."""
-        history, step, is_long = (
-            self._listener.history,
-            self._frame.slot_length(0) // 2,
-            self._misses > _THOROUGH_ATTEMPTS,
-        )
+        history = self._listener.history
+        step = self._frame.slot_length(0) // 2
+        is_long = self._misses > _THOROUGH_ATTEMPTS
         count = max(min(self._hop if is_long else self._stretch, history.end - start) // step, 1)
         pieces = history.read(start, count * step).reshape(history.antennas, count, step)
         energies = np.vecdot(pieces, pieces).real.sum(axis=0)
         place = int(np.argmax(energies if is_long else energies > _LOUD * energies[0])) * step - step
         place -= int(self._listener.probe.pilots.used_symbols[0]) * self._frame.fft_size
-        return (
-            start + place
-            if place > 0 and (is_long or not self._detector.sees(history, start, place))
-            else start
-        )
+        may_jump = place > 0 and (is_long or not self._detector.sees(history, start, place))
+        return start + place if may_jump else start
 
     def _seek(
         self, start: int, hypotheses: Sequence[Hypothesis], unmoved: Timeline | None
@@ -129,19 +128,14 @@ class Acquisition:
 
     def _confirmed(self, options: list[tuple[Timeline, bool]]) -> Timeline | None:
         for timeline, is_clear in options:
-            if (
-                self._listener.strength(timeline, fewest=1 if is_clear else _CONFIRMING_SLOTS)
-                > CONFIRMED_SIGMAS
-            ):
+            fewest = 1 if is_clear else _CONFIRMING_SLOTS
+            if self._listener.strength(timeline, fewest=fewest) > CONFIRMED_SIGMAS:
                 return self._listener.main_lobe(timeline)
         return None
 
     def _with_what_is_known(self, found: Timeline) -> Timeline:
         known = self._known
-        if (
-            known
-            and found.swapped == known.swapped
-            and abs(found.cfo_hz - known.cfo_hz) < found.frame.spacing_hz / 3
-        ):
-            return replace(known, index=found.index, position=found.position)
-        return found
+        if known is None or found.swapped != known.swapped:
+            return found
+        is_near = abs(found.cfo_hz - known.cfo_hz) < found.frame.spacing_hz / 3
+        return replace(known, index=found.index, position=found.position) if is_near else found

@@ -18,12 +18,10 @@ class CellFollower:
     may_skip = False  # its lock skips by itself
 
     def __init__(self, pci: int | None, tuning: Tuning) -> None:
-        self._tuning, self.spacings_hz, self.rate_hz = (
-            tuning,
-            cell_spacings_hz(tuning.rate_hz),
-            tuning.rate_hz,
-        )
-        self._lock, self._clearing = self._new_lock(pci), Clearing(tuning.rate_hz, self.spacings_hz[0])
+        self._tuning, self.rate_hz = tuning, tuning.rate_hz
+        self.spacings_hz = cell_spacings_hz(tuning.rate_hz)
+        self._lock = self._new_lock(pci)
+        self._clearing = Clearing(tuning.rate_hz, self.spacings_hz[0])
         self._band_hz: tuple[float, float] | None = None
         self._next_look = -1.0
         self.notes: list[str] = []

@@ -42,8 +42,11 @@ class Compensation:
         self._frame, self._phases = probe.pilots.frame, SymbolPhases(probe)
         self._suspects, self._stated, self._judge = suspects, stated, Judge()
         self.turn = self._expected = SymbolTurn.of(self._frame, suspects[0].higher_hz)
-        self.note, self._has_decoded, self._learned_until = "", False, -math.inf
-        self.is_sure, self._next_verdict = self._frame.whole_sample_delays, 1
+        self.note = ""
+        self.is_sure = self._frame.whole_sample_delays
+        self._has_decoded = False
+        self._learned_until = -math.inf
+        self._next_verdict = 1
 
     def learn(self, history: History, parts: Iterable[tuple[Timeline, int]]) -> None:
         """From slots in which the link is heard: the start and the count of those of each subframe."""
@@ -93,17 +96,13 @@ class Compensation:
     def _candidates(self, angles: list[Angle]) -> tuple[list[SymbolTurn], float]:
         """The turns that fit about as well as the best, which comes first; and its misfit."""
         steps = np.linspace(-np.pi, np.pi, _STEPS, endpoint=False)[:, None]
-        jumps = (
-            np.linspace(-np.pi, np.pi, _JUMPS, endpoint=False)
-            if any(a.lag.jumps for a in angles)
-            else np.zeros(1)
-        )
+        shows_jumps = any(a.lag.jumps for a in angles)
+        jumps = np.linspace(-np.pi, np.pi, _JUMPS, endpoint=False) if shows_jumps else np.zeros(1)
         misfits = _misfit(angles, steps, jumps)
         neighbours = [np.roll(misfits, (a, b), (0, 1)) for a in range(-8, 9) for b in (-1, 0, 1)]
         least = float(misfits.min())
-        rows, columns = np.nonzero(
-            (misfits <= np.min(neighbours, axis=0)) & (misfits < least + _CONTRADICTED)
-        )
+        is_a_dip = misfits <= np.min(neighbours, axis=0)
+        rows, columns = np.nonzero(is_a_dip & (misfits < least + _CONTRADICTED))
         order = np.argsort(misfits[rows, columns])[:_MOST_CANDIDATES]
         return [SymbolTurn(float(steps[rows[n], 0]), float(jumps[columns[n]])) for n in order], least
 

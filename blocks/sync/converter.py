@@ -59,11 +59,10 @@ class Converter:
     def _convert(self, samples: Signal, last: bool) -> Signal:
         if not self._resamplers:
             return self._shift(samples)
+        samples = self._shift(samples) if self._shifts_first else samples
         rows = [
             resampler.resample_chunk(np.ascontiguousarray(row)[:, None].view(np.float32), last)
-            for resampler, row in zip(
-                self._resamplers, self._shift(samples) if self._shifts_first else samples, strict=True
-            )
+            for resampler, row in zip(self._resamplers, samples, strict=True)
         ]
         resampled = np.stack(rows).view(np.complex64)[:, :, 0]
         return resampled if self._shifts_first else self._shift(resampled)

@@ -41,8 +41,6 @@ class Damage:
 
     def take_count(self, edges: list[int]) -> int:
         """How many of the slots between these edges they touch. Spans that end among them are forgotten."""
-        if not self.spans:
-            return 0
         spans = np.array(self.spans)
         touched = (spans[:, :1] < edges[1:]) & (spans[:, 1:] > edges[:-1])
         self.spans = deque(spans[spans[:, 1] > edges[-1]].tolist(), self.spans.maxlen)
@@ -68,12 +66,9 @@ class Gaps:
     def as_last_time(self, known: Timeline) -> tuple[int, float] | None:
         """The index and the position at which the link returns, if it jumps as it did before."""
         before, after, distance = self._last_jump
-        is_same = known.index % self._frame.slots_per_period == before
-        return (
-            (known.index + (after - before) % self._frame.slots_per_period, known.position + distance)
-            if is_same
-            else None
-        )
+        if known.index % self._frame.slots_per_period != before:
+            return None
+        return known.index + (after - before) % self._frame.slots_per_period, known.position + distance
 
     def count_jump(self, known: Timeline, resumed: Timeline, is_marked: bool) -> int:
         """For a link that returns on another timing. Gives the index that `resumed` has from now on."""
@@ -89,10 +84,10 @@ class Gaps:
         self._last_jump = known.index % numbers, number, distance
         goes_back = 2 * skipped >= numbers
         begins_again = number == 0 and (goes_back or distance < width or distance > 4 * self._slot)
-        is_pause = is_quiet and (
-            skipped > 2 and (goes_back or distance > _TORN_SLOTS * self._slot) if skipped else added > 0
-        )
-        if is_pause or (numbers > 1 and not is_marked and (begins_again or (is_as_before and goes_back))):
+        is_more_than_a_tear = skipped > 2 and (goes_back or distance > _TORN_SLOTS * self._slot)
+        is_pause = is_quiet and (is_more_than_a_tear if skipped else added > 0)
+        is_loop = numbers > 1 and not is_marked and (begins_again or (is_as_before and goes_back))
+        if is_pause or is_loop:
             self.losses.restarts += 1
         elif added > -width and (is_quiet or (numbers > 1 and added < self._period / 4)):
             self.count(skipped)  # an underrun: samples were put in, and none is missing
@@ -119,9 +114,7 @@ class Gaps:
         history, stop = self._listener.history, round(resumed.position)
         count = min(stop - round(start), _EXAMINED_SLOTS * self._slot)
         size = max(min(self._frame.fft_size, count // 3), 1)
-        before, slot = (
-            history.read(stop - count // size * size, count // size * size),
-            history.read(stop, self._slot),
-        )
+        count -= count % size
+        before, slot = history.read(stop - count, count), history.read(stop, self._slot)
         powers = (abs(before) ** 2).reshape(len(before), -1, size).mean(axis=(0, 2))
         return bool(np.quantile(powers, 1 / 3) < share * np.mean(abs(slot) ** 2))

@@ -1,13 +1,12 @@
 """Takes a stream of samples through the front end to a follower, across its gaps and retunes."""
 
-import math
-import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from ..runtime.delay import Delay
 from ..runtime.memory import is_safe_to_keep
 from ..streams import Samples, Subframe
 from ..support.errors import NoSignalError
@@ -17,7 +16,7 @@ from .gaps import Damage
 from .history import Signal
 
 _NEWS_INTERVAL_S = 0.1
-_LATE_S, _CAUGHT_UP_S = 0.15, 0.03
+_LATE_S, _CAUGHT_UP_S = 0.1, 0.03
 """A search on a live stream skips ahead from when it is this late, until it is this near."""
 _LEAST_SEARCH_S = 0.03
 """Of signal. A link is found again within this after a gap, so skipping sooner would only make more gaps."""
@@ -29,20 +28,19 @@ class Intake:
     """`first` is the stream's first buffer, which has yet to be taken."""
 
     def __init__(self, first: Samples, tuning: Tuning, follow: Callable[[Tuning, Damage], Follower]) -> None:
-        self._tuning, self._follow, self._damage = tuning, follow, Damage()
-        self._follower, self._stated_centre_hz = follow(tuning, self._damage), first.centre_hz
-        is_plain = tuning.start is not None and not tuning.start.track
-        self._front_end = (
-            None
-            if is_plain
-            else FrontEnd(
-                tuning.rate_hz, tuning.antennas, self._follower.spacings_hz, self._follower.pilots_repeat
-            )
-        )
-        self._latest, self._next_sample, self._said_at = first, first.first_sample, first.first_sample
+        self._tuning, self._follow = tuning, follow
+        self._damage = Damage()
+        self._follower = follow(tuning, self._damage)
+        self._stated_centre_hz = first.centre_hz
+        self._front_end: FrontEnd | None = None
+        if tuning.start is None or tuning.start.track:
+            signal = self._follower.spacings_hz, self._follower.pilots_repeat
+            self._front_end = FrontEnd(tuning.rate_hz, tuning.antennas, *signal)
+        self._latest = first
+        self._next_sample = self._said_at = first.first_sample
         self._taken = self._sequence = 0
         self._is_open = self._was_found = False
-        self._least_delay_s = math.inf
+        self._delay = Delay()
         self._counts: Counter[str] = Counter()
         self._totals: Counter[str] = Counter()
         """Of losses: the input's own, and those before a retune."""
@@ -59,7 +57,8 @@ class Intake:
             yield from self._close()
         elif given.count:
             yield from self._push(np.atleast_2d(given.samples), given.first_sample)
-        if self._has_notes or self._next_sample > self._said_at + _NEWS_INTERVAL_S * self._tuning.rate_hz:
+        is_due = self._next_sample > self._said_at + _NEWS_INTERVAL_S * self._tuning.rate_hz
+        if is_due or any(self._all_notes()):
             yield self._news()
 
     def finish(self) -> Iterator[Subframe]:
@@ -94,36 +93,38 @@ class Intake:
         if centre_hz and before_hz and (step_hz := centre_hz - before_hz):
             status = self._follower.status()
             self._totals.update({name: int(status[name]) for name in _TOTALS})
+            stays_in_band = tuning.offset_hz and abs(tuning.offset_hz - step_hz) < tuning.rate_hz / 2
             self._tuning = replace(
                 tuning,
                 centre_hz=(tuning.centre_hz or before_hz) + step_hz,
-                offset_hz=tuning.offset_hz
-                and tuning.offset_hz - step_hz * (abs(tuning.offset_hz - step_hz) < tuning.rate_hz / 2),
+                offset_hz=tuning.offset_hz - step_hz if stays_in_band else tuning.offset_hz,
                 start=None,
             )
             self._follower = self._follow(self._tuning, self._damage)
         self._stated_centre_hz = centre_hz or before_hz
 
     def _note(self, given: Samples) -> None:
-        self._latest, self._taken = given, self._taken + given.count
-        self._next_sample = given.first_sample + given.count if given.count else self._next_sample
-        self._counts.update({name: count for name in _SUMMED if (count := getattr(given, name))})
-        self._damage.spans.extend((start, stop) for start, stop in given.clipped_spans)
+        self._latest = given
+        if count := given.count:
+            self._taken += count
+            self._next_sample = given.first_sample + count
+        for name in _SUMMED:
+            if amount := getattr(given, name):
+                self._counts[name] += amount
+        for start, stop in given.clipped_spans:
+            self._damage.spans.append((start, stop))
         self.notes += given.notes
 
     def _must_skip(self, given: Samples) -> bool:
-        """Lateness counts from the shortest delay so far, as the source's clock may be another host's."""
         if given.due is None:
             return False
-        delay_s = time.monotonic() - given.due
-        self._least_delay_s = min(self._least_delay_s, delay_s)
+        late_s = self._delay.late_s(given.due)
         self._searched_samples = self._searched_samples + given.count if self._follower.may_skip else 0
         is_in_vain = self._searched_samples - given.count > _LEAST_SEARCH_S * self._tuning.rate_hz
-        return is_in_vain and delay_s - self._least_delay_s > (_LATE_S if self._is_open else _CAUGHT_UP_S)
+        return is_in_vain and late_s > (_LATE_S if self._is_open else _CAUGHT_UP_S)
 
-    @property
-    def _has_notes(self) -> bool:
-        return bool(self.notes or self._follower.notes or (self._front_end and self._front_end.notes))
+    def _all_notes(self) -> tuple[list[str], ...]:
+        return self.notes, self._front_end.notes if self._front_end else [], self._follower.notes
 
     def _stamped(self, subframes: Iterable[Subframe]) -> Iterator[Subframe]:
         if self._front_end:
@@ -141,21 +142,22 @@ class Intake:
     def _stamp(self, subframe: Subframe) -> Subframe:
         given, rate_hz = self._latest, self._tuning.rate_hz
         subframe.sequence, subframe.due = self._sequence, given.due
-        self._sequence, self._said_at = self._sequence + 1, self._next_sample
-        self._was_found |= subframe.count > 0
-        if subframe.slot_samples:
+        self._sequence += 1
+        self._said_at = self._next_sample
+        self._was_found = self._was_found or subframe.count > 0
+        if subframe.slot_samples and self._damage.spans:
             end = subframe.first_sample + round(subframe.count * rate_hz / subframe.rate_hz)
             subframe.damaged_slots += self._damage.take_count([*subframe.slot_samples, end])
         if self._tuning.antennas == 1:
             subframe.arrays = {"samples": subframe.samples[0]}
         while self._counts:
             setattr(subframe, *self._counts.popitem())
-        for notes in (self.notes, self._front_end.notes if self._front_end else [], self._follower.notes):
-            if notes:
-                subframe.notes = [*subframe.notes, *notes]
-                notes.clear()
-        status = self._follower.status()
-        subframe.sync = status | {name: status[name] + count for name, count in self._totals.items()}
+        for notes in filter(None, self._all_notes()):
+            subframe.notes = [*subframe.notes, *notes]
+            notes.clear()
+        subframe.sync = self._follower.status()
+        for name, count in self._totals.items():
+            subframe.sync[name] += count
         if total := given.total_samples or given.total_subframes * given.count:
             subframe.progress = min(self._taken / total, 1.0)
         return subframe

@@ -18,8 +18,8 @@ from .listener import Listener
 from .lock import Lock
 from .stride import Cut
 
-_DEAF_SHARE, _JUDGED_SUBFRAMES = 0.04, 128
-"""An antenna is deaf if it hears DM-RS this much less than the best, over so many subframes."""
+_DEAF_SHARE, _JUDGED_READINGS = 0.04, 128
+"""An antenna is deaf if it hears DM-RS this much less than the best, over so many readings."""
 
 
 class LinkFollower:
@@ -34,7 +34,8 @@ class LinkFollower:
         self.rate_hz = link.working_rate(tuning.rate_hz, self._places[0].offset_hz)
         self.notes: list[str] = []
         self._said: set[object] = set()
-        self._hearing, self._subframes, self._reported_lost = np.zeros(tuning.antennas), 0, 0
+        self._hearing = np.zeros(tuning.antennas)
+        self._readings = self._reported_lost = 0
 
     @property
     def may_skip(self) -> bool:
@@ -96,8 +97,8 @@ class LinkFollower:
             self._remark(place, cut)
             if self._tuning.antennas > 1:
                 self._hearing += cut.reading.antenna_sigmas
-            self._subframes += 1
-            if self._subframes % _JUDGED_SUBFRAMES == 0:
+            self._readings += 1
+            if self._readings % _JUDGED_READINGS == 0:
                 self._judge_antennas()
         return Subframe(
             sequence=0,
@@ -111,7 +112,7 @@ class LinkFollower:
 
     def _remark(self, place: "_Place", cut: Cut) -> None:
         lock = place.lock
-        if not self._subframes and not place.compensation.note:
+        if not self._readings and not place.compensation.note:
             self._say(
                 "place", places.disagreement(self._link, self._tuning, place.offset_hz, cut.timeline.swapped)
             )

@@ -75,6 +75,8 @@ class Lock:
             guide = self.tracker or self.recorded
             self.is_searching = True
             self._acquisition.begin(history.start - self._frame.prefix, guide.timeline if guide else None)
+            if self.tracker:  # a radio that counts what it drops leaves the timing as it was
+                self._guesses = [self._acquisition.unmoved(history.start, self.tracker.timeline)]
 
     def cuts(self) -> Iterator[Cut]:
         """All that the samples so far allow."""

@@ -50,21 +50,13 @@ def suspects(link: Link, tuning: Tuning) -> tuple[list[Suspect], str]:
     if is_compensated and tuned_hz and tuning.offset_hz and own_hz == tuning.centre_hz:  # the link named none
         found, stated = [Suspect(tuning.offset_hz), Suspect(0.0)], megahertz(tuned_hz)
     else:
-        found, stated = (
-            [Suspect(0.0)],
-            megahertz(own_hz) if is_compensated else "0 Hz (carrier.phase_compensation is off)",
-        )
+        found = [Suspect(0.0)]
+        stated = megahertz(own_hz) if is_compensated else "0 Hz (carrier.phase_compensation is off)"
     if tuned_hz:
         note = "The symbols turn as for another carrier frequency: "
         note += f"the capture's {megahertz(tuned_hz)}, not {stated}."
-        found.append(
-            Suspect(
-                tuned_hz - own_hz,
-                f"{note} Set carrier.frequency_hz to that"
-                + ", with phase_compensation." * (not is_compensated)
-                + "." * is_compensated,
-            )
-        )
+        cure = "Set carrier.frequency_hz to that" + ("." if is_compensated else ", with phase_compensation.")
+        found.append(Suspect(tuned_hz - own_hz, f"{note} {cure}"))
     if is_compensated:
         note = "The symbols turn as with no phase compensation. Set carrier.phase_compensation = false."
         found.append(Suspect(-own_hz, note))

@@ -88,9 +88,8 @@ class Probe:
         """Of the delays in which a path counts."""
         self._prefix_lead, self._prefix_samples = prefix_part(frame)
         slots = len(frame.active_slots) * frame.slots_per_subframe / frame.slots_per_period
-        self.prefix_looks = (
-            self._prefix_samples * len(self.pilots.used_symbols) * max(slots, 1) / self.resolution
-        )
+        prefixes = len(self.pilots.used_symbols) * max(slots, 1)
+        self.prefix_looks = prefixes * self._prefix_samples / self.resolution
         """The fewest independent samples that the prefixes of a subframe hold."""
         step = frame.fft_size / self._size
         inside = np.arange(math.ceil(-0.4 * self.width / step), math.floor(0.6 * self.width / step) + 1)
@@ -116,7 +115,7 @@ class Probe:
         return Reading(best.echoes, prefixes, best.pair, best.stretch, sigmas, weights)
 
     def read_prefixes(self, samples: Signal, first_slot: int, like: Reading) -> tuple[Turn, float]:
-        """Of a subframe, with the antennas weighted as in that reading. Also the worst match at a slot's end."""
+        """Of a subframe, with antennas weighted as in that reading. Also the worst head or tail."""
         frame = self._frame
         starts = self._prefix_starts(first_slot % frame.slots_per_period, frame.slots_per_subframe)
         if not len(starts):
@@ -170,9 +169,8 @@ class Probe:
         centre = (first - noise * self._flat[2]) / energy
         variance = (second - noise * self._flat[3]) / energy - centre**2 - (self.resolution / 2) ** 2
         spread = min(math.sqrt(max(variance, 0)), self.width / 3)
-        return Echo(
-            offset, sigmas, energy, min(max(centre, -self.width), self.width) - 0.7 * spread, spread, *ends
-        )
+        first_path = min(max(centre, -self.width), self.width) - 0.7 * spread
+        return Echo(offset, sigmas, energy, first_path, spread, *ends)
 
     def _sigmas(self, total: float, inside: float) -> float:
         return (inside / (self._flat[1] * total) - 1) * self._root_looks if 0 < total < math.inf else 0.0

@@ -36,14 +36,12 @@ class RecordedStart:
         told, frame = self.timeline, self.timeline.frame
         index = told.first_index_from(found.position - frame.slot_length(0) / 2)
         self._delay = found.position - told.position_of(index)
-        self.is_stale = (
-            bool((index - found.index) % frame.slots_per_period) or abs(self._delay) > 2 * self._latest
-        )
+        is_another_slot = (index - found.index) % frame.slots_per_period != 0
+        self.is_stale = is_another_slot or abs(self._delay) > 2 * self._latest
         agrees = self._is_on_time and not self.is_stale
         is_on_frequency = not found.swapped and abs(found.cfo_hz) < _OFF_FREQUENCY * frame.spacing_hz
-        self.is_kept = (
-            self._is_aligned and is_on_frequency and found.symbol_turn == told.symbol_turn and agrees
-        )
+        turns_alike = found.symbol_turn == told.symbol_turn
+        self.is_kept = agrees and self._is_aligned and is_on_frequency and turns_alike
         return agrees
 
     def keeps(self, next_slot: Timeline, reading: Reading, heard: int) -> bool:

@@ -83,9 +83,8 @@ class Tracker:
             if echo.offset == offset and self.least_match > 0:
                 # A gap of whole symbols leaves the prefixes in step.
                 sigmas = echo.first_sigmas if at_start else echo.last_sigmas
-                lacks_dmrs = self.usual_sigmas > _STRONG_SIGMAS and sigmas < 0.3 * min(
-                    echo.sigmas, self.usual_sigmas
-                )
+                is_faint = sigmas < 0.3 * min(echo.sigmas, self.usual_sigmas)
+                lacks_dmrs = is_faint and self.usual_sigmas > _STRONG_SIGMAS
                 return lacks_dmrs or bool(matches[row] < self.least_match)
         return False
 

@@ -26,14 +26,14 @@ from .simulated_cell import blind_cost, noise_search, nothing_invented
 from .slot import slot
 from .soak import soak
 from .stages import scaling, stages
-from .sync import sync
+from .sync import live_lock, sync
 
 USUAL = "ldpc,slot,stages,scaling,chain,narrow,wide,processes,antennas,mobility,reading,sync,cell-search"
 
 
 def benchmark(
     only: Annotated[
-        str, Option(metavar="A,B", help=f"Of {USUAL}; and cell, blind, invented and soak.")
+        str, Option(metavar="A,B", help=f"Of {USUAL}; and cell, live-lock, blind, invented and soak.")
     ] = USUAL,
     srsran: Annotated[
         Path | None, Option(metavar="PATH", help="A build with its LDPC and PUSCH benchmarks.")
@@ -59,6 +59,7 @@ def benchmark(
         "mobility": mobility,
         "reading": reading,
         "sync": sync,
+        "live-lock": live_lock,
         "cell-search": lambda: noise_search(seconds),
         "cell": lambda: cell(recording, first_sample) if recording else _need_recording(),
         "blind": lambda: blind_cost(seconds),

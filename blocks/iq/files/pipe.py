@@ -6,7 +6,7 @@ import select
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +15,8 @@ from ...support.text import printable
 from .. import limits
 from .storage import Storage, Stream, explained
 
-# A pipe that pauses for this long hands over what it has, so that a slow sender is not held back.
-_PAUSE_S = 0.02
+# A pipe hands over what it has this long after the first byte, so that a slow sender is not held back.
+_PATIENCE_S = 0.02
 
 
 def standard_input(idle_timeout_s: float | None) -> Storage:
@@ -43,6 +43,7 @@ class _Pipe(Stream):
         self._taken = 0  # bytes that have left the pipe
         self._position = 0
         self._ended = False
+        _widen(file)
 
     @contextmanager
     def rewound(self) -> Iterator[Stream]:
@@ -58,10 +59,8 @@ class _Pipe(Stream):
     def seek(self, offset: int, whence: int = os.SEEK_SET, /) -> int:
         if len(self._start) < self._taken and offset < self._taken:
             raise InputError(f"{self._name} is a pipe and cannot be read twice. Save it to a file first.")
-        while self._taken < offset and self._take(
-            memoryview(bytearray(min(offset - self._taken, limits.MIB)))
-        ):
-            pass
+        while self._taken < offset and not self._ended:
+            self._take(memoryview(bytearray(min(offset - self._taken, limits.MIB))))
         self._position = offset
         return offset
 
@@ -78,17 +77,29 @@ class _Pipe(Stream):
         return count
 
     def _take(self, space: memoryview) -> int:
-        count = 0
+        count, deadline = 0, 0.0
         while count < len(space) and not self._ended:
-            if not _has_news(self._file, _PAUSE_S if count else self._idle_timeout_s):
+            timeout_s = max(deadline - time.monotonic(), 0) if count else self._idle_timeout_s
+            if not _has_news(self._file, timeout_s):
                 self._ended = not count
                 break
+            deadline = deadline if count else time.monotonic() + _PATIENCE_S
             more = self._file.readinto(space[count:])
-            self._ended, count = more == 0, count + (more or 0)
+            self._ended = more == 0
+            count += more or 0
         if len(self._start) == self._taken < limits.HEADER_BYTES:
             self._start += space[:count]
         self._taken += count
         return count
+
+
+def _widen(file: io.FileIO) -> None:
+    """Linux's usual 64 KiB would have the two ends wake each other thousands of times a second."""
+    if sys.platform == "linux":
+        with suppress(OSError, ImportError):  # it is a file, or the user's pipes are large already
+            import fcntl
+
+            fcntl.fcntl(file, fcntl.F_SETPIPE_SZ, max(fcntl.fcntl(file, fcntl.F_GETPIPE_SZ), limits.MIB))
 
 
 def _has_news(file: io.FileIO, timeout_s: float | None) -> bool:

@@ -19,6 +19,8 @@ from .watch import Watch
 
 _LAG_S = 0.027
 """The watch moves in steps of 20 ms. Staying this far behind the input makes the output flow evenly."""
+_SAME_RATE = 3e-6
+"""A rate that differs less is taken for a clock error, and is not converted."""
 _WORST_TUNING = 0.25
 """In subcarriers. The prefixes cannot tell whole ones, so beyond this the SSB is believed."""
 
@@ -35,14 +37,14 @@ class Follower:
         losses: Losses,
     ) -> None:
         """`seen` is in order of time, in `history`, which is at the capture's rate."""
-        self.site, self._rate_hz, self._centre_hz, carrier = site, rate_hz, centre_hz, site.carrier
-        self._ratio = carrier.sample_rate_hz / rate_hz
-        self._ratio = 1 if abs(self._ratio - 1) < 3e-6 else self._ratio
+        self.site, self._rate_hz, self._centre_hz = site, rate_hz, centre_hz
+        ratio = site.carrier.sample_rate_hz / rate_hz
+        self._ratio = 1 if abs(ratio - 1) < _SAME_RATE else ratio
         self._raster_hz = centre_hz and raster_frequency(centre_hz + seen[0].offset_hz, max_cfo_hz)
         seen = [s._replace(position=s.position * self._ratio, spread=s.spread * self._ratio) for s in seen]
         self._route = Route(site, losses)
         self._watch = Watch(site, self._route, history.antennas, seen, self._raster_hz)
-        self._tuner = Tuner(carrier, self._own_band_hz(), site.shift_hz(seen[0]))
+        self._tuner = Tuner(site.carrier, self._own_band_hz(), site.shift_hz(seen[0]))
         self._held: deque[Subframe] = deque()
         self._ssb_frequency_hz, self._has_told = self._raster_hz, False
         self.begin(history)
@@ -74,9 +76,8 @@ class Follower:
         self._input = self._history = history
         self._converter, self._converted = None, history.start
         if self._ratio != 1:
-            self._converter = Converter(
-                self._rate_hz, self.site.carrier.sample_rate_hz, 0.0, history.antennas
-            )
+            own_rate_hz = self.site.carrier.sample_rate_hz
+            self._converter = Converter(self._rate_hz, own_rate_hz, antennas=history.antennas)
             self._history = History(round(history.start * self._ratio), history.antennas)
         self._route.begin(self._history)
         self._watch.begin(self._history)

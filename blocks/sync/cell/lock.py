@@ -35,16 +35,13 @@ class CellLock:
         max_cfo_hz: float | None = None,
         live: bool = False,
     ) -> None:
-        self._rate_hz, self._pci, self._centre_hz, self._max_cfo_hz = (
-            rate_hz,
-            pci,
-            centre_hz or None,
-            max_cfo_hz,
-        )
+        self._rate_hz, self._pci, self._max_cfo_hz = rate_hz, pci, max_cfo_hz
+        self._centre_hz = centre_hz or None
         self._hunt = Hunt(rate_hz, antennas, pci, self._centre_hz, live)
         self._history = History(0, antennas)
         self._follower: Follower | None = None
-        self._is_locked, self._losses, self._reported_subframes = False, Losses(), 0
+        self._is_locked = False
+        self._losses, self._reported_subframes = Losses(), 0
 
     def begin(self, history: History) -> None:
         """First, and after each marked break."""
@@ -76,9 +73,13 @@ class CellLock:
 
     def status(self) -> dict[str, float]:
         losses = self._losses
-        status = {"locked": self._is_locked, "gaps": losses.gaps, "lost_slots": losses.slots}
-        lost_samples = {"lost_samples": round(losses.seconds * self._rate_hz)}
-        return {**status, **lost_samples, **(self._follower.status() if self._follower else {})}
+        return {
+            "locked": self._is_locked,
+            "gaps": losses.gaps,
+            "lost_slots": losses.slots,
+            "lost_samples": round(losses.seconds * self._rate_hz),
+            **(self._follower.status() if self._follower else {}),
+        }
 
     def conclude(self) -> None:
         """Raises NoSignalError if no cell was found."""

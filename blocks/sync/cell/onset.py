@@ -48,7 +48,9 @@ class Onset:
         """At lag 0, and at each spacing's."""
         piece = self._piece
         rows = history.read(first, piece + max(self._lags))
-        return [sum(complex(np.vdot(row[:piece], row[lag:][:piece])) for row in rows) for lag in (0, *self._lags)]
+        return [
+            sum(complex(np.vdot(row[:piece], row[lag:][:piece])) for row in rows) for lag in (0, *self._lags)
+        ]
 
 
 def symbol_start(history: History, start: int, stop: int, rate_hz: float, scs_khz: int) -> float:

@@ -42,7 +42,7 @@ class SsbSearch:
     def sightings(
         self, history: History, start: int, stop: int, symbol_start: float | None = None
     ) -> list[Sighting]:
-        """Of the blocks that begin between those samples, in order of time; or only of those on that timing."""
+        """Of the blocks that begin between those samples, in order of time; or of those on that timing."""
         found: list[Sighting] = []
         chunk = max(_CHUNK, round(32 * self._window))
         for first in range(start, stop, chunk):

@@ -42,9 +42,8 @@ class FrontEnd:
         self._piece = min(max(round(rate_hz / spacings_hz[0] / PIECES_PER_SYMBOL), 1), _LONGEST_PIECE)
         self._size = _PIECES * self._piece
         self._level = Level()
-        scale = Scale(
-            self._piece, tuple(each / rate_hz for each in spacings_hz), _CAUTION if pilots_repeat else 1.0
-        )
+        subcarriers = tuple(each / rate_hz for each in spacings_hz)
+        scale = Scale(self._piece, subcarriers, _CAUTION if pilots_repeat else 1.0)
         self._antennas = [Cleaner(scale) for _ in range(antennas)]
         self._energies = np.zeros(antennas)
         self._examined = 0
@@ -90,7 +89,7 @@ class FrontEnd:
         scaled = self._level.scaled(block)
         measured = [measure(row, self._piece) for row in scaled]
         loudest = float(np.max([pieces.powers.max(initial=0) for pieces in measured]))
-        if new < self._size or not self._level.is_fine(loudest):
+        if block.shape[1] < self._size or not self._level.is_fine(loudest):
             self._level.adapt(block)
             scaled, spans = blanked(self._level.scaled(block))
             first = self._first - old

@@ -25,8 +25,10 @@ class Level:
         return power < _ABSURD**2 if self._is_settled else (self.gain != 1 and power < high)
 
     def adapt(self, block: Signal) -> None:
+        if self._is_settled:
+            return
         sizes = abs(block[np.isfinite(block) & (block != 0)].astype(np.complex128))
-        if self._is_settled or len(sizes) < _FEWEST_SAMPLES:
+        if len(sizes) < _FEWEST_SAMPLES:
             return
         low, high = _ORDINARY
         if np.count_nonzero((sizes > low) & (sizes < high)) >= _FEWEST_SAMPLES:
