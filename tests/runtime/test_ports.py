@@ -1,0 +1,22 @@
+from itertools import count
+
+import zmq
+
+from bemrx import Buffer
+from bemrx.runtime.ports import Amount, Inlet, Outlet
+
+
+def test_a_source_that_must_drop_goes_on_only_once_half_its_window_is_free():
+    context, numbers, taken = zmq.Context(), count(), []
+    try:
+        outlet = Outlet(context, "tcp://127.0.0.1:0", [[b"lane"]], Amount(256, 2**20), bool)
+        inlet = Inlet(context, outlet.address, b"lane")
+        outlet.wait_for_readers()
+        while len(taken) < 300:
+            outlet.offer(Buffer("numbers", number := next(numbers)))
+            if number >= 300:
+                taken += [buffer.sequence for buffer in inlet.receive(bool, lambda: True) or ()]
+    finally:
+        context.destroy(linger=0)
+    assert taken == [*range(256), *range(taken[256], taken[256] + 44)]
+    assert taken[256] > 300 + 128
