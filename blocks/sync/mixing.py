@@ -36,7 +36,9 @@ def turn(
             low, present = max(first, offset), np.complex64(start)
             source, target, factors = samples[low - offset :], out[low:], ramp[low - first :]
             for n in range(min(first + _RAMP, stop) - low):
-                target[n] = np.complex64(complex(source[n].real, sign * source[n].imag)) * (factors[n] * present)
+                target[n] = np.complex64(complex(source[n].real, sign * source[n].imag)) * (
+                    factors[n] * present
+                )
             start *= value
 
 

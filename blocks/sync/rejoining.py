@@ -48,7 +48,9 @@ class Rejoining:
             and old.is_torn(listener.read(known, 1), 0)
         )
 
-    def rejoin(self, old: Tracker, found: Timeline, is_guessed: bool, is_told: bool, has_break: bool) -> Return:
+    def rejoin(
+        self, old: Tracker, found: Timeline, is_guessed: bool, is_told: bool, has_break: bool
+    ) -> Return:
         """Also counts what was lost. `has_break` is whether the input itself has marked a gap."""
         known, listener, tracker = old.timeline, self._listener, old
         index = known.first_index_from(found.position - self._frame.slot_length(0) / 2)
@@ -59,7 +61,9 @@ class Rejoining:
         elif is_guessed:
             old.move_to(found)
         else:
-            tracker = train(listener, self._compensation, replace(found, index=index) if is_unmoved else found)
+            tracker = train(
+                listener, self._compensation, replace(found, index=index) if is_unmoved else found
+            )
             tracker.expect_as_much_as(old)
         if is_unmoved:
             return Return(tracker, self._first_after_a_fade(tracker, known, has_break or is_told), True)

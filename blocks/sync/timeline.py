@@ -66,7 +66,9 @@ class Timeline:
 
     def at(self, index: int) -> "Timeline":
         position = self.position_of(index)
-        return Timeline(self.frame, index, position, self.cfo_hz, self.swapped, self.stretch, self.symbol_turn)
+        return Timeline(
+            self.frame, index, position, self.cfo_hz, self.swapped, self.stretch, self.symbol_turn
+        )
 
     def first_index_from(self, position: float) -> int:
         """Of the first slot that begins there or later."""

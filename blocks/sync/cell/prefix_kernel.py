@@ -43,5 +43,7 @@ def _correlate(heads: NDArray[np.complex64], prefix: int, lag: int) -> tuple[com
         head, tail = heads[n], tails[n]
         real += head.real * tail.real + head.imag * tail.imag
         imag += head.real * tail.imag - head.imag * tail.real
-        energy += head.real * head.real + head.imag * head.imag + tail.real * tail.real + tail.imag * tail.imag
+        energy += (
+            head.real * head.real + head.imag * head.imag + tail.real * tail.real + tail.imag * tail.imag
+        )
     return complex(real, imag), float(energy) / 2

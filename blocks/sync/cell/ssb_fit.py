@@ -184,7 +184,11 @@ def _symbol_phases(responses: Grid) -> Row:
 def _leakage(model: Grid) -> Grid:
     leaked = np.zeros_like(model)
     for antenna, symbol, k in np.ndindex(model.shape):
-        value, row, shares = model[antenna, symbol, k], leaked[antenna, symbol], _LEAKAGE[SUBCARRIERS - 1 - k :]
+        value, row, shares = (
+            model[antenna, symbol, k],
+            leaked[antenna, symbol],
+            _LEAKAGE[SUBCARRIERS - 1 - k :],
+        )
         if value:
             for other in range(SUBCARRIERS):
                 row[other] += np.complex64(complex(value.real * shares[other], value.imag * shares[other]))

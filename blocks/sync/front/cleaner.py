@@ -1,7 +1,5 @@
 """Takes tones, DC and the IQ image out of one antenna's blocks."""
 
-import numpy as np
-
 from .dc import Dc
 from .envelope import Scale
 from .imbalance import Imbalance
