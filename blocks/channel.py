@@ -120,6 +120,4 @@ class Channel(Block):
             noted = replace(sent.subframe, notes=[*sent.subframe.notes, *notes])
             buffer = replace(buffer, tags=noted.pack().tags)
         self._advised = True
-        # An array that was passed on as it came would keep the Source's samples in shared memory with it.
-        passed_on = {name: array.copy() for name, array in buffer.arrays.items() if name not in arrays}
-        yield replace(buffer, arrays=passed_on | arrays)
+        yield replace(buffer, arrays=buffer.arrays | arrays)
