@@ -235,5 +235,6 @@ class JointFit(Shared):
             for grant in range(grid.grants):
                 snr = max(snr, noise.channel_power[antenna, grant] / noise.white[antenna, grant])
         shares = self.bem.time().ici_shares
-        grid.terms = 1 + (shares[1] * snr > ignored_ici) + (shares[2] * snr > ignored_ici)
-        return grid.terms
+        terms: int = 1 + (shares[1] * snr > ignored_ici) + (shares[2] * snr > ignored_ici)
+        grid.terms = terms
+        return terms

@@ -38,7 +38,7 @@ def row_order(code: LdpcCode) -> NDArray[np.int64]:
 @cache
 def graph_of(code: LdpcCode) -> NDArray[np.int64]:
     """As one array, which is far quicker to hand to a kernel than several."""
-    sizes = code.lifting, code.information_columns, code.rows
+    sizes = np.array([code.lifting, code.information_columns, code.rows])
     parts = row_order(code), code.row_starts, code.columns, code.shifts, sizes
     graph = np.zeros((len(parts), _EDGES), np.int64)
     for row, part in zip(graph, parts, strict=True):

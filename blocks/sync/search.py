@@ -60,7 +60,8 @@ class Search:
         if not peaks.any():
             return []
         levelled = segments[peaks > 0] / peaks[peaks > 0, None, None]
-        upright = np.fft.fft(levelled, norm="ortho")  # with no norm NumPy would work in double precision
+        # With no norm NumPy would work in double precision.
+        upright = np.fft.fft(levelled, norm="ortho").astype(np.complex64, copy=False)
 
         @cache
         def prepared(swapped: bool) -> tuple[NDArray[np.complex64], int, NDArray[np.float32]]:

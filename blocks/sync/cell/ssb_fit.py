@@ -3,7 +3,7 @@
 import cmath
 import math
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -208,5 +208,6 @@ def _columns_an_element(known: Grid) -> float:
 
 
 @inline
-def _dot(one: complex, other: complex) -> float:
-    return one.real * other.real + one.imag * other.imag
+def _dot(one: Any, other: Any) -> float:
+    product: float = one.real * other.real + one.imag * other.imag
+    return product
