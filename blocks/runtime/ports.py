@@ -91,6 +91,9 @@ class _Lane:
         self.numbers = itertools.count()
         """For the shared arrays. The reader counts them too."""
 
+    def is_full(self, window: Amount, share: float = 1.0) -> bool:
+        return not self.is_open or window.is_reached(self.buffers / share, self.array_bytes / share)
+
 
 class Outlet:
     """Holds buffers until `flush`, or until they fill a message. With no reader it discards them.
@@ -179,11 +182,11 @@ class Outlet:
     def _has_room(self, share: float = 1.0) -> bool:
         """Receipts are read only when they are due, since looking for them costs system calls."""
         for lane in (lanes[0] for lanes in self._readers):
-            while not lane.is_open or WINDOW.is_reached(lane.buffers, lane.array_bytes):
+            while lane.is_full(WINDOW) or lane.is_full(self._window, share):
                 if not self._socket.get(zmq.EVENTS) & zmq.POLLIN:
                     break
                 self._take_receipt()
-            if not lane.is_open or self._window.is_reached(lane.buffers / share, lane.array_bytes / share):
+            if lane.is_full(self._window, share):
                 return False
         return True
 

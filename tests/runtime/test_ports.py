@@ -14,6 +14,7 @@ def test_a_source_that_must_drop_goes_on_only_once_half_its_window_is_free():
         outlet.wait_for_readers()
         while len(taken) < 300:
             outlet.offer(Buffer("numbers", number := next(numbers)))
+            assert number < 700, "the source never went on"
             if number >= 300:
                 taken += [buffer.sequence for buffer in inlet.receive(bool, lambda: True) or ()]
     finally:
