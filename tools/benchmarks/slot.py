@@ -17,7 +17,7 @@ from bemrx.nr.transport_decoder import decoder_for
 
 from .measure import Row, find_program
 
-_SNR_DB, _ROUNDS, _REPETITIONS = 29, 7, 200
+_SNR_DB, _ROUNDS, _REPETITIONS = 28.5, 7, 200
 _PROFILE = "scs30_100MHz_256qam_rvall_1port_1layer"
 
 

@@ -117,4 +117,4 @@ def test_a_live_search_skips_the_time_that_it_took_and_still_locks(monkeypatch):
     samples = noisy(np.r_[np.zeros(50 * SLOT), np.resize(busy()[: 20 * SLOT], 60 * SLOT)])
     lock, subframes = follow(samples, RATE_HZ, CENTRE_HZ, live=True)
     assert lock.status()["locked"]
-    assert 69 * SLOT <= subframes[0].first_sample <= 71 * SLOT
+    assert subframes[0].first_sample == 90 * SLOT  # it passed over the SSBs of slots 50 and 70
