@@ -13,6 +13,8 @@ _PIECE_S = 0.5e-3
 """An SSB fills much of one, so that a strong cell shows even while it is idle."""
 _STANDS_OUT = 20.0
 """Noise scores 1 on average, and the best of its pieces about 4."""
+_SHARE_OF_BEST = 1 / 30
+"""A strong signal scores a little at every spacing."""
 _ABOVE_USUAL, _MEMORY = 4.0, 0.95
 _CELLS_A_SYMBOL, _CELLS_AT_ONCE = 8, 128
 
@@ -32,7 +34,10 @@ class Onset:
         scores = self._scores(history, start, stop)
         is_new = scores > np.maximum(_ABOVE_USUAL * self._usual, _STANDS_OUT)
         self._usual = np.maximum(scores, _MEMORY * self._usual)
-        return self._spacings_khz[int(is_new.argmax())] if is_new.any() else None
+        if not is_new.any():
+            return None
+        is_new &= scores >= _SHARE_OF_BEST * scores[is_new].max()
+        return self._spacings_khz[int(is_new.argmax())]
 
     def _scores(self, history: History, start: int, stop: int) -> NDArray[np.float64]:
         """Of the whole stretch or of its best piece, in variances of noise."""
