@@ -10,7 +10,7 @@ from .decoding.lateness import Lateness
 from .decoding.look import DecodedSlot
 from .decoding.observer import Observer
 from .decoding.rows import add_rows
-from .decoding.schedule import Schedule
+from .decoding.schedule import Schedule, decode_in_turn
 from .decoding.warm_up import warm_up
 from .estimation import Estimator
 from .estimation.catalog import make_estimator
@@ -23,8 +23,8 @@ from .streams import Results, Subframe, kinds
 class Receiver(Block):
     """Estimates the channel and the phase of each slot, and decodes the transport block of each grant.
 
-    The grants are those of `link`, or with no link those that a `ControlDecoder` has found. Each slot is
-    fitted alone, so any number of receivers can share a stream and give the same results. Behind a source
+    The grants are those of `link`, or with no link those that a `ControlDecoder` has found. Each subframe
+    is fitted alone, so any number of receivers can share a stream and give the same results. Behind a source
     that cannot wait, a late receiver gives up extra passes first and then whole subframes.
 
     With `phase_noise` it also measures the oscillator's spectrum. With `arrays` it does so in every slot, and
@@ -94,19 +94,17 @@ class Receiver(Block):
     def _decode(self, subframe: Subframe, most_passes: int | None, results: Results) -> None:
         carrier = self._schedule.carrier(subframe)
         decoder = self._choice.decoder(results.estimator, carrier, subframe.antennas)
-        other = results.compare and self._choice.decoder(
-            results.compare["estimator"], carrier, subframe.antennas
-        )
         slots = self._schedule.slots(subframe, carrier)
+        if results.compare:
+            other = self._choice.decoder(results.compare["estimator"], carrier, subframe.antennas)
+            for _, outcomes in decode_in_turn(slots, other, most_passes, [False] * len(slots)):
+                results.compare["ok"] += [each.payload is not None for each in outcomes]
         weights = self._observer.weights(subframe, slots, carrier, in_a_hurry=most_passes is not None)
+        # A slot that stands for others is first decoded as they are, to see what their short cut costs.
+        found = decode_in_turn(slots, decoder, most_passes, [weight == 1 for weight in weights])
         decoded: list[DecodedSlot] = []
-        for slot, weight in zip(slots, weights, strict=True):
-            if other and results.compare:
-                results.compare["ok"] += [
-                    each.payload is not None for each in slot.decode(other, most_passes)[1]
-                ]
-            # A slot that stands for others is first decoded as they are, to see what their short cut costs.
-            decoded.append(DecodedSlot(decoder, slot, *slot.decode(decoder, most_passes, weight == 1)))
+        for slot, weight, (allocations, outcomes) in zip(slots, weights, found, strict=True):
+            decoded.append(DecodedSlot(decoder, slot, allocations, outcomes))
             # Rows wait until they are needed: the kernels push the code that makes them out of the cache.
             if weight or slot.truth_frame or slot is slots[-1]:
                 add_rows(results, decoded)

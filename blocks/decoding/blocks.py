@@ -9,7 +9,7 @@ from ..link import Allocation, Grant
 from ..nr.rate_recovery import Soft
 from ..nr.transport_decoder import MAX_ITERATIONS, TransportDecoder, decoder_for
 
-_ROUGH_ITERATIONS = 12
+ROUGH_ITERATIONS = 12
 
 
 @dataclass(slots=True)
@@ -49,6 +49,9 @@ class Blocks:
     def unsatisfied(self) -> dict[int, float]:
         """For each pending grant, the share of failing checks in its worst code block."""
         return {grant: self._nearest[grant].unsatisfied for grant in self.pending}
+
+    def decoder_of(self, grant: int) -> TransportDecoder:
+        return self._nearest[grant]
 
     def try_roughly(self) -> None:
         """A cheap attempt at the grants that it is likely to decode. It counts as part of the first pass."""
@@ -99,7 +102,7 @@ class Blocks:
             if is_first:
                 decoder.choose(code, allocation.scrambling_seed)
             if self._settle(
-                grant, decoder, decoder.decode(False, _ROUGH_ITERATIONS if roughly else MAX_ITERATIONS)
+                grant, decoder, decoder.decode(False, ROUGH_ITERATIONS if roughly else MAX_ITERATIONS)
             ):
                 return
             tried.append(decoder)

@@ -1,6 +1,6 @@
 """Which grants each slot of a subframe carries: a link's, or those that came with it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -52,6 +52,31 @@ class ScheduledSlot:
         return truth and truth.of_grant(
             self.truth_frame.bins.searchsorted(allocation.bins), allocation.layers
         )
+
+
+def decode_in_turn(
+    slots: list[ScheduledSlot], decoder: SlotDecoder, most_passes: int | None, thorough: Sequence[bool]
+) -> Iterator[tuple[Sequence[Allocation], list[Decoded]]]:
+    """As each slot's `decode`. On a link, an easy slot may take the next ones along."""
+    done = 0
+    while done < len(slots):
+        slot = slots[done]
+        allocations, outcomes = slot.decode(decoder, most_passes, thorough[done])
+        after = _plain_followers(slot, slots[done + 1 :]) if outcomes[0].is_rough else []
+        run = decoder.go_on(slot.subframe.samples[..., slot.span.stop :], after) if after else []
+        yield allocations, outcomes
+        yield from (([allocation], [outcome]) for allocation, outcome in zip(after, run, strict=False))
+        done += 1 + len(run)
+
+
+def _plain_followers(first: ScheduledSlot, later: list[ScheduledSlot]) -> list[Allocation]:
+    """The one grant of each slot of a link, up to a slot that is idle or in doubt."""
+    allocations = []
+    for index, slot in enumerate(later if first.subframe.grants is None else (), first.index + 1):
+        if slot.index != index or len(slot.candidates) > 1:
+            break
+        allocations.append(slot.candidates[0][0])
+    return allocations
 
 
 class Schedule:

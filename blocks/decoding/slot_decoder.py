@@ -18,6 +18,7 @@ from ..estimation.with_priors import MapBem, TurboBem, WithPriors
 from ..link import Allocation, Carrier, Frame
 from .blocks import Blocks
 from .blocks import Decoded as Decoded
+from .easy_run import decode_run
 from .passes import Passes
 
 TruthOf = Callable[["SlotDecoder", int], Truth | None]
@@ -25,7 +26,7 @@ TruthOf = Callable[["SlotDecoder", int], Truth | None]
 
 
 class SlotDecoder:
-    """One estimator at work on the slots of one carrier. Nothing carries over from slot to slot."""
+    """One estimator at work on the slots of one carrier. Nothing carries over from one `decode` to the next."""
 
     def __init__(self, carrier: Carrier, estimator: Estimator | Genie, antennas: int = 1) -> None:
         self.carrier, self.estimator, self.antennas = carrier, estimator, antennas
@@ -72,6 +73,14 @@ class SlotDecoder:
         if blocks.pending:
             self._persist(samples, most_passes)
         return blocks.outcomes
+
+    def go_on(self, samples: NDArray[np.complex64], allocations: Sequence[Allocation]) -> list[Decoded]:
+        """After an easy slot of one grant: those of the next slots, one each, for as long as they are easy."""
+        joint, easy, blocks = self.joint, self.allocations, self._blocks
+        if not (joint and len(easy) == 1 and blocks.outcomes[0].is_rough and joint.survey.can_follow):
+            return []
+        self.allocations = ()
+        return decode_run(joint, blocks.decoder_of(0), samples, self.number + 1, [*easy, *allocations])
 
     def received(self, grant: int) -> ReceivedSlot:
         """The slot as an estimator of that grant is given it."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..estimation.with_priors import TurboBem
-from ..link import Dmrs, Grant, Ptrs, allocate, nr_carrier
+from ..link import Carrier, Dmrs, Grant, Ptrs, allocate, nr_carrier
 from ..nr.transport import TransportCode
 from .harq import SoftBuffer
 from .slot_decoder import SlotDecoder
@@ -28,7 +28,16 @@ def warm_up() -> None:
     decoder.detector.equalise()
     decoder.detector.cancel_interference()
     decoder.warm_up_passes()
+    _warm_up_run(carrier)
     warm_up_combining()
+
+
+def _warm_up_run(carrier: Carrier) -> None:
+    plain = allocate(_GRANT._replace(dmrs=Dmrs((2, 11), 1), bundle_prbs=0), carrier)
+    samples = carrier.to_samples(0, plain.fill(bytes(_GRANT.size_bits // 8)), -12)
+    decoder = SlotDecoder(carrier, TurboBem())
+    decoder.decode(samples, 0, [plain])
+    decoder.go_on(samples, [plain])
 
 
 def warm_up_combining() -> None:

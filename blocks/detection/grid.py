@@ -88,6 +88,7 @@ class SlotGrid(Shared):
             np.complex64,
         )
         timings = range(carrier.slots_per_subframe)
+        self.slot_lengths = np.array([carrier.slot_length(n) for n in timings])
         self._starts = np.zeros((len(timings), self.groups, WIDTH), np.int64)
         self._starts.reshape(len(timings), -1)[:, : carrier.symbols] = [
             2 * (carrier.symbol_starts(n) - carrier.window_advance) for n in timings
@@ -101,12 +102,12 @@ class SlotGrid(Shared):
         if samples.shape[-1] < length:
             raise ValueError(f"a slot has {length} samples, not {samples.shape[-1]}")
         for antenna, row in enumerate(samples if samples.ndim > 1 else (samples,)):
-            self._take(antenna, np.ascontiguousarray(row[:length], np.complex64), number)
+            self.take(antenna, np.ascontiguousarray(row[:length], np.complex64), number)
         layouts = tuple([allocation.layout for allocation in allocations])
         if layouts != self.layouts:
             self._arrange(layouts)
         for grant, allocation in enumerate(allocations):
-            self._put_pilots(grant, allocation.layout.pilot_places, allocation.pilot_values)
+            self.put_pilots(grant, allocation.layout.pilot_places, allocation.pilot_values)
 
     def columns_of(self, grant: int) -> slice:
         return slice(*self.spans[grant, :2].tolist())
@@ -182,7 +183,7 @@ class SlotGrid(Shared):
             self.has_pilots[k] = total(pilots) > 0
 
     @kernel
-    def _put_pilots(self, grant: int, places: NDArray[np.int32], values: NDArray[np.complex64]) -> None:
+    def put_pilots(self, grant: int, places: NDArray[np.int32], values: NDArray[np.complex64]) -> None:
         first, columns, lanes = (
             np.uint32(self.spans[grant, 0]),
             np.uint32(len(self.has_pilots)),
@@ -208,7 +209,7 @@ class SlotGrid(Shared):
             store(self.symbol_power, group, sent / used)
 
     @kernel
-    def _take(self, antenna: int, samples: NDArray[np.complex64], number: int) -> None:
+    def take(self, antenna: int, samples: NDArray[np.complex64], number: int) -> None:
         """One antenna's samples of that slot, with the windows in their usual place."""
         self.gains[antenna] = normalise(samples, self.samples[antenna, : len(samples)])
         self.oscillators, timing = 1, number % len(self._starts)

@@ -104,13 +104,24 @@ class DopplerSearch(Shared):
         """
         looks, snrs = _gather_looks(delay, oscillator, noises, self._spreads.symbols)
         best, found = _search(self._spreads, self._scratch, looks, snrs, least)
+        self._join(found, phases)
+        return best
+
+    @kernel
+    def chain_phases(
+        self, delay: DelayBasis, oscillator: int, noises: NDArray[np.float64], phases: LaneArray
+    ) -> None:
+        """With no search: any turn that the paths share is taken for phase noise."""
+        self._join(_chain(*_gather_looks(delay, oscillator, noises, self._spreads.symbols)), phases)
+
+    @inline
+    def _join(self, found: NDArray[np.float64], phases: LaneArray) -> None:
         symbols, after = self._spreads.symbols, 0
         for symbol in range(phases.size):
             after += after < len(symbols) - 1 and symbol > symbols[after]
             before = max(after - 1, 0)
             share = min(max((symbol - symbols[before]) / max(symbols[after] - symbols[before], 1), 0), 1)
             phases[symbol // WIDTH, symbol % WIDTH] = found[before] + share * (found[after] - found[before])
-        return best
 
 
 def shows_movement(dmrs_symbols: tuple[int, ...]) -> bool:

@@ -33,14 +33,25 @@ SHANNON_MARGIN = 2.5
 _WIDER_DOPPLERS = (1, 3)
 _UNSEEN_DOPPLER = 3
 """The candidate to try next where DM-RS cannot show movement: about 0.07 cycles a slot."""
-_FAST_CYCLES = 0.1
-"""From one DM-RS symbol to the next. At five times this, the channel aliases."""
+_SLOW_CYCLES, _FAST_CYCLES = 0.04, 0.1
+"""From one DM-RS symbol to the next. A slow channel's turn may pass for phase noise; at 0.5 it aliases."""
 _JAKES_PEAK_OVER_FLAT = math.sqrt(2 / 3)
 """A Jakes spectrum has the same rms width as a flat one at this share of its edge."""
 _MOST_DISAGREEMENT = 3.0
 """One oscillator gives less than one, and two give tens."""
 _SLIGHT_ICI = 0.15
 """Of the noise. A cheap attempt counts less as noise."""
+FIGURES = 5
+
+
+def named_figures(figures: list[float]) -> dict[str, float | list[float]]:
+    snr_db, bandwidth_hz, doppler_hz, *window_ns = figures
+    return {
+        "snr_db": snr_db,
+        "pn_bandwidth_hz": bandwidth_hz,
+        "doppler_hz": doppler_hz,
+        "delay_window_ns": window_ns,
+    }
 
 
 class JointFit(Shared):
@@ -65,8 +76,9 @@ class JointFit(Shared):
         self.survey = Survey(detector, self.delay, self.noise, self._spreads_hz, window)
         self._weight = real_lanes(*grid.is_data.shape[:2])
         self._gradient = complex_lanes(*grid.is_data.shape[:2])
-        self._doppler_hz, self._learns_snr = 0.0, assumed.snr_db is None
-        self._figures = np.zeros((MOST_GRANTS, 5))
+        self._doppler_hz, self._dmrs_gap_s, self._learns_snr = 0.0, 0.0, assumed.snr_db is None
+        self.figures = np.zeros((MOST_GRANTS, FIGURES))
+        """For `named_figures`."""
         self.share()
 
     @property
@@ -88,8 +100,7 @@ class JointFit(Shared):
     @property
     def seems_fast(self) -> bool:
         """Whether the spread that was found comes anywhere near what DM-RS can sample."""
-        gap = self.grid.carrier.symbols / len(self.survey.tiling.dmrs_symbols)
-        return self._doppler_hz * self._symbol_s * gap > _FAST_CYCLES
+        return self._doppler_hz * self._dmrs_gap_s > _FAST_CYCLES
 
     @property
     def _symbol_s(self) -> float:
@@ -98,10 +109,21 @@ class JointFit(Shared):
     def start(self, how: Start) -> None:
         """Learn the priors. Fit the channel to DM-RS, and one phase a symbol; the rest counts as noise."""
         misses_prefix = self.survey.find_delays(how)
-        while (ignored_terms := self._fit_pilots(how.least_doppler, how.is_rough)) < 0:
+        self._dmrs_gap_s = self._symbol_s * self.grid.carrier.symbols / len(self.survey.tiling.dmrs_symbols)
+        while (ignored_terms := self._fit_afresh(how.least_doppler, how.is_rough)) < 0:
             self.delay.add_modes()
         self.cut_corners = how.is_rough and (misses_prefix or ignored_terms > 0)
         """Whether a start that is not rough would have come out otherwise."""
+
+    @inline
+    def follow(self, oscillators_apart: bool) -> None:
+        """A rough start with what the last one found, where `survey.can_follow` and the layouts are the same."""
+        self.survey.keep_window(oscillators_apart)
+        if self._doppler_hz * self._dmrs_gap_s < _SLOW_CYCLES:
+            self.survey.keep_spread()
+            self._fit_pilots(True)
+        else:
+            self._fit_afresh(0, True)
 
     @kernel
     def fit_sample_phases(self) -> None:
@@ -181,13 +203,7 @@ class JointFit(Shared):
         """What the slot showed of the link. `is_rough` where the fit went no further than a rough start."""
         if not is_rough:
             self._summarise(grant, False)
-        snr_db, bandwidth_hz, doppler_hz, *window_ns = self._figures[grant].tolist()
-        return {
-            "snr_db": snr_db,
-            "pn_bandwidth_hz": bandwidth_hz,
-            "doppler_hz": doppler_hz,
-            "delay_window_ns": window_ns,
-        }
+        return named_figures(self.figures[grant].tolist())
 
     @kernel
     def _summarise(self, grant: int, is_rough: bool) -> None:
@@ -202,16 +218,21 @@ class JointFit(Shared):
         for index, figure in enumerate(
             (10 * math.log10(snr), bandwidth_hz, self._doppler_hz, first_ns, last_ns)
         ):
-            self._figures[grant, index] = figure
+            self.figures[grant, index] = figure
 
     @kernel
-    def _fit_pilots(self, least_doppler: int, is_rough: bool) -> int:
-        """Returns how many terms of the channel it left out to be rough, or -1 for want of delay modes."""
-        grid, survey = self.grid, self.survey
-        spread = survey.find_spread(least_doppler)
+    def _fit_afresh(self, least_doppler: int, is_rough: bool) -> int:
+        """As `_fit_pilots`, or -1 for want of delay modes."""
+        spread = self.survey.find_spread(least_doppler)
         if spread < 0:
             return -1
         self.bem.spread, self._doppler_hz = spread, self._spreads_hz[spread] * _JAKES_PEAK_OVER_FLAT
+        return self._fit_pilots(is_rough)
+
+    @kernel
+    def _fit_pilots(self, is_rough: bool) -> int:
+        """Returns how many terms of the channel it left out to be rough."""
+        grid, survey = self.grid, self.survey
         due_terms = self._count_terms(NEGLIGIBLE_ICI)
         terms = self._count_terms(_SLIGHT_ICI if is_rough else NEGLIGIBLE_ICI)
         for antenna in range(grid.antennas):

@@ -40,10 +40,17 @@ class Survey(Shared):
         self._tapered_grant = 0
         self._profile_noises, self.raw_noises = np.zeros(grid.antennas), np.zeros_like(noise.white)
         """The raw channel's noise: by antenna where the delays were sought, and by antenna and grant."""
+        self._profile_gains = np.ones(grid.antennas)
         self.phases = real_lanes(grid.antennas, grid.groups)
         """By oscillator and symbol."""
         self.share()
         self._last_tiling: Tiling | None = None
+
+    @property
+    def can_follow(self) -> bool:
+        """Whether the raw channel needs no more than `keep_window` does: it has one layer and one precoder."""
+        grid = self._detector.grid
+        return grid.layers == 1 and not any(layout.bundle_prbs for layout in grid.layouts)
 
     def find_delays(self, how: Start) -> bool:
         """Transform the slot, cut it into tiles and find its window. Returns whether paths miss the prefix.
@@ -69,13 +76,36 @@ class Survey(Shared):
     @kernel
     def find_spread(self, least: int) -> int:
         """Also each grant's power and noise. Returns its index, or -1 if the delay basis lacks its modes."""
-        grid, delay, noise = self._detector.grid, self._delay, self._noise
+        grid, delay = self._detector.grid, self._delay
         if not math.isnan(self._assumed_window[0]):
             self.first, self.last = self._assumed_window
         if not delay.span(self.first, self.last):
             return -1
+        self._find_powers()
+        widest = least
+        for oscillator in range(grid.oscillators):
+            phases = self.phases[oscillator]
+            widest = max(widest, self._search.find_spread(delay, oscillator, self.raw_noises, least, phases))
+        return widest
+
+    @kernel
+    def keep_window(self, oscillators_apart: bool) -> None:
+        """Instead of `find_delays`: the last slot's window and noise."""
+        self._look(oscillators_apart)
+
+    @kernel
+    def keep_spread(self) -> None:
+        """Instead of `find_spread`, after `keep_window`."""
+        self._find_powers()
+        for oscillator in range(self._detector.grid.oscillators):
+            self._search.chain_phases(self._delay, oscillator, self.raw_noises, self.phases[oscillator])
+
+    @kernel
+    def _find_powers(self) -> None:
+        grid, delay, noise = self._detector.grid, self._delay, self._noise
         for antenna in range(grid.antennas):
-            white = self._profile_noises[antenna] * grid.dmrs_powers[self._tapered_grant]
+            gain = grid.gains[antenna] / self._profile_gains[antenna]
+            white = self._profile_noises[antenna] * gain**2 * grid.dmrs_powers[self._tapered_grant]
             for layer in range(grid.layers):
                 delay.project(grid.response[0, antenna, layer], antenna, layer, True)
             for grant in range(grid.grants):
@@ -85,11 +115,6 @@ class Survey(Shared):
                 self.raw_noises[antenna, grant] = raw_noise = max(raw_noise, NOISE_FLOOR * channel_power)
                 noise.channel_power[antenna, grant] = channel_power
                 noise.white[antenna, grant] = raw_noise * grid.dmrs_powers[grant]
-        widest = least
-        for oscillator in range(grid.oscillators):
-            phases = self.phases[oscillator]
-            widest = max(widest, self._search.find_spread(delay, oscillator, self.raw_noises, least, phases))
-        return widest
 
     def _take(self, tiling: Tiling) -> None:
         self._last_tiling, self._plan = tiling, window_plan(self._detector.grid, tiling)
@@ -122,5 +147,7 @@ class Survey(Shared):
         if not has_looked:
             self._look(oscillators_apart)
         self.first, self.last = search_window(grid, taper, plan, self._profile_noises)
+        for antenna in range(grid.antennas):
+            self._profile_gains[antenna] = grid.gains[antenna]
         blur = len(grid.transform.plan.twiddles) / width
         return bool(self.first + blur < -grid.advance or self.last - blur > grid.prefix - grid.advance)

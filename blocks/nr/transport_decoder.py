@@ -54,14 +54,23 @@ class TransportDecoder(Shared):
         if code is not self._planned:
             self._plan(code, _NO_WORDS)
             self._planned = code
-        self._signs = _UNSCRAMBLED
+        self.signs = _UNSCRAMBLED
         if scrambling_seed is not None:
-            self._signs = scrambling_signs(scrambling_seed, code.bits_per_symbol, code.symbols)
+            self.signs = scrambling_signs(scrambling_seed, code.bits_per_symbol, code.symbols)
         self._states.fill(0)
 
     def decode(self, resume: bool = False, iterations: int = MAX_ITERATIONS) -> bytes | None:
         """The code blocks that have not yet passed. With `resume` the checks keep what they have said."""
-        return self._payload(*self._decode_planes(self._signs, self.code.symbols, resume, iterations))
+        return self._payload(*self._decode_planes(self.signs, self.code.symbols, resume, iterations))
+
+    @inline
+    def decode_another(self, signs: Soft, symbols: int, iterations: int, payload: NDArray[np.uint8]) -> bool:
+        """For a kernel: `choose` the same code and `signs` again, and `decode` into `payload`."""
+        self._states.fill(0)
+        has_passed = self._decode_planes(signs, symbols, False, iterations)[1]
+        for n in range(len(payload)):
+            payload[n] = self._whole[n]
+        return has_passed
 
     def decode_words(self, code: TransportCode, words: Soft) -> bytes | None:
         """From a soft bit for each of every codeword's, as `words` gives them."""
@@ -87,7 +96,7 @@ class TransportDecoder(Shared):
             else:
                 ldpc.recall(state, WORD_BITS)
             self._recovery.scatter(ldpc.word, block, self.planes, state != _PASSED, self.opinion)
-        apply_signs(self.opinion, self._signs, code.symbols)
+        apply_signs(self.opinion, self.signs, code.symbols)
 
     def _plan(self, code: TransportCode, words: Soft) -> None:
         self.code, has_short_crc = code, code.crc is CRC16
