@@ -28,7 +28,7 @@ def decode_run(
 
     The others have a slot each, from `number` on, and `samples` begin with those slots.
     """
-    easy, pilots = allocations[0], _pilots_of_likes(tuple(allocations))
+    easy, (places, pilots) = allocations[0], _pilots_of_likes(tuple(allocations))
     if not len(pilots):
         return []
     code, layout = easy.code, easy.layout
@@ -37,7 +37,7 @@ def decode_run(
         np.empty((len(pilots), FIGURES)),
     )
     passed = _decode(
-        joint, decoder, np.require(np.atleast_2d(samples), np.complex64, "CW"), number, layout.pilot_places,
+        joint, decoder, np.require(np.atleast_2d(samples), np.complex64, "CW"), number, places,
         pilots, layout.runs, decoder.signs, code.symbols, code.bits_carried, payloads, figures,
     )  # fmt: skip
     return [
@@ -47,8 +47,8 @@ def decode_run(
 
 
 @lru_cache(maxsize=128)
-def _pilots_of_likes(allocations: tuple[Allocation, ...]) -> NDArray[np.complex64]:
-    """Shape (slots, layers, pilots): of those after the first, while they differ from it in nothing else."""
+def _pilots_of_likes(allocations: tuple[Allocation, ...]) -> tuple[NDArray[np.int32], NDArray[np.complex64]]:
+    """Their places, and each slot's values: of those after the first, while they differ from it in nothing else."""
     first, *others = allocations
 
     def is_like(other: Allocation) -> bool:
@@ -56,7 +56,9 @@ def _pilots_of_likes(allocations: tuple[Allocation, ...]) -> NDArray[np.complex6
         return is_sent_alike and other.layout is first.layout
 
     likes = itertools.takewhile(is_like, others if len(first.codes) == 1 else ())
-    return np.array([each.pilot_values for each in likes], np.complex64)
+    by_column = first.layout.pilot_places[:, 1].argsort(kind="stable")  # as they lie in the grid
+    values = np.array([each.pilot_values[:, by_column] for each in likes], np.complex64, order="C")
+    return first.layout.pilot_places[by_column], values
 
 
 @kernel

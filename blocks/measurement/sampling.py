@@ -24,8 +24,8 @@ class Sampling(NamedTuple):
         )
 
 
-USUAL = Sampling(20, 1 / 200)
-"""A close look costs as much as decoding four easy slots, so this is 2% of a long run."""
+USUAL = Sampling(20, 1 / 500)
+"""A close look costs as much as decoding ten easy slots, so this is 2% of a long run."""
 FOR_BROADCASTS = Sampling(200, 1 / 50)
 """They are few, and all that an idle cell sends."""
 FOR_PHASE_NOISE = Sampling(500, 1 / 32)

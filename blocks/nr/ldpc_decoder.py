@@ -52,7 +52,7 @@ class LdpcDecoder(Shared):
     def __init__(self, blocks: int = 1) -> None:
         self._lifting = self._padded = self._rows = self._column_count = 0
         self._columns, self._rotations, self._places, self._row_starts = np.zeros((4, _COLUMNS), np.int64)
-        self._writes, self._reads = np.zeros((2, _EDGES), np.int64)
+        self._writes, self._reads, self._first_reads = np.zeros((3, _EDGES), np.int64)
         self._core_starts, self._core_reads = np.zeros((2, _EDGES), np.int64)
         """Those of the core rows between iterations."""
         self._scratch = aligned_bytes(_DEGREE + 4, _LIFTING)
@@ -78,7 +78,11 @@ class LdpcDecoder(Shared):
             if self.is_sent[column]:
                 self._columns[count], places[column] = column, count
                 count += 1
-        for _ in range(2):  # the first edges read what the last ones wrote
+        rotations.fill(0)
+        for reads in (
+            self._first_reads,
+            self._reads,
+        ):  # later on, the first edges read what the last ones wrote
             used = edges = 0
             for row in order[:rows]:
                 if not self.is_sent[information_columns + row]:
@@ -87,7 +91,7 @@ class LdpcDecoder(Shared):
                     place = places[columns[edge]]
                     turn = shifts[edge] - rotations[place]
                     self._writes[edges] = 2 * padded * place
-                    self._reads[edges] = 2 * padded * place + turn + lifting * (turn < 0)
+                    reads[edges] = 2 * padded * place + turn + lifting * (turn < 0)
                     rotations[place] = shifts[edge]
                     edges += 1
                 used += 1
@@ -101,26 +105,24 @@ class LdpcDecoder(Shared):
 
     @kernel
     def begin(self, block: int) -> None:
-        lifting, padded = self._lifting, self._padded
+        """Take `word` as it lies, with no rotation."""
+        lifting, padded, word = self._lifting, self._padded, self.word
         beliefs, inputs = self._beliefs[block], self._inputs[block]
         self._is_fresh[block] = True
         for column in range(self._column_count):
-            rotation = self._repeat_column(column)
+            first = self._columns[column] * lifting
             for lane in range(0, padded, WIDTH):
-                fresh = load(self._scratch, rotation + lane)
-                store(inputs, column * padded + lane, fresh)
-                store(beliefs, 2 * column * padded + lane, fresh)
-                store(beliefs, 2 * column * padded + lane + lifting, fresh)
+                store(inputs, column * padded + lane, load(word, first + lane))
+            self._repeat(word, first, beliefs, 2 * column * padded)
 
     @inline
-    def _repeat_column(self, column: int) -> int:
-        """Put its soft bits into the scratch, over and over. Returns where its beliefs begin in them."""
-        lifting, padded, word, scratch = self._lifting, self._padded, self.word, self._scratch
-        first = self._columns[column] * lifting
-        for lap in range(0, lifting + padded, lifting):
-            for lane in range(0, padded, WIDTH):
-                store(scratch, lap + lane, load(word, first + lane))
-        return int(self._rotations[column])
+    def _repeat(self, source: NDArray[np.int8], first: int, target: NDArray[np.int8], at: int) -> None:
+        """One column over and over, until any rotation of it can be read. It may overshoot by a vector."""
+        lap = 0
+        while lap < self._lifting + self._padded:
+            for lane in range(0, min(self._padded, 2 * self._padded - lap), WIDTH):
+                store(target, at + lap + lane, load(source, first + lane))
+            lap += self._lifting
 
     @kernel
     def renew(self, block: int) -> None:
@@ -128,12 +130,17 @@ class LdpcDecoder(Shared):
         lifting, padded, scratch = self._lifting, self._padded, self._scratch
         beliefs, inputs = self._beliefs[block], self._inputs[block]
         for column in range(self._column_count):
-            rotation = self._repeat_column(column)
             for lane in range(0, padded, WIDTH):
-                at, fresh = column * padded + lane, load(scratch, rotation + lane)
-                change = vector.subtract(fresh, load(inputs, at))
+                at, fresh = column * padded + lane, load(self.word, self._columns[column] * lifting + lane)
+                store(scratch, 4 * padded + lane, vector.subtract(fresh, load(inputs, at)))
                 store(inputs, at, fresh)
-                store(scratch, 4 * padded + lane, vector.add(load(beliefs, column * padded + at), change))
+            self._repeat(scratch, 4 * padded, scratch, 0)
+            for lane in range(0, padded, WIDTH):
+                belief, change = (
+                    load(beliefs, 2 * column * padded + lane),
+                    load(scratch, self._rotations[column] + lane),
+                )
+                store(scratch, 4 * padded + lane, vector.add(belief, change))
             for lane in range(0, padded, WIDTH):
                 store(beliefs, 2 * column * padded + lane, load(scratch, 4 * padded + lane))
                 store(beliefs, 2 * column * padded + lane + lifting, load(scratch, 4 * padded + lane))
@@ -142,9 +149,13 @@ class LdpcDecoder(Shared):
     def iterate(self, block: int) -> float:
         """One iteration. Returns the share of the checks whose inputs did not satisfy them."""
         lifting, padded, scratch = self._lifting, self._padded, self._scratch
-        row_starts, reads, writes = self._row_starts, self._reads, self._writes
         beliefs, messages, unsatisfied = self._beliefs[block], self._messages[block], 0
         is_fresh, self._is_fresh[block] = self._is_fresh[block], False
+        row_starts, reads, writes = (
+            self._row_starts,
+            self._first_reads if is_fresh else self._reads,
+            self._writes,
+        )
         for row in range(self._rows):
             first, end = row_starts[row], row_starts[row + 1]
             for lane in range(0, padded, WIDTH):
