@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels import Shared, inline, kernel
-from ..kernels.fft import fft, plan_fft
+from ..kernels.fft import fft, plan_fft, transformed
 from ..kernels.lanes import WIDTH, complex_lanes, load, store, to_lanes
 from ..kernels.parts import join, split
 from ..kernels.tiles import transpose_tile
@@ -65,18 +65,18 @@ class Transform(Shared):
         along, across, turned, rows = self._along, self._across, self._turned, len(self._twiddles)
         for m in range(rows):
             split(samples, start + WIDTH * m, along.memory, m)
-        half = fft(along)
+        fft(along)
         for k in range(rows):
-            store(turned, k, load(along.memory, (half, k)) * load(self._twiddles, k))
+            store(turned, k, transformed(along, k) * load(self._twiddles, k))
         # Downwards, as the last tile may be half empty and then runs over into the bins of the first.
         for tile in range(len(self._delays) - 1, -1, -1):
             for part in (0, WIDTH):
                 transpose_tile(turned, 2 * WIDTH**2 * tile + part, 2 * WIDTH, across.memory, part, 2 * WIDTH)
-            half = fft(across)
+            fft(across)
             for j in range(WIDTH):
-                value = load(across.memory, (half, j)) * load(self._delays, (tile, j))
-                store(across.memory, (half, j), value * back)
-                join(across.memory, WIDTH * half + j, self._spectrum, WIDTH * tile + rows * j)
+                place, value = across.places[j], transformed(across, j) * load(self._delays, (tile, j))
+                store(across.memory, place, value * back)
+                join(across.memory, place, self._spectrum, WIDTH * tile + rows * j)
 
 
 def transform_of(carrier: Carrier) -> Transform:

@@ -48,7 +48,7 @@ def decode_run(
 
 @lru_cache(maxsize=128)
 def _pilots_of_likes(allocations: tuple[Allocation, ...]) -> tuple[NDArray[np.int32], NDArray[np.complex64]]:
-    """Their places, and each slot's values: of those after the first, while they differ from it in nothing else."""
+    """Places and values, of those after the first while they differ from it in nothing else."""
     first, *others = allocations
 
     def is_like(other: Allocation) -> bool:

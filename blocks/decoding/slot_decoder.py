@@ -26,7 +26,7 @@ TruthOf = Callable[["SlotDecoder", int], Truth | None]
 
 
 class SlotDecoder:
-    """One estimator at work on the slots of one carrier. Nothing carries over from one `decode` to the next."""
+    """One estimator at work on the slots of one carrier. Nothing carries over between two `decode`s."""
 
     def __init__(self, carrier: Carrier, estimator: Estimator | Genie, antennas: int = 1) -> None:
         self.carrier, self.estimator, self.antennas = carrier, estimator, antennas
@@ -75,7 +75,7 @@ class SlotDecoder:
         return blocks.outcomes
 
     def go_on(self, samples: NDArray[np.complex64], allocations: Sequence[Allocation]) -> list[Decoded]:
-        """After an easy slot of one grant: those of the next slots, one each, for as long as they are easy."""
+        """After an easy slot of one grant: those of the next slots, one each, while they are easy."""
         joint, easy, blocks = self.joint, self.allocations, self._blocks
         if not (joint and len(easy) == 1 and blocks.outcomes[0].is_rough and joint.survey.can_follow):
             return []

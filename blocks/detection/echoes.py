@@ -8,7 +8,7 @@ import numpy as np
 
 from ..kernels import Shared, inline, kernel
 from ..kernels.elementary import phasor
-from ..kernels.fft import fft
+from ..kernels.fft import fft, transformed
 from ..kernels.lanes import WIDTH, complex_lanes, conj, load, spread, store
 from .detector import Detector
 from .ofdm import clear_subcarriers, get_subcarrier, put_subcarrier
@@ -60,10 +60,10 @@ class EchoCanceller(Shared):
                     for k in range(grid.columns):
                         channel = load(grid.response, (0, antenna, layer, group, k))
                         put_subcarrier(transform, k, channel * load(self._differences, (layer, group, k)))
-                half = fft(transform.plan)
+                fft(transform.plan)
                 for n in range(self._overhang):
                     turn = phasor(load(grid.phase, (grid.oscillator_of(antenna), group, n)))
-                    store(echo, n, load(transform.plan.memory, (half, n)) * turn)
+                    store(echo, n, transformed(transform.plan, n) * turn)
                 for symbol in range(group * WIDTH, min((group + 1) * WIDTH, self._symbols)):
                     start, lane = self._start(symbol), symbol % WIDTH
                     for n in range(self._overhang):
@@ -80,12 +80,12 @@ class EchoCanceller(Shared):
             for k in range(grid.columns):
                 mean = load(self._detector.mean, (layer, group, k))
                 put_subcarrier(transform, k, mean * conj(load(grid.counter_rotation, group)))
-            half = fft(transform.plan)
+            fft(transform.plan)
             for n in range(size):
-                store(sent, (group, n), load(memory, (half, n)))
+                store(sent, (group, n), transformed(transform.plan, n))
         for group in range(grid.groups):
             for n in range(size):
-                store(memory, (0, n), spread(0j))
+                store(memory, n, spread(0j))
             for symbol in range(group * WIDTH, min((group + 1) * WIDTH, self._symbols)):
                 lane = symbol % WIDTH
                 group_before, lane_before = divmod(symbol - 1, WIDTH)
@@ -95,10 +95,10 @@ class EchoCanceller(Shared):
                     own, before = (grid.advance - prefix - early) % size, (grid.advance - early) % size
                     for part in range(2):  # what the slot before sent is not known
                         heard = sent[group_before, before, part, lane_before] if symbol else 0.0
-                        memory[0, own, part, lane] = heard - sent[group, own, part, lane]
-            half = fft(transform.plan)
+                        memory[own, part, lane] = heard - sent[group, own, part, lane]
+            fft(transform.plan)
             for k in range(grid.columns):
-                store(self._differences, (layer, group, k), get_subcarrier(transform, half, k))
+                store(self._differences, (layer, group, k), get_subcarrier(transform, k))
 
     @inline
     def _start(self, symbol: int) -> int:

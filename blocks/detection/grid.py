@@ -131,10 +131,11 @@ class SlotGrid(Shared):
             for group in range(self.groups):
                 cut_windows(self.samples[antenna].view(np.float32), self.window_starts[group], transform.plan)
                 for n in range(phase.shape[2] if remove_phase else 0):
-                    store(memory, (0, n), load(memory, (0, n)) * phasor(-load(phase, (oscillator, group, n))))
-                half, turn = fft(transform.plan), load(self.counter_rotation, group)
+                    store(memory, n, load(memory, n) * phasor(-load(phase, (oscillator, group, n))))
+                fft(transform.plan)
+                turn = load(self.counter_rotation, group)
                 for k in range(columns):
-                    store(received, (antenna, group, k), get_subcarrier(transform, half, k) * turn)
+                    store(received, (antenna, group, k), get_subcarrier(transform, k) * turn)
 
     @kernel
     def place_windows(self, advance: int) -> None:

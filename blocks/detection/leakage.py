@@ -1,7 +1,7 @@
 """Interference between subcarriers, from a channel that changes within a symbol."""
 
 from ..kernels import inline, kernel
-from ..kernels.fft import fft
+from ..kernels.fft import fft, transformed
 from ..kernels.lanes import LaneArray, Lanes, load, power, spread, store
 from .grid import TERM_POWERS, SlotGrid
 from .ofdm import clear_subcarriers, get_subcarrier, put_subcarrier
@@ -20,21 +20,19 @@ def subtract_leakage(grid: SlotGrid, mean: LaneArray, window: LaneArray, observe
                     for k in range(columns):
                         change = load(response, (term, antenna, layer, group, k))
                         put_subcarrier(transform, k, change * load(mean, (layer, group, k)))
-                half, is_last = fft(transform.plan), term == grid.terms - 1
+                fft(transform.plan)
                 for n in range(size):
-                    time = (2 * n + 1) * (1 / size) - 1
+                    time, change = (2 * n + 1) * (1 / size) - 1, transformed(transform.plan, n)
                     if term == 1:
-                        leaked = load(memory, (half, n)) * time
+                        store(window, n, change * time)
                     else:
-                        leaked = load(window, n) + load(memory, (half, n)) * (1.5 * time**2 - 0.5)
-                    if is_last:
-                        store(memory, (0, n), leaked)
-                    else:
-                        store(window, n, leaked)
-            half = fft(transform.plan)
+                        store(window, n, load(window, n) + change * (1.5 * time**2 - 0.5))
+            for n in range(size):
+                store(memory, n, load(window, n))
+            fft(transform.plan)
             for k in range(columns):
                 at = antenna, group, k
-                store(observed, at, load(received, at) - get_subcarrier(transform, half, k))
+                store(observed, at, load(received, at) - get_subcarrier(transform, k))
 
 
 @kernel

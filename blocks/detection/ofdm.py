@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels import inline, kernel
-from ..kernels.fft import FftPlan, plan_fft
+from ..kernels.fft import FftPlan, plan_fft, transformed
 from ..kernels.lanes import WIDTH, Lanes, conj, gather_rows, load, store
 
 _GATHERED = WIDTH // 2
@@ -29,20 +29,20 @@ def plan_transform(fft_size: int, columns: int) -> Transform:
 @inline
 def clear_subcarriers(transform: Transform) -> None:
     for n in range(len(transform.plan.twiddles)):
-        store(transform.plan.memory, (0, n), 0j)
+        store(transform.plan.memory, n, 0j)
 
 
 @inline
 def put_subcarrier(transform: Transform, k: int, value: Lanes) -> None:
     """Add to column k's subcarrier, so that the next `fft` gives the samples of the window."""
-    at = 0, len(transform.plan.twiddles) - transform.bins[k] if transform.bins[k] else 0
+    at = len(transform.plan.twiddles) - transform.bins[k] if transform.bins[k] else 0
     store(transform.plan.memory, at, load(transform.plan.memory, at) + value * conj(transform.gains[k]))
 
 
 @inline
-def get_subcarrier(transform: Transform, half: int, k: int) -> Lanes:
-    """Column k's subcarrier, after an `fft` of the samples of the window returned `half`."""
-    return load(transform.plan.memory, (half, transform.bins[k])) * transform.gains[k]
+def get_subcarrier(transform: Transform, k: int) -> Lanes:
+    """Column k's subcarrier, after an `fft` of the samples of the window."""
+    return transformed(transform.plan, transform.bins[k]) * transform.gains[k]
 
 
 @kernel
@@ -51,7 +51,7 @@ def cut_windows(parts: NDArray[np.float32], starts: NDArray[np.int64], plan: Fft
     size, memory = len(plan.twiddles), plan.memory
     whole = size - size % _GATHERED
     for n in range(0, whole, _GATHERED):
-        gather_rows(parts, starts, 2 * n, memory, (0, n))
+        gather_rows(parts, starts, 2 * n, memory, n)
     for n in range(whole, size):
         for lane, start in enumerate(starts):
-            memory[0, n, 0, lane], memory[0, n, 1, lane] = parts[start + 2 * n], parts[start + 2 * n + 1]
+            memory[n, 0, lane], memory[n, 1, lane] = parts[start + 2 * n], parts[start + 2 * n + 1]

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..detection.grid import SlotGrid
 from ..kernels import inline, kernel
-from ..kernels.fft import fft
+from ..kernels.fft import fft, transformed
 from ..kernels.lanes import conj, load, power, spread, store, total
 from .tiles import Tiling
 
@@ -119,19 +119,17 @@ def measure_profile(
     whole_size = len(transform.plan.twiddles)
     plan, halvings = (grid.half_plan, 1) if size < whole_size else (transform.plan, 0)
     for group in range(grid.groups):
-        plan.memory[0].fill(0)
+        plan.memory.fill(0)
         for n in range(len(taper)):
             k = np.uint64(first + n)
             if grid.has_pilots[k] or not halvings:
                 index = transform.bins[k] >> halvings
-                at = 0, size - index if index else 0
+                at = size - index if index else 0
                 value = load(raw, (0, antenna, layer, group, k)) * conj(transform.gains[k] * taper[n])
                 store(plan.memory, at, load(plan.memory, at) + value)
-        half = fft(plan)
+        fft(plan)
         for n in range(size):
-            profile[n] = (profile[n] if group else 0) + whole_size * total(
-                power(load(plan.memory, (half, n)))
-            )
+            profile[n] = (profile[n] if group else 0) + whole_size * total(power(transformed(plan, n)))
 
 
 @kernel

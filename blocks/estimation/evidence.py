@@ -10,7 +10,7 @@ from ..detection.detector import Detector
 from ..detection.grid import SlotGrid
 from ..detection.ofdm import clear_subcarriers, put_subcarrier
 from ..kernels import inline, kernel
-from ..kernels.fft import fft
+from ..kernels.fft import fft, transformed
 from ..kernels.lanes import LaneArray, Lanes, conj, imag, load, maximum, power, spread, store
 from .phase_fit import Knots
 
@@ -137,7 +137,7 @@ def measure_knots(
     """One Gauss-Newton step for each segment by itself. `signal` is working memory for one window."""
     grid, mean = detector.grid, detector.mean
     transform, response, phase, layers = grid.transform, grid.response, grid.phase, grid.layers
-    memory, size, segments = transform.plan.memory, len(signal), knots.value.shape[1]
+    size, segments = len(signal), knots.value.shape[1]
     gradients, shares = knots.measured, knots.information  # until they are summed
     gradients.fill(0)
     shares.fill(0)
@@ -147,17 +147,18 @@ def measure_knots(
             clear_subcarriers(transform)
             for k in range(grid.columns):
                 put_subcarrier(transform, k, expected(response, mean, layers, (antenna, group, k)))
-            half = fft(transform.plan)
+            fft(transform.plan)
             for n in range(size):
-                store(signal, n, load(memory, (half, n)))
+                store(signal, n, transformed(transform.plan, n))
             clear_subcarriers(transform)
             for k in range(grid.columns):
                 put_subcarrier(transform, k, load(score, (antenna, group, k)))
-            half, trust = fft(transform.plan), 1.0 / load(grid.noise, (antenna, group, 0))
+            fft(transform.plan)
+            trust = 1.0 / load(grid.noise, (antenna, group, 0))
             for segment in range(segments):
                 gradient = share = spread(0.0)
                 for n in range(segment * size // segments, (segment + 1) * size // segments):
-                    gradient += imag(conj(load(signal, n)) * load(memory, (half, n)))
+                    gradient += imag(conj(load(signal, n)) * transformed(transform.plan, n))
                     share += power(load(signal, n))
                 store(gradients, (group, segment), load(gradients, (group, segment)) + gradient)
                 store(shares, (group, segment), load(shares, (group, segment)) + share * trust)

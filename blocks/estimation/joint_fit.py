@@ -117,7 +117,7 @@ class JointFit(Shared):
 
     @inline
     def follow(self, oscillators_apart: bool) -> None:
-        """A rough start with what the last one found, where `survey.can_follow` and the layouts are the same."""
+        """A rough start with what the last one found, in the same layout and if `survey.can_follow`."""
         self.survey.keep_window(oscillators_apart)
         if self._doppler_hz * self._dmrs_gap_s < _SLOW_CYCLES:
             self.survey.keep_spread()

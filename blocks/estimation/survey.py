@@ -48,7 +48,7 @@ class Survey(Shared):
 
     @property
     def can_follow(self) -> bool:
-        """Whether the raw channel needs no more than `keep_window` does: it has one layer and one precoder."""
+        """Whether `keep_window` is enough for the raw channel: it has one layer and one precoder."""
         grid = self._detector.grid
         return grid.layers == 1 and not any(layout.bundle_prbs for layout in grid.layouts)
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels import inline, kernel
-from ..kernels.fft import FftPlan, fft, plan_fft
+from ..kernels.fft import FftPlan, fft, plan_fft, transformed
 from ..kernels.lanes import WIDTH, LaneArray, gather_rows, load, spread, store
 from ..kernels.runs import load_run
 from ..kernels.tiles import scatter_rows
@@ -61,11 +61,9 @@ def _synthesise(
                 m = min(lowest + lane, symbols - 1)  # spare lanes repeat the last symbol
                 sources[lane], targets[lane] = 2 * m * grid.shape[1], 2 * windows[m]
                 scales[lane] = factors[m] * size**-0.5
-            _put_mirrored(grid, sources, scales, first_bin, plan.memory[0])
-            result, floats = plan.memory[fft(plan)], row.view(np.float32)
-            for tile in range(0, size, _TILE):
-                n = min(tile, size - _TILE)
-                scatter_rows(result, 2 * WIDTH * n, floats, targets, 2 * n)
+            _put_mirrored(grid, sources, scales, first_bin, plan.memory)
+            fft(plan)
+            _take_windows(plan, targets, row.view(np.float32))
             for m in range(lowest, min(lowest + WIDTH, symbols)):
                 prefix, tail = row[windows[m] - prefixes[m] :], row[windows[m] + size - prefixes[m] :]
                 for n in range(prefixes[m]):
@@ -91,3 +89,13 @@ def _put_mirrored(
             store(spectra, origin - k + size * (k > origin), load(tile, k - first) * scale)
     for k in range(count, size):
         store(spectra, origin - k + size * (k > origin), spread(0j))
+
+
+@inline
+def _take_windows(plan: FftPlan, targets: NDArray[np.int64], floats: NDArray[np.float32]) -> None:
+    size, tile = len(plan.memory), np.empty((_TILE, 2, WIDTH), np.float32)
+    for lowest in range(0, size, _TILE):
+        first = min(lowest, size - _TILE)
+        for n in range(_TILE):
+            store(tile, n, transformed(plan, first + n))
+        scatter_rows(tile, 0, floats, targets, 2 * first)

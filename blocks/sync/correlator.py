@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from ..detection.ofdm import cut_windows
 from ..kernels import Shared, inline, kernel
-from ..kernels.fft import fft, plan_fft
+from ..kernels.fft import fft, plan_fft, transformed
 from ..kernels.lanes import (
     WIDTH,
     LaneArray,
@@ -90,14 +90,14 @@ class Correlator(Shared):
 
     @inline
     def _measure_channel(self, parts: NDArray[np.float32], plan: Plan, group: int) -> None:
-        memory, bins, channel, references = self._to_bins.memory, self._bins, self._channel, plan.references
+        bins, channel, references = self._bins, self._channel, plan.references
         last = len(plan.window_starts) - 1
         for lane in range(WIDTH):
             self._starts[lane] = 2 * plan.window_starts[min(group * WIDTH + lane, last)]
         cut_windows(parts, self._starts, self._to_bins)
-        half = fft(self._to_bins)
+        fft(self._to_bins)
         for k in range(len(bins)):
-            store(channel, k, load(memory, (half, bins[k])) * load(references, (group, k)))
+            store(channel, k, transformed(self._to_bins, bins[k]) * load(references, (group, k)))
 
     @inline
     def _measure_paths(self, group: int, windows: int) -> None:
@@ -105,11 +105,11 @@ class Correlator(Shared):
         whole = inside = first = second = spread(0.0)
         for k in range(size):
             value = load(channel, k) * (1 / size) if k < len(channel) else spread(0j)
-            store(memory, (0, size - k if k else 0), value)
+            store(memory, size - k if k else 0, value)
             whole += power(value)
-        half = fft(self._to_delays)
+        fft(self._to_delays)
         for index, delay in enumerate(self._delays):
-            path = load(memory, (half, self._inside[index]))
+            path = transformed(self._to_delays, self._inside[index])
             store(self._paths, index, path)
             inside += power(path)
             first += power(path) * delay

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels import kernel
-from ..kernels.fft import FftPlan, fft
+from ..kernels.fft import FftPlan, fft, transformed
 from ..kernels.lanes import WIDTH, LaneArray, load, maximum, power, spread, store
 
 
@@ -26,13 +26,13 @@ def best_matches(
             for k in range(size):
                 store(
                     memory,
-                    (0, size - k if k else 0),
+                    size - k if k else 0,
                     load(templates, (group, symbol, k)) * spectra[antenna, symbol, k],
                 )
-            half = fft(plan)
+            fft(plan)
             for lag in range(lags):
                 weight = precision[antenna, symbol, lag] / size**2
-                store(scores, lag, load(scores, lag) + power(load(memory, (half, lag))) * weight)
+                store(scores, lag, load(scores, lag) + power(transformed(plan, lag)) * weight)
         highest = spread(0.0)
         for lag in range(lags):
             highest = maximum(load(scores, lag), highest)

@@ -57,6 +57,7 @@ def test_elementary_functions_hold_their_stated_accuracy():
 @given(st.one_of(st.integers(1, 200), st.sampled_from([256, 640, 768, 1536, 4096])))
 def test_fft_matches_numpy_at_any_size(size):
     plan = plan_fft(size)
-    plan.memory[0] = np.random.default_rng(size).normal(size=(size, 2, WIDTH))
-    expected = np.fft.fft(as_complex(plan.memory[0]), axis=0)
-    np.testing.assert_allclose(as_complex(plan.memory[fft(plan)]), expected, atol=1e-5 * size**0.5)
+    plan.memory[:] = np.random.default_rng(size).normal(size=(size, 2, WIDTH))
+    expected = np.fft.fft(as_complex(plan.memory), axis=0)
+    fft(plan)
+    np.testing.assert_allclose(as_complex(plan.memory[plan.places]), expected, atol=1e-5 * size**0.5)

@@ -4,6 +4,7 @@ CPU time is that of a run less that of one a tenth as long, which leaves out the
 compared take turns, and a ratio is the median of those within each round.
 """
 
+import hashlib
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -129,8 +130,16 @@ def _in_turn(*sides: tuple[list[Words], Path | None]) -> list[list[_Pair]]:
     rounds: list[list[_Pair]] = [[] for _ in sides]
     for _ in range(_ROUNDS):
         for pairs, (commands, program) in zip(rounds, sides, strict=True):
-            pairs.append(_Pair(*(run_command(*words, program=program) for words in commands)))
+            pairs.append(_Pair(*(_run_warm(words, program) for words in commands)))
     return rounds
+
+
+def _run_warm(words: Words, program: Path | None) -> Command:
+    """A recording is read once first, so that no side pays for the disk."""
+    if words[0] == "receive":
+        with words[1].with_suffix(".sigmf-data").open("rb") as data:
+            hashlib.file_digest(data, "sha1")
+    return run_command(*words, program=program)
 
 
 def _cpu_s_per_s(pairs: list[_Pair]) -> float:

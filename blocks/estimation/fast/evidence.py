@@ -38,7 +38,7 @@ class Evidence(Shared):
         self._tile_weights = real_lanes(layers, columns // 2 + 1, groups)
         self._information = real_lanes(1)
         self._scores, self._terms = (complex_lanes(MAX_TERMS, columns) for _ in range(2))
-        self._window = complex_lanes(grid.carrier.fft_size)
+        self._window, self._sent = complex_lanes(2, grid.carrier.fft_size)
         self.share()
 
     @kernel
@@ -86,9 +86,9 @@ class Evidence(Shared):
                                 store(terms, (term, k), value * (weight * TERM_POWERS[term]))
                     pair = (antenna - first) * grid.layers + layer
                     modes.to_looks(terms, group, pair, symbols, smoother.score)
-                half = to_window(grid, self._equaliser.residual[antenna, group])
+                to_window(grid, self._equaliser.residual[antenna, group], self._window)
                 for n in range(len(self._window)):
-                    store(self._window, n, load(grid.transform.plan.memory, (half, n)) * precision)
+                    store(self._window, n, load(self._window, n) * precision)
                 # Least squares has taken the rest of what the phase left there.
                 store(self._information, 0, information * (2 * precision * dmrs.free_share))
                 self._tell_series(oscillator, antenna, group, False)
@@ -174,5 +174,5 @@ class Evidence(Shared):
             for layer in range(grid.layers):
                 value += load(grid.response, (0, antenna, layer, group, k)) * load(sent, (layer, group, k))
             store(expected, k, value)
-        samples = grid.transform.plan.memory[to_window(grid, expected)]
-        self._series.add_evidence(oscillator, group, samples, self._window, self._information)
+        to_window(grid, expected, self._sent)
+        self._series.add_evidence(oscillator, group, self._sent, self._window, self._information)

@@ -3,48 +3,54 @@
 from ...detection.grid import MAX_TERMS, SlotGrid
 from ...detection.ofdm import clear_subcarriers, get_subcarrier, put_subcarrier
 from ...kernels import inline, kernel
-from ...kernels.fft import fft
+from ...kernels.fft import fft, transformed
 from ...kernels.lanes import LaneArray, load, store
 
 
 @kernel
-def to_window(grid: SlotGrid, elements: LaneArray) -> int:
-    """Returns the half of the FFT's memory that holds the samples of those elements."""
+def to_window(grid: SlotGrid, elements: LaneArray, window: LaneArray) -> None:
+    """The samples of those elements."""
+    _synthesise(grid, elements)
+    for n in range(len(window)):
+        store(window, n, transformed(grid.transform.plan, n))
+
+
+@kernel
+def _synthesise(grid: SlotGrid, elements: LaneArray) -> None:
     transform = grid.transform
     clear_subcarriers(transform)
     for k in range(grid.columns):
         put_subcarrier(transform, k, load(elements, k))
-    return fft(transform.plan)
+    fft(transform.plan)
 
 
 @kernel
 def mix_terms(grid: SlotGrid, terms: LaneArray, window: LaneArray) -> None:
     """Add to `terms[0]` what the others spill. `window` is working memory."""
     transform, memory, size = grid.transform, grid.transform.plan.memory, len(window)
-    half = to_window(grid, terms[1])
+    to_window(grid, terms[1], window)
+    _synthesise(grid, terms[2])
     for n in range(size):
-        store(window, n, load(memory, (half, n)) * _shape(1, n, size))
-    half = to_window(grid, terms[2])
+        linear, square = load(window, n), transformed(transform.plan, n)
+        store(window, n, linear * _shape(1, n, size) + square * _shape(2, n, size))
     for n in range(size):
-        store(memory, (0, n), load(window, n) + load(memory, (half, n)) * _shape(2, n, size))
-    half = fft(transform.plan)
+        store(memory, n, load(window, n))
+    fft(transform.plan)
     for k in range(grid.columns):
-        store(terms, (0, k), load(terms, (0, k)) + get_subcarrier(transform, half, k))
+        store(terms, (0, k), load(terms, (0, k)) + get_subcarrier(transform, k))
 
 
 @kernel
 def match_terms(grid: SlotGrid, terms: LaneArray, window: LaneArray) -> None:
     """Fill the other terms with `terms[0]` as each of them sees it, and `window` with its samples."""
     transform, memory, size = grid.transform, grid.transform.plan.memory, len(window)
-    half = to_window(grid, terms[0])
-    for n in range(size):
-        store(window, n, load(memory, (half, n)))
+    to_window(grid, terms[0], window)
     for term in range(1, MAX_TERMS):
         for n in range(size):
-            store(memory, (0, n), load(window, n) * _shape(term, n, size))
-        half = fft(transform.plan)
+            store(memory, n, load(window, n) * _shape(term, n, size))
+        fft(transform.plan)
         for k in range(grid.columns):
-            store(terms, (term, k), get_subcarrier(transform, half, k))
+            store(terms, (term, k), get_subcarrier(transform, k))
 
 
 @inline

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels import inline, kernel
-from ...kernels.fft import FftPlan, fft
+from ...kernels.fft import FftPlan, fft, transformed
 from ...kernels.lanes import WIDTH, LaneArray, conj, load, maximum, power, spread, sqrt, store, total
 from ...kernels.tiles import transpose_tile
 
@@ -121,17 +121,18 @@ def _screen(plan: Scan, start: int, first: int, stop: int, count: int) -> int:
 def _transform(plan: Scan, parts: NDArray[np.float32], start: int) -> None:
     """Levelled spectra, lowest frequency first, and the products of their neighbouring subcarriers."""
     memory, spectra, products = plan.to_bins.memory, plan.spectra, plan.products
-    size = memory.shape[1]
+    size = len(memory)
     products[:] = 0
     for antenna in range(len(parts)):
         for n in range(0, 2 * plan.window, WIDTH):
             first = antenna * parts.shape[1] + 2 * start + n
             transpose_tile(parts, first, 2 * plan.hop, memory, n * WIDTH, WIDTH)
         for n in range(plan.window, size):
-            store(memory, (0, n), spread(0j))
-        half, spectrum, lowest = fft(plan.to_bins), spectra[antenna], size - size // 2
+            store(memory, n, spread(0j))
+        fft(plan.to_bins)
+        spectrum, lowest = spectra[antenna], size - size // 2
         for k in range(size):
-            store(spectrum, k, load(memory, (half, k + lowest - size * (k + lowest >= size))))
+            store(spectrum, k, transformed(plan.to_bins, k + lowest - size * (k + lowest >= size)))
         _level(spectrum, size, _LIMITING, plan.scratch)
         for k in range(size - 2):
             store(products, k, load(products, k) + load(spectrum, k + 2) * conj(load(spectrum, k)))
@@ -162,18 +163,18 @@ def _correlate(plan: Scan, start: int, queued: int, count: int) -> int:
     energy, best = spread(1e-30), spread(0.0)
     scratch[:DELAYS] = 0
     for antenna in range(len(spectra)):
-        memory[0] = 0
+        memory.fill(0)
         for slot in range(queued):
             lane, first, sequence = plan.waiting[slot]
             for k in range(LENGTH):
                 for part in range(2):
                     value = spectra[antenna, np.uintp(first + 2 * k), part, np.uintp(lane)]
-                    memory[0, k, part, slot] = value * sequences[np.uintp(sequence), k]
+                    memory[k, part, slot] = value * sequences[np.uintp(sequence), k]
         for k in range(LENGTH):
-            energy += power(load(memory, (0, k)))
-        half = fft(plan.to_delays)
+            energy += power(load(memory, k))
+        fft(plan.to_delays)
         for k in range(2 * _REACH):
-            store(scratch, k, load(scratch, k) + power(load(memory, (half, _REACH - k & DELAYS - 1))))
+            store(scratch, k, load(scratch, k) + power(transformed(plan.to_delays, _REACH - k & DELAYS - 1)))
     for k in range(2 * _REACH):
         best = maximum(best, load(scratch, k))
     store(scratch, DELAYS - 1, best / energy)

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from ...detection.ofdm import cut_windows
 from ...kernels import Shared, inline, kernel
-from ...kernels.fft import fft, plan_fft
+from ...kernels.fft import fft, plan_fft, transformed
 from ...kernels.lanes import WIDTH, load, power, real_lanes, spread, store, total
 from .pieces import Row
 
@@ -23,11 +23,11 @@ class Spectra(Shared):
     @kernel
     def each(self, samples: Row, starts: Places) -> NDArray[np.float32]:
         """Shape (windows, bins)."""
-        memory, powers = self._plan.memory, np.empty((len(starts), len(self._taper)), np.float32)
+        powers = np.empty((len(starts), len(self._taper)), np.float32)
         for first in range(0, len(starts), WIDTH):
-            half = self._transform(samples, starts[first:])
+            self._transform(samples, starts[first:])
             for k in range(len(self._taper)):
-                store(self._lanes, 0, power(load(memory, (half, k))))
+                store(self._lanes, 0, power(transformed(self._plan, k)))
                 for lane in range(min(WIDTH, len(starts) - first)):
                     powers[first + lane, k] = self._lanes[0, lane]
         return powers
@@ -35,30 +35,31 @@ class Spectra(Shared):
     @kernel
     def mean(self, samples: Row, starts: Places) -> NDArray[np.float64]:
         """For each bin, over the windows, which are a multiple of sixteen."""
-        memory, powers = self._plan.memory, np.zeros(len(self._taper))
+        powers = np.zeros(len(self._taper))
         for first in range(0, len(starts), WIDTH):
-            half = self._transform(samples, starts[first:])
+            self._transform(samples, starts[first:])
             for k in range(len(powers)):
-                powers[k] += total(power(load(memory, (half, k)))) / len(starts)
+                powers[k] += total(power(transformed(self._plan, k))) / len(starts)
         return powers
 
     @kernel
     def band_means(self, samples: Row, starts: Places, bins: Places) -> NDArray[np.float32]:
         """For each window, over those bins."""
-        memory, means = self._plan.memory, np.empty((len(starts) // WIDTH + 1, WIDTH), np.float32)
+        means = np.empty((len(starts) // WIDTH + 1, WIDTH), np.float32)
         for first in range(0, len(starts), WIDTH):
-            half, energy = self._transform(samples, starts[first:]), spread(0.0)
+            self._transform(samples, starts[first:])
+            energy = spread(0.0)
             for k in bins:
-                energy += power(load(memory, (half, k)))
+                energy += power(transformed(self._plan, k))
             store(means, first // WIDTH, energy / len(bins))
         return means.ravel()[: len(starts)]
 
     @inline
-    def _transform(self, samples: Row, starts: Places) -> int:
+    def _transform(self, samples: Row, starts: Places) -> None:
         memory, taper = self._plan.memory, self._taper
         for lane in range(WIDTH):
             self._starts[lane] = 2 * starts[min(lane, len(starts) - 1)]
         cut_windows(samples.view(np.float32), self._starts, self._plan)
         for n in range(len(taper)):
-            store(memory, (0, n), load(memory, (0, n)) * taper[n])
-        return fft(self._plan)
+            store(memory, n, load(memory, n) * taper[n])
+        fft(self._plan)
