@@ -37,7 +37,7 @@ def decode_run(
         np.empty((len(pilots), FIGURES)),
     )
     passed = _decode(
-        joint, decoder, np.require(np.atleast_2d(samples), np.complex64, "CW"), number, places,
+        joint, decoder, np.require(np.atleast_2d(samples), np.complex64, ("C", "W")), number, places,
         pilots, layout.runs, decoder.signs, code.symbols, code.bits_carried, payloads, figures,
     )  # fmt: skip
     return [

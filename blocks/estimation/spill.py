@@ -17,7 +17,7 @@ from .noise import NoiseModel
 
 _REACH = 3
 _MOST_COLUMNS = 240
-"""More would make the figure no better."""
+"""A whole wide band would lessen the scatter by a third, at three times the cost."""
 _LEAST_WHITE_SHARE = 0.05
 
 

@@ -6,9 +6,11 @@ Numba's own cache trusts an index that processes overwrite.
 import pickle
 import sys
 from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import numba
+from llvmlite.binding import parse_bitcode
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
@@ -29,10 +31,13 @@ class KernelCache(NullCache):  # type: ignore[misc]
         if (stored := cache_files.load(self._name(signature, context))) is None:
             return None
         try:
-            return CompileResult._rebuild(context, *pickle.loads(stored))
+            parts = pickle.loads(stored)
+            compiled = CompileResult._rebuild(context, *parts)
         except Exception:  # it is whole, but names a class that has since moved
             cache_files.report_damage()
             return None
+        _drop_module(compiled.library, bitcode=parts[0][2][1])
+        return compiled
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if not compiled.library.has_dynamic_globals:  # those are addresses of this process
@@ -49,3 +54,8 @@ class KernelCache(NullCache):  # type: ignore[misc]
         )
         key = repr((function.__qualname__, arguments, build, stamp(function, signature)))
         return f"{function.__name__}-{digest(key.encode()).hex()}"
+
+
+def _drop_module(library: Any, bitcode: bytes) -> None:
+    """Numba keeps a kernel's parsed LLVM code in case a caller is compiled. It is a fifth of a Receiver."""
+    library._shared_module, library._get_module_for_linking = None, cache(partial(parse_bitcode, bitcode))

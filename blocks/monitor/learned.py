@@ -8,7 +8,7 @@ from ..streams import Row
 from .averages import decibels, power_of, ratio
 
 _KEPT_ROWS, _RECENT_ROWS = 1024, 200
-_CALIBRATIONS = 32
+_CALIBRATIONS = 64
 
 
 class _Sample:
@@ -36,11 +36,12 @@ class Learned:
         self._measured, self._others = _Sample(), _Sample()
         self._recent_snrs: deque[float] = deque(maxlen=_RECENT_ROWS)
         self._rows = self._passes = self._snrs = self._calibrations = 0
-        self._snr = self._rough_excess_db = 0.0
+        self._snr, self._rough_excess = 0.0, 1.0
 
     def calibrate(self, rough_excess_db: float) -> None:
+        """The mean is of ratios, as that of the SNR is: a rough one errs further upwards than downwards."""
         self._calibrations = min(self._calibrations + 1, _CALIBRATIONS)
-        self._rough_excess_db += (rough_excess_db - self._rough_excess_db) / self._calibrations
+        self._rough_excess += (power_of(rough_excess_db) - self._rough_excess) / self._calibrations
 
     def add(self, row: Row, is_measured: bool) -> float | None:
         """Returns the row's SNR, as a ratio: that of a fading channel is the mean of those."""
@@ -49,7 +50,7 @@ class Learned:
         self._passes += row.get("passes", 1)
         if "snr_db" not in row:
             return None
-        snr = power_of(row["snr_db"] - (self._rough_excess_db if row.get("rough") else 0))
+        snr = power_of(row["snr_db"]) / (self._rough_excess if row.get("rough") else 1)
         self._recent_snrs.append(snr)
         self._snr += snr
         self._snrs += 1

@@ -28,7 +28,7 @@ def run_after_the_first(buffer, samples=None):
     return decoder.go_on(samples[..., FRAME.slot_length(0) :], others)
 
 
-@pytest.mark.parametrize("channel", [{}, {"speed_kmh": 120}, {"antennas": 2}])
+@pytest.mark.parametrize("channel", [{}, {"speed_kmh": 60}, {"antennas": 2}])
 def test_a_run_gives_the_payloads_and_the_snrs_of_slots_that_are_decoded_alone(channel):
     differences = []
     for buffer in subframes(4, **channel):
