@@ -18,7 +18,7 @@ from .measure import LINKS, Command, Row, run_command
 
 Words = tuple[Any, ...]
 
-_ROUNDS = 3
+_ROUNDS = 5
 _LAYOUTS = ("--inline",), ("--workers", 1), ("--workers", 2)
 
 

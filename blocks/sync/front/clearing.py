@@ -27,7 +27,7 @@ class Clearing:
         spectra = Spectra(size)
         in_band = np.sum([spectra.band_means(row, starts, np.arange(low, high) % size) for row in samples], 0)
         self._most = own = max(self._most, float(in_band.max()))
-        some = starts[:: max(len(starts) // _SOME_WINDOWS, 1)]
+        some = starts[:: max(len(starts) // _SOME_WINDOWS, 1)].copy()  # or it takes a kernel of its own
         powers = np.sum([spectra.each(row, some) for row in samples], axis=0)
         # From the SSB's upper edge upwards, and round to its lower edge.
         around = np.roll(powers, -high, axis=1)[:, : low - high]
