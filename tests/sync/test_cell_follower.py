@@ -1,8 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.signal import resample
 
-from bemrx import IqSource, Link, Source
+from bemrx import IqSource, Link, NoSignalError, Source, Synchronizer
 from bemrx.studies.inspection import inspect_capture
 from tests.sync.support import heard, noise
 
@@ -36,3 +38,12 @@ def test_inspect_lists_the_cell(clean):
     (cell,) = findings.to_dict()["cells"]
     assert cell["pci"] == CELL.cell.pdsch.n_id and abs(cell["ssb_frequency_hz"] - CELL.frequency_hz) < 20e6
     assert f"PCI {cell['pci']}" in repr(findings) and not findings.diagnosis
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "words"), [(10, "3.6 MHz wide"), (3.5e6, "3.6 MHz wide"), (2e10, "too fast")]
+)
+def test_a_rate_that_suits_no_ssb_is_refused_at_the_first_buffer(rate_hz, words):
+    first = next(IqSource(noise(1000, 1), rate_hz=1e6).generate())
+    with pytest.raises(NoSignalError, match=words):
+        list(Synchronizer().process(replace(first, rate_hz=rate_hz)))

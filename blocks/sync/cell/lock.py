@@ -1,6 +1,6 @@
 """Finds a cell, follows it, and finds it again when it is lost."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -22,7 +22,7 @@ class CellLock:
     """Takes the strongest cell that has a SIB1, or that of `pci`, and then keeps to it.
 
     `max_cfo_hz` is how far the tuner may be from `centre_hz`. It only decides whether an SSB counts as being
-    on the raster: the search covers the whole band.
+    on the raster: the search covers the whole band. A rate that suits no SSB raises NoSignalError at once.
     """
 
     def __init__(
@@ -35,6 +35,7 @@ class CellLock:
         max_cfo_hz: float | None = None,
         live: bool = False,
     ) -> None:
+        _check_rate(rate_hz)
         self._rate_hz, self._pci, self._max_cfo_hz = rate_hz, pci, max_cfo_hz
         self._centre_hz = centre_hz or None
         self._hunt = Hunt(rate_hz, antennas, pci, self._centre_hz, live)
@@ -112,20 +113,27 @@ class CellLock:
                 f"Found the PSS and SSS of PCI {_listed(hunt.unread)}, but no MIB passed its CRC. The edge "
                 "of the band or the end of the capture may cut the SSB, or the sample rate may be wrong."
             )
-        if not (spacings := spacings_within(self._rate_hz)):
-            least_mhz = SUBCARRIERS * SPACINGS_KHZ[0] / 1e3
-            return (
-                f"No SSB found: the narrowest is {least_mhz:g} MHz wide, and the rate is {rate_mhz:g} Msps."
-            )
+        spacings = _listed(spacings_within(self._rate_hz))
         advice = "Check the sample rate and format, and that the band holds an SSB"
         if hunt.searched_s < 0.02:
             advice = "Cells send one every 20 ms, so record for longer"
         return (
             f"No SSB found in {1e3 * hunt.searched_s:.1f} ms of {rate_mhz:g} MHz, at spacings of "
-            f"{_listed(set(spacings))} kHz. {advice}. For a signal with no SSB, give a `link`. "
+            f"{spacings} kHz. {advice}. For a signal with no SSB, give a `link`. "
             "`bemrx inspect` says what is there."
         )
 
 
-def _listed(numbers: set[int]) -> str:
+def _check_rate(rate_hz: float) -> None:
+    """With no spacing to search, a stream that never ends would never say so."""
+    if not spacings_within(rate_hz):
+        least_hz = 1e3 * SPACINGS_KHZ[0] * SUBCARRIERS
+        reason = f"the narrowest is {least_hz / 1e6:g} MHz wide" if rate_hz < least_hz else "that is too fast"
+        raise NoSignalError(
+            f"No SSB can be found at {rate_hz / 1e6:g} Msps: {reason}. "
+            "Check the sample rate. For a signal with no SSB, give a `link`."
+        )
+
+
+def _listed(numbers: Iterable[int]) -> str:
     return ", ".join(map(str, sorted(numbers)))

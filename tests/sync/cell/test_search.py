@@ -104,7 +104,6 @@ def test_a_rate_that_no_fft_fits_is_resampled_and_a_wrong_centre_is_named():
     [
         (7.68e6, 45, 1, "Check the sample rate"),
         (7.68e6, 3, 0, "record for longer"),
-        (1e6, 30, 1, "3.6 MHz wide"),
     ],
 )
 def test_noise_and_silence_yield_no_cell(rate_hz, ms, level, words):
