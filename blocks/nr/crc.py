@@ -16,9 +16,6 @@ class Crc(NamedTuple):
         parity = int(remainder(self.table, message)).to_bytes(4)[: self.size_bytes]
         return np.concatenate([message, np.frombuffer(parity, np.uint8)])
 
-    def holds(self, message_with_crc: NDArray[np.uint8]) -> bool:
-        return remainder(self.table, message_with_crc) == 0
-
 
 @kernel
 def remainder(table: NDArray[np.uint32], message: NDArray[np.uint8]) -> int:

@@ -70,13 +70,12 @@ def qpsk(bits: NDArray[np.uint8]) -> NDArray[np.complex64]:
 
 @lru_cache(maxsize=64)
 def every_dmrs(pci: int) -> NDArray[np.complex64]:
-    """The PBCH's DM-RS, shape (8, 144). `dmrs_number` says which row a block has."""
+    """The PBCH's DM-RS, shape (8, 144). A block has the row of its index modulo 8.
+
+    With an Lmax of 4, the second half frame has rows 4 to 7.
+    """
     seeds = [(i * (pci // 4 + 1) << 11) + (i << 6) + pci % 4 for i in range(1, 9)]
     return np.array([qpsk(gold(seed, 288)) for seed in seeds])
-
-
-def dmrs_number(l_max: int, index: int, half_frame: int) -> int:
-    return index + 4 * half_frame if l_max == 4 else index % 8
 
 
 @cache

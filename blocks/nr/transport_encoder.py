@@ -24,13 +24,8 @@ def segment(code: TransportCode, payload: bytes) -> list[NDArray[np.uint8]]:
     return [CRC24B.attach(part) for part in whole.reshape(code.code_blocks, -1)]
 
 
-def encode(code: TransportCode, payload: bytes) -> NDArray[np.uint8]:
-    """Before scrambling."""
-    return np.unpackbits(encode_labels(code, payload)[:, None], axis=1)[:, -code.bits_per_symbol :].ravel()
-
-
 def encode_labels(code: TransportCode, payload: bytes) -> NDArray[np.uint8]:
-    """The same bits, as a number for each modulation symbol, with its first bit highest."""
+    """The coded bits before scrambling, as a number for each modulation symbol, first bit highest."""
     if 8 * len(payload) != code.size_bits:
         raise ValueError(f"a payload of {8 * len(payload)} bits is not a block of {code.size_bits}")
     return _encode_blocks(np.frombuffer(bytes(payload), np.uint8), *_plan(code))

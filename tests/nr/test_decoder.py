@@ -10,7 +10,7 @@ from bemrx.nr.ldpc_decoder import LdpcDecoder, graph_of, row_order
 from bemrx.nr.qam import constellation, modulate
 from bemrx.nr.transport import TransportCode
 from bemrx.nr.transport_decoder import decoder_for
-from bemrx.nr.transport_encoder import encode
+from tests.nr.support import encode
 from tests.support import decode_llr
 
 

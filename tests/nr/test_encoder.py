@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from bemrx.link.synthesis import synthesise
 from bemrx.nr.ldpc import LIFTING_SIZES, ldpc_code
 from bemrx.nr.transport import TransportCode
-from bemrx.nr.transport_encoder import encode, segment
+from bemrx.nr.transport_encoder import segment
+from tests.nr.support import encode
 
 QUICK = settings(max_examples=40, derandomize=True, deadline=None)
 

@@ -10,6 +10,7 @@ from bemrx.nr.coreset0 import Coreset0, coreset0_choices, occasions
 from bemrx.nr.pbch import Mib, Pbch, decode_pbch
 from bemrx.nr.polar import dci_code, dci_fits
 from bemrx.nr.polar_decoder import decode, polar_list
+from tests.nr.support import dmrs_number
 
 
 @pytest.fixture
@@ -73,7 +74,7 @@ def test_the_pbch_matches_and_reads_back(vectors):
         pbch = Pbch(mib, case["sfn"], case["half_frame"], case["ssb_index"])
         assert (pbch.bits()[:24] == bits(case["mib"], 24)).all()
         assert (pbch.encode(pci, l_max) == bits(case["scrambled"], 864)).all()
-        number = ssb.dmrs_number(l_max, pbch.beam, pbch.half_frame)
+        number = dmrs_number(l_max, pbch.beam, pbch.half_frame)
         assert decode_pbch(soft(bits(case["scrambled"], 864)), pci, l_max, number, polar_list()) == pbch
 
 
@@ -82,7 +83,7 @@ def test_the_sequences_of_the_ssb_match(vectors):
         assert (ssb.pss(case["pci"] % 3) == soft(bits(case["pss"], 127))).all()
         assert (ssb.sss(case["pci"]) == soft(bits(case["sss"], 127))).all()
     for case in vectors("pbch_dmrs"):
-        number = ssb.dmrs_number(case["l_max"], case["ssb_index"], case["half_frame"])
+        number = dmrs_number(case["l_max"], case["ssb_index"], case["half_frame"])
         assert (ssb.every_dmrs(case["pci"])[number] == ssb.qpsk(bits(case["dmrs"], 288))).all()
         if "positions" in case:
             assert ssb.pbch_places(case["pci"] % 4)[0].tolist() == case["positions"]

@@ -11,7 +11,8 @@ from bemrx.nr import mcs, qam
 from bemrx.nr.ldpc import LIFTING_SIZES
 from bemrx.nr.sequences import gold, pdsch_seed
 from bemrx.nr.transport import TransportCode
-from bemrx.nr.transport_encoder import encode, segment
+from bemrx.nr.transport_encoder import segment
+from tests.nr.support import encode
 from tests.support import decode_llr
 
 

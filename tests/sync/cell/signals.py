@@ -9,6 +9,7 @@ from bemrx.nr.pbch import Mib, Pbch
 from bemrx.nr.pilots import dmrs_sequence
 from bemrx.sync.cell import CellLock
 from bemrx.sync.history import History
+from tests.nr.support import dmrs_number
 
 FIRST_SYMBOLS = {
     "A": [first + 14 * n for n in range(4) for first in (2, 8)],
@@ -52,7 +53,7 @@ class Cell:
         for half in range(self.half_frame, ms // 5, self.period_ms // 5):
             for rank, beam in enumerate(self.beams):
                 pbch = Pbch(mib, (self.first_sfn + half // 2) % 1024, half % 2, beam)
-                number = ssb.dmrs_number(self.l_max, beam, half % 2)
+                number = dmrs_number(self.l_max, beam, half % 2)
                 block = 0.7**rank * ssb.block(self.pci, number, pbch.encode(self.pci, self.l_max))
                 for symbol, row in enumerate(
                     block, half * 70 * own_khz // 15 + FIRST_SYMBOLS[self.case][beam]
