@@ -8,7 +8,7 @@ from ..link import Dmrs, Grant, nr_carrier
 from ..nr.allocations import Bwp
 from ..nr.pbch import Mib
 from ..nr.pdcch import Coreset
-from ..nr.ssb import PATTERNS
+from ..nr.ssb import Pattern
 from ..streams import Subframe
 from ..streams.cell import Ssb
 from .blind.coresets import CoresetFinder, soft_bits
@@ -28,7 +28,7 @@ def warm_up() -> None:
     warm_up_combining()
     carrier, bwp, monitor = nr_carrier(30, 512, 0), Bwp(0, 24), Monitor()
     cell = CellSettings(0, -144, bwp, bwp, Coreset.zero(0, 24, 2, 0))
-    ssb = Ssb(0, Mib(30, 0, 2, 0, 0), PATTERNS[2], -144, (0,), (-256, 256))
+    ssb = Ssb(0, Mib(30, 0, 2, 0, 0), Pattern("C", 4), -144, (0,), (-256, 256))
     parcel = Parcel(Subframe(sequence=0, first_sample=0, rate_hz=carrier.sample_rate_hz))
     slot = Slot(parcel, carrier, ssb, np.zeros(carrier.slot_length(0), np.complex64), 0, 0)
     slot.set_in(cell)

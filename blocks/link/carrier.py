@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
@@ -96,7 +97,7 @@ class Carrier:
 
     @cached_property
     def _slot_starts(self) -> list[int]:
-        return [0, *np.cumsum((self.prefixes + self.fft_size).sum(axis=1))[:-1].tolist()]
+        return [0, *accumulate(self._slot_lengths[:-1])]
 
     @cached_property
     def _symbol_starts(self) -> list[NDArray[np.int64]]:

@@ -32,7 +32,7 @@ class FrameTable(Table):
     code_rate: float = Field(0.5, ge=0.03, le=0.93)
 
 
-class Ptrs(Table):
+class FramePtrsTable(Table):
     time_density: int = Field(1, ge=1, le=256)
     frequency_density: int = Field(36, ge=2, le=4096)
     nulls: int = Field(0, ge=0, le=2048)
@@ -42,7 +42,7 @@ class PaperLink(Table):
     """K is `subcarriers`, M `symbols`, and d_t and d_f are the densities, in symbols and subcarriers."""
 
     layout: FrameTable = Field(alias="frame")
-    ptrs: Ptrs | None = None
+    ptrs: FramePtrsTable | None = None
 
     @property
     def spacing_hz(self) -> float:

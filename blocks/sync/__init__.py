@@ -1,1 +1,1 @@
-"""Finding and following a link in raw samples."""
+"""Finding and following a link or a cell in raw samples."""

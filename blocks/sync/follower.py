@@ -28,7 +28,7 @@ class Follower(Protocol):
 
     spacings_hz: tuple[float, ...]
     pilots_repeat: bool
-    """Those two are for the front end."""
+    """Whether every frame has the same ones. This and the spacings are for the front end."""
     rate_hz: float
     """Of its subframes, as far as that is known."""
     notes: list[str]

@@ -65,7 +65,7 @@ class Lock:
         return not self.is_searching and (self.was_heard or not self._tracks)
 
     def begin(self, history: History) -> None:
-        """Go on with the samples after a break."""
+        """First, and after each marked break."""
         self._listener.history = self._history = history
         self._has_break = self.tracker is not None
         self._guesses, self._searched_from = [], -math.inf

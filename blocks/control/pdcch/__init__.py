@@ -1,1 +1,1 @@
-"""Finding and decoding the DCIs of a slot, in CORESETs that are known and in those that are not."""
+"""Finding and decoding the DCIs of a slot, in CORESETs that are given. `blind` guesses at others."""

@@ -23,7 +23,7 @@ from .site import Fix, Site
 
 _PRBS_BELOW, _PRBS_ABOVE = 600, 48
 """How far from the SSB a sequence may begin: at point A, or for SIB1 at CORESET 0."""
-_WORTH_A_LOOK, HEARD = 11.0, 19.0
+_WORTH_A_LOOK, _HEARD = 11.0, 19.0
 """Noise scores 1 on average, and a clean allocation about six times its PRBs."""
 _WINDOWS_AT_ONCE = 128
 
@@ -48,16 +48,16 @@ class CellDmrs:
 
     def learn(self, history: History, timeline: Timeline, slots: range) -> int:
         """Looks for the origins in slots whose timing is known. Returns how many sequences it heard."""
+        if not slots:
+            return 0
         shifts, length = (self.comb[0] - self._origins) // 2, int(self.comb[-1] - self._origins[0]) // 2 + 1
         shifts, origins = shifts[abs(shifts) < length], self._origins[abs(shifts) < length]
         size = scipy.fft.next_fast_len(length + 2 * len(self.comb) + 6 * _PRBS_ABOVE)
-        if not slots:
-            return 0
         windows = [history.read(self._start(timeline.at(slot)), self._size) for slot in slots]
         products = self._products(np.stack(windows, axis=1), timeline)
         expected = _neighbours(np.array([self._sequence(slot, self.symbol, length) for slot in slots]))
         sums = scipy.fft.ifft(scipy.fft.fft(expected, size) * scipy.fft.fft(products, size).conj())
-        heard = Counter(origins[np.nonzero(abs(sums[:, shifts]) ** 2 > HEARD)[1]].tolist())
+        heard = Counter(origins[np.nonzero(abs(sums[:, shifts]) ** 2 > _HEARD)[1]].tolist())
         if new := [origin for origin, _ in heard.most_common(2) if origin not in self.origins]:
             self.origins = [*new, *self.origins][:3]
             numbers = range(self._site.carrier.slots_per_period)
@@ -94,7 +94,7 @@ class CellDmrs:
         start = self._start(trials[best])
         total = complex(self._products_at(history, guess, start) @ self._expected[:, column])
         chance = sums[best][1] / math.sqrt(2 * around.stop * carrier.prefix)
-        if abs(total) ** 2 < HEARD or sums[best][0] < 4 * chance:
+        if abs(total) ** 2 < _HEARD or sums[best][0] < 4 * chance:
             return None
         heard_at = start + self._delay(total)
         return Fix(slot, heard_at - lead, heard_at, knows_frame=False)

@@ -15,7 +15,7 @@ _PATIENCE_S = 0.06
 _BACKLOG_S, _BACKLOG_SAMPLES = 0.17, 2**24
 """Samples before the first SSB that are kept, to be handed out once it is found."""
 _SLOT_BEFORE_S = 1e-3
-MOST_CELLS = 32
+_MOST_CELLS = 32
 
 
 class Hunt:
@@ -72,7 +72,7 @@ class Hunt:
         for seen in sightings:
             if self._pci in (None, seen.pci):
                 self._seen.append(seen)
-            elif len(self.others) < MOST_CELLS:
+            elif len(self.others) < _MOST_CELLS:
                 self.others.add(seen.pci)
 
     def _has_seen_enough(self, window_start: int) -> bool:

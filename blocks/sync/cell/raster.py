@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-FR2_FROM_HZ = 24.25e9
+_FR2_FROM_HZ = 24.25e9
 
 
 def nearest_on_raster(frequency_hz: ArrayLike) -> NDArray[np.float64]:
@@ -14,7 +14,7 @@ def nearest_on_raster(frequency_hz: ArrayLike) -> NDArray[np.float64]:
 
     middle = nearest(150e3, 1.2e6)
     low = np.clip(nearest(middle, 100e3), middle - 100e3, middle + 100e3)
-    high = np.where(given < FR2_FROM_HZ, nearest(3e9, 1.44e6), nearest(24250.08e6, 17.28e6))
+    high = np.where(given < _FR2_FROM_HZ, nearest(3e9, 1.44e6), nearest(24250.08e6, 17.28e6))
     return np.where(given < 3e9, low, high)
 
 

@@ -13,7 +13,8 @@ _AFFORDABLE_HZ = 70e6
 _LIVE_THRIFT = 2
 _LONGEST_LIVE_TURN = 2**19
 """In samples. A signal that begins meanwhile has to wait for it."""
-_FR2_FROM_HZ = 10e9
+_BETWEEN_RANGES_HZ = 10e9
+"""Above every band of FR1, and below those of FR2."""
 _OTHER_KHZ = {15: 30, 30: 15, 120: 240, 240: 120}
 """The SSB may have this spacing where the cell's data have that."""
 
@@ -31,7 +32,9 @@ class Turns:
     def __init__(self, rate_hz: float, spacings_khz: list[int], centre_hz: float | None, live: bool) -> None:
         self._rate_hz, self._spacings_khz, self._live = rate_hz, spacings_khz, live
         self._affordable = _AFFORDABLE_HZ / rate_hz / (_LIVE_THRIFT if live else 1)
-        likely = [khz for khz in spacings_khz if not centre_hz or (khz > 30) == (centre_hz > _FR2_FROM_HZ)]
+        likely = [
+            khz for khz in spacings_khz if not centre_hz or (khz > 30) == (centre_hz > _BETWEEN_RANGES_HZ)
+        ]
         unlikely = [khz for khz in spacings_khz if khz not in likely]  # but the centre may be that of an IF
         self._turns = cycle([each for khz in unlikely for each in (*likely, khz)] or likely)
         self._onset = Onset(rate_hz, spacings_khz)
