@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..control.reader import Reader
-from ..control.reading import FRAMES, Form, Reading
+from ..control.reading import Form, Reading
 from ..control.settings import UserSettings
 from ..link import Grant, Link
 from ..nr.allocations import from_riv, to_riv
 from ..nr.dci import SI_RNTI, Dci, pack
+from ..nr.ofdm import FRAMES
 from ..nr.pdcch import Pdcch, search_space
 from ..nr.ssb import SUBCARRIERS
 from ..support.errors import InputError

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..control.reading import FRAMES
 from ..link import Link, allocate
 from ..nr import ssb
+from ..nr.ofdm import FRAMES
 from ..nr.pbch import Pbch
 from ..streams import Subframe
 from .scheduler import Scheduler, Transmission

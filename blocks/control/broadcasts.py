@@ -1,6 +1,6 @@
 """System information, paging and random-access responses: what a cell sends to no one user."""
 
-from ..nr.dci import PAGING_RNTI, RA_RNTIS, SI_RNTI, USER_RNTIS, format_1_0
+from ..nr.dci import PAGING_RNTI, RA_RNTIS, SI_RNTI, USER_RNTIS
 from .blind.inspector import Inspector
 from .examiner import DOUBTFUL
 from .outbox import Outbox
@@ -20,7 +20,7 @@ _ZEROS = (1 << 14) - 1
 class Broadcasts:
     def __init__(self, placer: Placer, trials: Trials, users: Users, outbox: Outbox) -> None:
         self._placer, self._trials, self._users, self._outbox = placer, trials, users, outbox
-        self._size = sum(format_1_0(len(placer.cell.coreset0.prbs)))
+        self._size = placer.cell.common_dci_size
         nobody = UserSettings(placer.cell.initial_bwp)
         self._readings = {form: Reading(form, nobody) for form in (Form.SI, Form.PAGING, Form.RA)}
         self._waiting: list[tuple[Heard, Reading]] = []

@@ -126,7 +126,7 @@ class Examiner:
             self._prover.remember(Reading(Form.FULL, part))
         self._placer.csi_rs.add_ids(setup.csi_rs_ids)
         layouts = [layout for part in setup.parts for layout in (part.layout, format_1_0(part.bwp.prbs))]
-        sizes = [sum(layout) for layout in (*layouts, format_1_0(len(cell.coreset0.prbs)))]
+        sizes = [sum(layout) for layout in layouts] + [cell.common_dci_size]
         for space in setup.search_spaces:
             self._monitor.watch(space, sizes, user.rnti, cell.pci, slot.time)
 

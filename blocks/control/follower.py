@@ -3,7 +3,7 @@
 from collections import deque
 
 from ..nr.coreset0 import Coreset0, occasions
-from ..nr.dci import USER_RNTIS, format_1_0
+from ..nr.dci import USER_RNTIS
 from ..nr.pdcch import Coreset
 from .blind.coresets import CoresetFinder
 from .broadcasts import Broadcasts
@@ -39,7 +39,7 @@ class Follower:
         beams = [beam for beam in cell.beams if beam < ssb.pattern.l_max]
         starts = {0, *(each.symbol for beam in beams for each in occasions(ssb.mib, zero, ssb.pattern, beam))}
         for space in (SearchSpace(cell.coreset0, tuple(starts)), *cell.search_spaces):
-            self._monitor.watch(space, [sum(format_1_0(zero.prbs))], PLAIN, cell.pci, 0).is_common = True
+            self._monitor.watch(space, [cell.common_dci_size], PLAIN, cell.pci, 0).is_common = True
 
     def take(self, slot: Slot) -> None:
         if self._recent and self._recent[-1].next is None:

@@ -5,10 +5,11 @@ from functools import lru_cache
 
 from ..link import Grant, Reserved
 from ..nr.dci import Dci
+from ..nr.ofdm import FRAMES
 from .blind.csi_rs import CsiFinder
 from .pdcch.monitor import Heard
 from .reader import Reader
-from .reading import FRAMES, Reading
+from .reading import Reading
 from .settings import CellSettings, Periodic
 from .slots import Slot
 

@@ -4,12 +4,14 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ..link import Dmrs, Grant, Reserved
-from ..nr.allocations import TimeAllocation
+from ..nr.allocations import TimeAllocation, runs_of
 from ..nr.dci import Dci, unpacker
 from ..nr.mcs import MCS_TABLES, counted_elements, transport_block_size
+from ..nr.ofdm import FRAMES
 from ..nr.pdcch import Coreset, Pdcch
+from ..nr.pilots import pilots_per_prb
 from .pilots import dmrs_for, ptrs_for
-from .reading import FRAMES, Form, Reading
+from .reading import Form, Reading
 from .settings import CellSettings, UserSettings
 
 _BUFFER_PRBS = (32, 66, 107, 135, 162, 217, 273)
@@ -92,7 +94,7 @@ class Reader:
         )
         if not dmrs:
             return None
-        dmrs_elements = len(dmrs.symbols) * dmrs.cdm_groups_without_data * (8 - 2 * dmrs.type)
+        dmrs_elements = len(dmrs.symbols) * dmrs.cdm_groups_without_data * pilots_per_prb(dmrs.type)
         elements = counted_elements(1, time.length, dmrs_elements, user.overhead) * len(dmrs.ports)
         return _Shape(time, dmrs, elements, meets_coreset)
 
@@ -103,9 +105,8 @@ def _control_elements(
 ) -> tuple[Reserved, ...]:
     """Clause 5.1.4.1: a PDSCH passes over the PDCCH that schedules it."""
     prbs = coreset.prbs if whole_coreset else coreset.candidate_prbs(cce, level).tolist()
-    starts, stops = (sorted(set(prbs) - {prb + step for prb in prbs}) for step in (1, -1))
     symbols = (1 << coreset.symbols) - 1 << first_symbol
-    return tuple(Reserved(a, b + 1 - a, symbols) for a, b in zip(starts, stops, strict=True))
+    return tuple(Reserved(run.start, len(run), symbols) for run in runs_of(set(prbs)))
 
 
 @lru_cache(maxsize=8192)

@@ -10,7 +10,7 @@ from ..nr.pdcch import Pdcch
 from ..nr.vrb import interleave
 from .settings import CellSettings, Times, UserSettings
 
-FRAMES, LARGEST_K0 = 1024, 32
+LARGEST_K0 = 32
 
 
 class Form(Enum):

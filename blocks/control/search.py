@@ -6,7 +6,6 @@ from itertools import islice, product
 
 from ..link import Grant
 from ..nr.allocations import Bwp
-from ..nr.dci import format_1_0
 from .blind.guesses import Guess, Guesser, Reach, Shape
 from .blind.inspector import MISFIT, Inspector
 from .blind.variants import variants
@@ -113,7 +112,7 @@ class Search:
         base = trusted.user if trusted else track.hint or usual
         known = [Guess(0 if trusted and not self._is_young else 2.5, track.reading)] if track.reading else []
         known += [Guess(0.5 + 2 * track.has_passed, each) for each in others if sum(each.user.layout) == size]
-        if size == sum(format_1_0(len(cell.coreset0.prbs))):
+        if size == cell.common_dci_size:
             known.append(Guess(2, Reading(Form.COMMON, base)))
         bwps = [base.bwp, *(each.user.bwp for each in others), cell.carrier, cell.initial_bwp]
         return known, base, list(dict.fromkeys([*bwps, Bwp(cell.coreset0.prbs[0], len(cell.coreset0.prbs))]))

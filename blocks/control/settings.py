@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 from ..link import Reserved
 from ..nr.allocations import Bwp, TimeAllocation
-from ..nr.dci import Layout
+from ..nr.dci import Layout, format_1_0
 from ..nr.pdcch import Coreset
 
 Times = tuple[TimeAllocation | None, ...]
@@ -40,6 +40,11 @@ class CellSettings(NamedTuple):
     ssb_period_ms: int = 20
     plmn: str | None = None
     tac: int | None = None
+
+    @property
+    def common_dci_size(self) -> int:
+        """Of format 1_0 in a common search space."""
+        return sum(format_1_0(len(self.coreset0.prbs)))
 
 
 class DmrsSettings(NamedTuple):

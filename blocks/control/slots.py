@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..link import Carrier, Grant, Reserved
+from ..nr.ofdm import FRAMES
 from ..nr.pbch import Mib
 from ..nr.ssb import Pattern
 from ..streams import Subframe
 from ..streams.cell import Ssb
 from .grid import transform_of
-from .reading import FRAMES
 from .settings import CellSettings
 
 _NO_GRID = np.empty((0, 0, 0), np.complex64)

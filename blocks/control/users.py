@@ -1,6 +1,5 @@
 """Follows each RNTI: holds its DCIs until it is confirmed and they can be read, and then releases them."""
 
-from ..nr.dci import format_1_0
 from .blind.guesses import LOOK_AHEAD_SLOTS
 from .examiner import DOUBTFUL, Examiner
 from .outbox import Outbox
@@ -12,7 +11,7 @@ from .settings import UserSettings
 from .slots import Slot
 from .user import Track, User
 
-MOST_USERS = 4096
+_MOST_USERS = 4096
 _RECURRING = 3
 _WAIT_MS, _LONE_WAIT_MS = 100, 2000
 """For a CRC to prove a reading; and for an RNTI to recur."""
@@ -23,7 +22,7 @@ class Users:
         self._placer, self._cell, self._known = prover.placer, prover.placer.cell, monitor.known
         self._outbox, self._per_ms = outbox, slots_per_ms
         self._examiner = Examiner(prover, monitor, outbox, slots_per_ms)
-        self._common_size = sum(format_1_0(len(self._cell.coreset0.prbs)))
+        self._common_size = self._cell.common_dci_size
         self._common_coresets = self._cell.coreset0, self._cell.common_coreset
         self._users: dict[int, User] = {}
         self._waiting: dict[int, User] = {}
@@ -79,8 +78,8 @@ class Users:
                 self._known[user.rnti] = False
 
     def _new_user(self, rnti: int, slot: Slot) -> User | None:
-        if len(self._users) >= MOST_USERS:
-            self._outbox.counts[f"DCIs of users beyond the first {MOST_USERS}"] += 1
+        if len(self._users) >= _MOST_USERS:
+            self._outbox.counts[f"DCIs of users beyond the first {_MOST_USERS}"] += 1
             return None
         user = self._users[rnti] = User(rnti, slot.time, slot.time)
         return user

@@ -9,6 +9,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
+from ..nr.ofdm import FFT_STEP
 from ..support.errors import InputError
 from ..support.text import printable, read_text
 from .frame import Frame
@@ -162,7 +163,7 @@ def _frame(tables: NrLink | PaperLink, rate_hz: float | None) -> Frame:
     if size := _fft_size(tables, rate_hz):
         return tables.frame(size)
     others = (
-        f", or another multiple of {128 * tables.spacing_hz:.10g} that covers the allocation"
+        f", or another multiple of {FFT_STEP * tables.spacing_hz:.10g} that covers the allocation"
         if isinstance(tables, NrLink)
         else ": a frame with no guard band is never resampled"
     )

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from ..nr import mcs, ofdm
+from ..nr import mcs, ofdm, pilots
 from ..support.errors import InputError
 from .allocation import Allocation
 from .carrier import Carrier, nr_carrier
@@ -68,7 +68,7 @@ class NrLink(NrShape):
             told.cdm_groups_without_data, told.reference_prb, told.power_db,
         )  # fmt: skip
         bits_per_symbol, code_rate = mcs.MCS_TABLES[pdsch.mcs_table][pdsch.mcs]
-        dmrs_per_prb = len(dmrs.symbols) * dmrs.cdm_groups_without_data * (6 if dmrs.type == 1 else 4)
+        dmrs_per_prb = len(dmrs.symbols) * dmrs.cdm_groups_without_data * pilots.pilots_per_prb(dmrs.type)
         elements = mcs.counted_elements(len(prbs), len(self.symbols), dmrs_per_prb, pdsch.overhead)
         return Grant(
             slot=0,

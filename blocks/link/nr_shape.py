@@ -6,13 +6,12 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from ..nr import mcs, pilots, vrb
+from ..nr.dci import PAGING_RNTI, SI_RNTI
 from .cell_table import CellTable
 from .grant import Ptrs
 from .nr_tables import CarrierTable, DmrsTable, PdschTable, PtrsTable, ReservedTable
 from .tables import Several, Table
 
-_PAGING_RNTI = 0xFFFE
-"""The one above it is for system information."""
 _MOST_FRAMES = 16
 """What is reserved must repeat within 160 ms, the longest period of an SSB."""
 
@@ -67,7 +66,8 @@ class NrShape(Table):
     @property
     def sent_ptrs(self) -> Ptrs | None:
         pdsch, told = self.pdsch, self.ptrs
-        is_due = pilots.ptrs_is_due(pdsch.mcs, pdsch.mcs_table, len(self._vrbs)) and pdsch.rnti < _PAGING_RNTI
+        is_broadcast = pdsch.rnti in (PAGING_RNTI, SI_RNTI)
+        is_due = pilots.ptrs_is_due(pdsch.mcs, pdsch.mcs_table, len(self._vrbs)) and not is_broadcast
         if told is None or (told.presence == "standard" and not is_due):
             return None
         return Ptrs(told.time_density, told.frequency_density, told.re_offset)

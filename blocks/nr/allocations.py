@@ -42,19 +42,25 @@ def from_riv(riv: int, size: int) -> range:
     return range(size - 1 - start, 2 * size - start - longer)
 
 
-def group_prbs(bwp: Bwp, configuration: int) -> int:
+def runs_of(prbs: set[int]) -> list[range]:
+    """Those that are neighbours, lowest first."""
+    firsts, lasts = (sorted(prbs - {prb + step for prb in prbs}) for step in (1, -1))
+    return [range(first, last + 1) for first, last in zip(firsts, lasts, strict=True)]
+
+
+def _group_prbs(bwp: Bwp, configuration: int) -> int:
     """Of a resource block group: Table 5.1.2.2.1-1."""
     return min(16, 2 * configuration << (bwp.prbs > 36) + (bwp.prbs > 72) + (bwp.prbs > 144))
 
 
 def group_count(bwp: Bwp, configuration: int) -> int:
-    size = group_prbs(bwp, configuration)
+    size = _group_prbs(bwp, configuration)
     return -(-(bwp.prbs + bwp.start % size) // size)
 
 
 def from_bitmap(bitmap: int, bwp: Bwp, configuration: int) -> list[int]:
     """Allocation type 0, counted from the bandwidth part. The highest bit is the lowest group."""
-    size, last = group_prbs(bwp, configuration), group_count(bwp, configuration) - 1
+    size, last = _group_prbs(bwp, configuration), group_count(bwp, configuration) - 1
     return [prb for prb in range(bwp.prbs) if bitmap >> last - (prb + bwp.start % size) // size & 1]
 
 

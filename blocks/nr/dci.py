@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
+from .allocations import Bwp, group_count
+
 SI_RNTI, PAGING_RNTI = 0xFFFF, 0xFFFE
 USER_RNTIS = range(1, 0xFFF0)
 RA_RNTIS = range(1, 14 * 80 * 8 * 2 + 1)
@@ -81,6 +83,12 @@ def index_bits(choices: int) -> int:
 
 def riv_bits(prbs: int) -> int:
     return index_bits(prbs * (prbs + 1) // 2)
+
+
+def frequency_bits(bwp: Bwp, allocation: str, group_configuration: int) -> int:
+    """Of the field for the PRBs in format 1_1. `allocation` is "run", "bitmap" or "either"."""
+    run, bitmap = riv_bits(bwp.prbs), group_count(bwp, group_configuration)
+    return {"run": run, "bitmap": bitmap, "either": max(run, bitmap) + 1}[allocation]
 
 
 @lru_cache(maxsize=256)

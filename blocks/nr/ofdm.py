@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+FRAMES = 1024
+"""Frame numbers wrap here."""
 FFT_STEP = 128
 """Every prefix is a whole number of samples where the FFT size is a multiple of this."""
 _FULLEST_FFT = 0.85

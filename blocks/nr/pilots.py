@@ -66,6 +66,11 @@ def ptrs_is_due(mcs: int, mcs_table: int, prbs: int) -> bool:
     return mcs >= _LEAST_PTRS_MCS[mcs_table] and prbs >= _LEAST_PTRS_PRBS
 
 
+def pilots_per_prb(dmrs_type: int) -> int:
+    """Of one CDM group, in one symbol."""
+    return 6 if dmrs_type == 1 else 4
+
+
 def cdm_groups(dmrs_type: int, prbs: int) -> NDArray[np.int64]:
     """The CDM group of each subcarrier. Port 1000 is in group 0."""
     subcarriers = np.arange(12 * prbs)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 CRC_BITS = 24
 MOST_PAYLOAD_BITS = 140
 _CRC24C = 0x1B2B117
-_SHORTEST_DCI_BITS = 12
+SHORTEST_DCI_BITS = 12
 _TABLES = {
     name: np.array(values)
     for name, values in json.loads(Path(__file__).with_name("polar_tables.json").read_text()).items()
@@ -51,7 +51,7 @@ class PolarCode(NamedTuple):
 
 
 def dci_fits(payload_bits: int, aggregation_level: int) -> bool:
-    sizes = range(_SHORTEST_DCI_BITS, MOST_PAYLOAD_BITS + 1)
+    sizes = range(SHORTEST_DCI_BITS, MOST_PAYLOAD_BITS + 1)
     return payload_bits in sizes and payload_bits + CRC_BITS <= 108 * aggregation_level
 
 

@@ -51,7 +51,7 @@ class PilotMap(NamedTuple):
 def pilot_map(slot: Slot, sequence: Sequence) -> PilotMap:
     if sequence not in slot.pilot_maps:
         antennas, symbols, width = slot.grid.shape
-        kind, count = sequence.type, 8 - 2 * sequence.type  # pilots of a CDM group in a PRB
+        kind, count = sequence.type, pilots.pilots_per_prb(sequence.type)
         sent = [
             pilots.dmrs_sequence(14 * slot.number + m, *sequence[1:], width // 12 * count)
             for m in range(symbols)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...nr.allocations import Bwp, from_riv
 from ...nr.dci import riv_bits
-from ...nr.pilots import cdm_groups
+from ...nr.pilots import cdm_groups, pilots_per_prb
 from ..pdcch.monitor import Heard
 from ..placing import Placed
 from ..settings import CellSettings, UserSettings
@@ -54,7 +54,7 @@ class Inspector:
         for end in (slice(6), slice(2), slice(-4, None)):
             prbs = np.flatnonzero(strong & ~self._occupied(slot))[end]
             for kind, n_scid in product((1, 2), (0, 1)) if len(prbs) else ():
-                count = 8 - 2 * kind
+                count = pilots_per_prb(kind)
                 places = (count * prbs[:, None] + np.arange(count)).ravel()
                 pairs = np.stack([places[:-2], places[2:]], axis=1)[places[2:] - places[:-2] == 2]
                 comb = slot.grid[:, symbol, cdm_groups(kind, len(powers)) == 0]

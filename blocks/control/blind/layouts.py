@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from itertools import pairwise, product
 from typing import Any
 
-from ...nr.allocations import Bwp, group_count
-from ...nr.dci import ANTENNA_PORTS, Dci, Layout, format_1_0, format_1_1, index_bits, riv_bits, unpack
+from ...nr.allocations import Bwp
+from ...nr.dci import ANTENNA_PORTS, Dci, Layout, format_1_0, format_1_1, frequency_bits, index_bits, unpack
 from ..pdcch.monitor import Heard
 from ..reading import Form, Reading
 from ..settings import UserSettings
@@ -40,8 +40,7 @@ def beginnings(size: int, bwps: Iterable[Bwp], base: UserSettings) -> Iterator[t
             if sum(format_1_0(bwp.prbs)) == size:
                 yield cost, Reading(Form.OWN, user)
             for (lead, lead_cost), (rarity, allocation, groups) in product(_LEADS.items(), _ALLOCATIONS):
-                run, bitmap = riv_bits(bwp.prbs), group_count(bwp, groups)
-                width = {"run": run, "bitmap": bitmap, "either": max(run, bitmap) + 1}[allocation]
+                width = frequency_bits(bwp, allocation, groups)
                 rest, heeds_bundle = size - 1 - lead - width, allocation != "bitmap"
                 if rest >= _SHORTEST_REST and (heeds_bundle or bundle == 2):
                     layout = Layout(downlink=1, bwp=lead, frequency=width, padding=rest)

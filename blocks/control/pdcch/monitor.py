@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ...nr.dci import PAGING_RNTI, SI_RNTI
 from ...nr.pdcch import LEVELS, Coreset, Pdcch
+from ...nr.polar import SHORTEST_DCI_BITS
 from ..settings import SearchSpace
 from ..slots import Slot
 from .demodulator import Complexes
@@ -82,7 +83,7 @@ class Monitor:
                 del self.watches[idlest.coreset]
             watch = self.watches[space.coreset] = Watch(space.coreset, pci, time)
         watch.starts.update(start for start in space.first_symbols if start + space.coreset.symbols <= 14)
-        watch.sizes |= {size: time for size in sizes if 12 <= size <= MOST_DCI_BITS}
+        watch.sizes |= {size: time for size in sizes if SHORTEST_DCI_BITS <= size <= MOST_DCI_BITS}
         self._prepare(watch.sizes)
         if space.own_scrambling:
             watch.rntis[rnti] = time

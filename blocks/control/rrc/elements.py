@@ -3,7 +3,7 @@
 from typing import Any
 
 from ...link import Reserved
-from ...nr.allocations import Bwp, TimeAllocation, from_riv
+from ...nr.allocations import Bwp, TimeAllocation, from_riv, runs_of
 from ...nr.pdcch import Coreset
 from ..settings import Periodic, SearchSpace, Times
 from .asn1 import chosen, number, ones
@@ -72,15 +72,14 @@ def rate_matching(pattern: Any, within: Bwp) -> list[Periodic]:
     """Of a pattern of bitmaps: TS 38.214 clause 5.1.4.1. One for the whole cell counts from point A."""
     bitmaps = chosen(pattern["patternType"], "bitmaps")
     first = 0 if "subcarrierSpacing" in pattern else within.start
-    prbs = {first + prb for prb in ones(bitmaps["resourceBlocks"])}
-    runs = list(zip(*(sorted(prbs - {prb + step for prb in prbs}) for step in (1, -1)), strict=True))
+    runs = runs_of({first + prb for prb in ones(bitmaps["resourceBlocks"])})
     in_unit = bitmaps["symbolsInResourceBlock"][1]
     units = bitmaps.get("periodicityAndPattern", ("", (1, 1)))[1]
     slots, symbols = in_unit[1] // 14, sum(1 << symbol for symbol in ones(in_unit))
     return [
-        Periodic(slots * units[1], slots * unit + slot, Reserved(start, last + 1 - start, mask))
+        Periodic(slots * units[1], slots * unit + slot, Reserved(run.start, len(run), mask))
         for unit in ones(units)
         for slot in range(slots)
         if (mask := symbols >> 14 * slot & 0x3FFF)
-        for start, last in runs
+        for run in runs
     ]

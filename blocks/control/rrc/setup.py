@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from ...nr.allocations import Bwp, default_times, group_count
-from ...nr.dci import ANTENNA_PORTS, Layout, format_1_1, index_bits, riv_bits
+from ...nr.allocations import Bwp, default_times
+from ...nr.dci import ANTENNA_PORTS, Layout, format_1_1, frequency_bits, index_bits
 from ..settings import CellSettings, DmrsSettings, Periodic, PtrsSettings, SearchSpace, UserSettings
 from . import elements
 from .asn1 import Unreadable, chosen, decode, number, setup
@@ -140,14 +140,13 @@ def _layout(user: UserSettings, pdsch: Any, pdcch: Any, group: Any, cell: CellSe
     uplinks = [each.get("bwp-Dedicated", {}) for each in uplink.get("uplinkBWP-ToAddModList", ())]
     pucchs = (setup(each, "pucch-Config") for each in (*uplinks, uplink.get("initialUplinkBWP", {})))
     pucch: Any = next(filter(None, pucchs), {})
-    run, bitmap = riv_bits(user.bwp.prbs), group_count(user.bwp, user.group_configuration)
     groups = setup(setup(serving, "pdsch-ServingCellConfig"), "codeBlockGroupTransmission")
     blocks = number(pdsch.get("maxNrofCodeWordsScheduledByDCI", "n1"))
     codebook = group.get("physicalCellGroupConfig", {}).get("pdsch-HARQ-ACK-Codebook", "dynamic")
     group_bits = blocks * number(groups.get("maxCodeBlockGroupsPerTransportBlock", "0"))
     return format_1_1(
         bwp=min(len(serving.get("downlinkBWP-ToAddModList", ())).bit_length(), 2),
-        frequency={"run": run, "bitmap": bitmap, "either": max(run, bitmap) + 1}[user.allocation],
+        frequency=frequency_bits(user.bwp, user.allocation, user.group_configuration),
         time=index_bits(len(user.times or cell.times or default_times(1, cell.first_dmrs))),
         interleaved=int("vrb-ToPRB-Interleaver" in pdsch and user.allocation != "bitmap"),
         bundling=int(pdsch["prb-BundlingType"][0] == "dynamicBundling"),

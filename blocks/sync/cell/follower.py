@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ...nr.coreset0 import coreset0_choices
+from ...nr.ofdm import FRAMES
 from ...streams import Subframe
 from ...streams.cell import Ssb
 from ..converter import Converter
@@ -13,7 +14,7 @@ from ..timeline import Timeline
 from .prefixes import Tuner
 from .raster import raster_frequency
 from .route import Losses, Route, Stop
-from .site import FRAMES, Site
+from .site import Site
 from .ssb_reader import Sighting
 from .watch import Watch
 

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...nr.ofdm import FRAMES
 from ..history import History
 from ..timeline import Timeline
 from .clock import Clock
 from .prefixes import agreement, symbol_edges
-from .site import FRAMES, Fix, Site
+from .site import Fix, Site
 
 _MOST_SLOTS_TO_A_TEAR = 400
 _PLAINLY_IN_STEP = 0.7

@@ -14,7 +14,6 @@ from .raster import is_case_b_band
 from .ssb_reader import Sighting
 from .ssb_tap import SYMBOL
 
-FRAMES = 1024
 LONGER_PREFIX_S = 1 / 1.92e6
 """What the first prefix of each half subframe has more than the others."""
 

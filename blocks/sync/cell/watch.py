@@ -3,6 +3,7 @@
 import math
 from itertools import chain, cycle, pairwise
 
+from ...nr.ofdm import FRAMES
 from ...nr.ssb import Pattern
 from ..history import History
 from .compensation import Compensation
@@ -12,7 +13,7 @@ from .search import REACH_S, SsbSearch
 from .site import Fix, Site
 from .ssb_reader import Sighting
 
-USUAL_PERIOD_S = 0.02
+_USUAL_PERIOD_S = 0.02
 """What a phone assumes of a cell that it may join (TS 38.213 clause 4.1)."""
 _LONGEST_WAIT_S = 0.34
 """Two of the longest periods."""
@@ -79,7 +80,7 @@ class Watch:
             if self._is_over:
                 self._coast(history.end)
             elif end - self._route.placed_until > site.samples(_LONGEST_HOLD_S):
-                self._coast(end - site.samples(_LONGEST_HOLD_S - USUAL_PERIOD_S))
+                self._coast(end - site.samples(_LONGEST_HOLD_S - _USUAL_PERIOD_S))
 
     def _next_burst(self) -> float:
         """Where the first half frame with SSBs begins that has not been looked at."""
@@ -108,7 +109,7 @@ class Watch:
 
     def _is_short_loop(self, seen: Sighting) -> bool:
         """A waveform of 20 ms or less, which has had further seams since the last look."""
-        return (seen.pbch.sfn - self.latest.pbch.sfn + 1) % 1024 <= 2
+        return (seen.pbch.sfn - self.latest.pbch.sfn + 1) % FRAMES <= 2
 
     def _sightings(self, start: int, stop: int) -> list[Sighting]:
         return [
@@ -127,7 +128,7 @@ class Watch:
         jitter = seen[-1].spread + site.samples(0.1 + 0.1 / math.sqrt(seen[-1].snr)) / site.ssb_width_hz
         for earlier, later in pairwise([self._ssb, *fixes] if self._ssb else fixes):
             route.clock.learn(earlier, later, jitter)
-            if later.position - earlier.position > site.samples(USUAL_PERIOD_S / 2):
+            if later.position - earlier.position > site.samples(_USUAL_PERIOD_S / 2):
                 self._period = min(self._period, later.position - earlier.position - site.samples(0.005))
         steps = pairwise([route.last, *fixes] if route.last else fixes)
         is_broken = any(route.clock.frames_skipped(*step) is None for step in steps)

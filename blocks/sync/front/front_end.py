@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from ...nr.ssb import SUBCARRIERS
 from ..history import Signal
 from .blocks import Blocks
 from .cleaner import Cleaner
@@ -29,7 +30,7 @@ _CAUTION = 5.0
 
 def cell_spacings_hz(rate_hz: float) -> tuple[float, ...]:
     """For a cell that is yet to be found: 30 kHz serves for 15 too, and 120 needs room for its SSB."""
-    return (30e3, 120e3) if rate_hz >= 240 * 120e3 else (30e3,)
+    return (30e3, 120e3) if rate_hz >= SUBCARRIERS * 120e3 else (30e3,)
 
 
 class FrontEnd:
