@@ -32,10 +32,8 @@ def decode_run(
     if not len(pilots):
         return []
     code, layout = easy.code, easy.layout
-    payloads, figures = (
-        np.empty((len(pilots), code.size_bits // 8), np.uint8),
-        np.empty((len(pilots), FIGURES)),
-    )
+    payloads = np.empty((len(pilots), code.size_bits // 8), np.uint8)
+    figures = np.empty((len(pilots), FIGURES))
     passed = _decode(
         joint, decoder, np.require(np.atleast_2d(samples), np.complex64, ("C", "W")), number, places,
         pilots, layout.runs, decoder.signs, code.symbols, code.bits_carried, payloads, figures,

@@ -10,8 +10,9 @@ from ..detection import Estimate
 from ..estimation.truth import Truth
 from ..link import Allocation, Element
 from ..measurement.observation import Observation, Symbols
+from .blocks import Decoded
 from .schedule import ScheduledSlot
-from .slot_decoder import Decoded, SlotDecoder
+from .slot_decoder import SlotDecoder
 
 
 class Fit(NamedTuple):

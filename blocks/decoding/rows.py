@@ -38,20 +38,12 @@ def _row_of(allocation: Allocation, decoded: Decoded, slot: int, sample: int, is
     if decoded.is_rough:
         row["rough"] = True
     if grant and (is_scheduled or grant.harq is not None):
-        row["rv"], row["harq"], row["new"], row["code_rate"] = (
-            grant.rv,
-            grant.harq,
-            grant.new,
-            grant.code_rate,
-        )
+        row["rv"], row["harq"], row["new"] = grant.rv, grant.harq, grant.new
+        row["code_rate"] = grant.code_rate
         row["ok_alone"] = row["first_ok"] = is_ok
     if grant and is_scheduled:
-        row["rnti"], row["broadcast"], row["sfn"], row["mcs"] = (
-            grant.rnti,
-            grant.broadcast,
-            grant.sfn,
-            grant.mcs,
-        )
+        row["rnti"], row["broadcast"] = grant.rnti, grant.broadcast
+        row["sfn"], row["mcs"] = grant.sfn, grant.mcs
         row["bits_per_symbol"], row["layers"] = grant.bits_per_symbol, len(grant.dmrs.ports)
         row["prbs"] = _prb_runs(grant)
         row["symbols"] = [grant.symbol_start, grant.symbol_start + grant.symbol_count]

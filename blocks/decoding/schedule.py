@@ -8,7 +8,8 @@ from ..estimation.truth import Truth
 from ..link import Allocation, Carrier, Frame, Link, allocate
 from ..streams import Subframe
 from ..support.errors import InputError
-from .slot_decoder import Decoded, SlotDecoder
+from .blocks import Decoded
+from .slot_decoder import SlotDecoder
 
 
 @dataclass(slots=True)

@@ -16,8 +16,7 @@ from ..estimation.one_by_one import estimate_each
 from ..estimation.truth import Genie, Truth
 from ..estimation.with_priors import MapBem, TurboBem, WithPriors
 from ..link import Allocation, Carrier, Frame
-from .blocks import Blocks
-from .blocks import Decoded as Decoded
+from .blocks import Blocks, Decoded
 from .easy_run import decode_run
 from .passes import Passes
 
@@ -84,11 +83,8 @@ class SlotDecoder:
 
     def received(self, grant: int) -> ReceivedSlot:
         """The slot as an estimator of that grant is given it."""
-        frame, length = (
-            _frame_of(self.carrier, self.allocations[grant]),
-            self.carrier.slot_length(self.number),
-        )
-        samples = self.detector.grid.samples[:, :length].copy()
+        frame = _frame_of(self.carrier, self.allocations[grant])
+        samples = self.detector.grid.samples[:, : self.carrier.slot_length(self.number)].copy()
         return ReceivedSlot(frame, frame.slot(self.number), samples if self.antennas > 1 else samples[0])
 
     def estimate(self, grant: int) -> Estimate:
@@ -132,12 +128,8 @@ class SlotDecoder:
 
     def _persist(self, samples: NDArray[np.complex64], most_passes: int | None) -> None:
         """With the blocks that failed the first pass."""
-        estimator, blocks, joint, failed = (
-            self.estimator,
-            self._blocks,
-            self.joint,
-            self._blocks.pending.copy(),
-        )
+        estimator, blocks, joint = self.estimator, self._blocks, self.joint
+        failed = blocks.pending.copy()
         passes = estimator.passes if isinstance(estimator, TurboBem | Genie) else 1
         allowed = min(passes, most_passes or passes)
         if allowed > 1 and isinstance(estimator, TurboBem) and joint:

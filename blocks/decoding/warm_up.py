@@ -16,11 +16,8 @@ _GRANT = Grant(
 def warm_up() -> None:
     """A slot of noise, with a grant that has a little of everything, goes through every step."""
     carrier = nr_carrier(30, 128, 0.0)
-    noise = (
-        np.random.default_rng(0)
-        .standard_normal((2, 2 * carrier.slot_length(0)), np.float32)
-        .view(np.complex64)
-    )
+    parts = np.random.default_rng(0).standard_normal((2, 2 * carrier.slot_length(0)), np.float32)
+    noise = parts.view(np.complex64)
     decoder, allocation = SlotDecoder(carrier, TurboBem(passes=3), antennas=2), allocate(_GRANT, carrier)
     noise.flags.writeable = False  # as those from another process are, which takes a kernel of its own
     decoder.decode(noise, 0, [allocation])
@@ -43,7 +40,6 @@ def _warm_up_run(carrier: Carrier) -> None:
 def warm_up_combining() -> None:
     code = TransportCode(_GRANT.size_bits, 0, 2, _GRANT.code_rate)
     buffer, ldpc = SoftBuffer(code), code.ldpc
+    soft_bits = np.full((1, (ldpc.information_columns + ldpc.rows) * ldpc.lifting), 20, np.int8)
     for _ in range(3):  # they decode to the zero block, with which the last is then compared
-        buffer.combine(
-            np.ones((1, (ldpc.information_columns + ldpc.rows) * ldpc.lifting), np.int8) * np.int8(20)
-        )
+        buffer.combine(soft_bits)

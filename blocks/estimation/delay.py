@@ -165,9 +165,8 @@ class DelayBasis(Shared):
                             c + weight * _column_of(across, q, k + 2),
                             d + weight * _column_of(across, q, k + 3),
                         )
-                    store(
-                        values, (group, min(first + k + 3, last)), d
-                    )  # what overshoots, the next writes over
+                    # What overshoots, the next writes over.
+                    store(values, (group, min(first + k + 3, last)), d)
                     store(values, (group, min(first + k + 2, last)), c)
                     store(values, (group, min(first + k + 1, last)), b)
                     store(values, (group, first + k), a)

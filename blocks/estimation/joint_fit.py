@@ -69,10 +69,8 @@ class JointFit(Shared):
         self.bem = ChannelBem(self.delay, time_bases(carrier, tuple(self._spreads_hz.tolist())))
         self.noise = NoiseModel(detector, self.bem, self.assumed_noise_share)
         self.tracker = PhaseTracker(detector, self.noise, self.assumed_wander)
-        window = assumed.delay_window_ns and (
-            assumed.delay_window_ns[0] / ns,
-            assumed.delay_window_ns[1] / ns,
-        )
+        window_ns = assumed.delay_window_ns
+        window = window_ns and (window_ns[0] / ns, window_ns[1] / ns)
         self.survey = Survey(detector, self.delay, self.noise, self._spreads_hz, window)
         self._weight = real_lanes(*grid.is_data.shape[:2])
         self._gradient = complex_lanes(*grid.is_data.shape[:2])

@@ -17,11 +17,8 @@ class Sampling(NamedTuple):
         if subframe < self.whole_subframes:
             return 1.0
         share = max((self.whole_subframes / subframe) ** 2, self.least_share)
-        return (
-            1 / share
-            if (subframe * slots_per_subframe + slot % slots_per_subframe) * _GOLDEN % 1 < share
-            else 0.0
-        )
+        place = subframe * slots_per_subframe + slot % slots_per_subframe
+        return 1 / share if place * _GOLDEN % 1 < share else 0.0
 
 
 USUAL = Sampling(20, 1 / 500)
