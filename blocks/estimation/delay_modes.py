@@ -7,17 +7,13 @@ from numpy.typing import NDArray
 
 from ..kernels import Shared, kernel
 from ..kernels.lanes import WIDTH, real_lanes
-from ..link.layout import Port
-from .tiles import TILE_SUBCARRIERS
+from .tiles import TILE_SUBCARRIERS, Shape
 
 AT_ONCE = 4
 """Modes are projected this many at a time, so each tile's functions are padded to a multiple."""
 _WEAKEST_MODE = 2e-5
 _SPARE_VECTORS, _SPARE_SHAPES = 2**15, 256
 """2 MB, which hold all that a cell usually needs."""
-
-Shape = tuple[int, tuple[Port, ...]]
-"""A tile's size and ports."""
 
 
 def _ladder(subcarriers: int) -> list[float]:

@@ -11,7 +11,7 @@ from ..kernels.lanes import load, maximum, power, real_lanes, spread, store, tot
 from .channel_fit import ChannelBem
 from .evidence import expected, gain
 
-_NEARBY_SHARE = 0.85
+NEARBY_SHARE = 0.85
 """Of the interference from phase errors, this much comes from elements with about the same gain."""
 _LEAST_WHITE_SHARE = 0.05
 _PRIOR_PROBES = 24
@@ -116,13 +116,13 @@ class NoiseModel(Shared):
                 first, end, grant, _ = delay.tiles[tile]
                 for group in range(grid.groups):
                     leak = load(self.leak, (grid.oscillator_of(antenna), group))
-                    far = (1 - _NEARBY_SHARE) * self.channel_power[antenna, grant]
+                    far = (1 - NEARBY_SHARE) * self.channel_power[antenna, grant]
                     even = self.white[antenna, grant] + leak * far
                     for layer in range(layers):
                         even += load(self._bem.error, (antenna, layer, tile, group))
                     distrust = load(self.distrust, (grant, group))
                     even *= distrust
-                    nearby = leak * distrust * (_NEARBY_SHARE * max(sharers / layers, 1))
+                    nearby = leak * distrust * (NEARBY_SHARE * max(sharers / layers, 1))
                     if total(nearby) == 0:  # before any phase is fitted
                         for k in range(first, end):
                             store(noise, (antenna, group, k), even)

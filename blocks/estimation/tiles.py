@@ -15,6 +15,9 @@ from ..link.layout import Port, Stretch
 TILE_SUBCARRIERS = 288
 """A wider band is cut, so that the cost of an element stays flat."""
 
+Shape = tuple[int, tuple[Port, ...]]
+"""A tile's size and ports."""
+
 
 @dataclass(eq=False, slots=True)
 class Tiling:
@@ -22,8 +25,7 @@ class Tiling:
 
     tiles: NDArray[np.int64]
     """A row for each: its first column, its end, its grant, and whether it leads."""
-    shapes: list[tuple[int, tuple[Port, ...]]]
-    """Each tile's size and ports."""
+    shapes: list[Shape]
     dmrs_symbols: tuple[int, ...]
     is_uniform: bool
     """Whether every tile leads."""

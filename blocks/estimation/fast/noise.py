@@ -8,12 +8,11 @@ from ...detection.banded import BandedEqualiser
 from ...detection.grid import MOST_GRANTS, NOISE_FLOOR, TERM_POWERS
 from ...kernels import Shared, kernel
 from ...kernels.lanes import load, maximum, minimum, power, real_lanes, spread, store, total
+from ..noise import NEARBY_SHARE
 from .modes import Modes
 from .phase_series import PhaseSeries
 from .smoother import Smoother
 
-_NEARBY_SHARE = 0.85
-"""Of the interference from phase errors, this much comes from elements with about the same gain."""
 _LEAST_WHITE_SHARE = 0.1
 """Of the residual: the predicted leak may be too large, and must not explain all the noise away."""
 _MOST_DISTRUST = 1e4
@@ -115,8 +114,8 @@ class FastNoise(Shared):
                 for group in range(grid.groups):
                     leak = load(self._series.leak, (grid.oscillator_of(antenna), group)) * _CAUTION
                     even = self.white[antenna] + load(self._errors, (antenna, tile, group)) * _CAUTION
-                    even += leak * ((1 - _NEARBY_SHARE) * self.powers[antenna, grant])
+                    even += leak * ((1 - NEARBY_SHARE) * self.powers[antenna, grant])
                     distrust = load(self.distrust, (grant, group))
-                    even, nearby = even * distrust, leak * distrust * (_NEARBY_SHARE * sharers)
+                    even, nearby = even * distrust, leak * distrust * (NEARBY_SHARE * sharers)
                     for k in range(first, end):
                         store(noise, (antenna, group, k), even + nearby * load(noise, (antenna, group, k)))
