@@ -8,7 +8,6 @@ from numpy.polynomial import legendre
 from scipy import signal, special, stats
 
 from bemrx import Buffer, Channel, InputError, Link, ReceivedSlot, Source
-from bemrx.impairments.fading import doppler_hz
 from bemrx.impairments.noise import gaussian
 from bemrx.impairments.profiles import find_profile
 from bemrx.kernels.random import seeded_state
@@ -17,6 +16,10 @@ from bemrx.support.seeds import Draw
 from tests.support import NR, NR_RATE, PAPER, through
 
 CLEAN = {"snr_db": 100, "pn_bandwidth_hz": 0}
+
+
+def doppler_hz(speed_kmh, carrier_hz):
+    return carrier_hz * speed_kmh / 3.6 / 299_792_458
 
 
 def response_to_a_tone(link, subframes, bin_=0, **settings):

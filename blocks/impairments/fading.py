@@ -20,10 +20,6 @@ _TO_TERMS = (legendre.legvander(_NODES, 2) * _WEIGHTS[:, None] * [0.5, 1.5, 2.5]
 """From a gain at those nodes of a window to its Legendre terms."""
 
 
-def doppler_hz(speed_kmh: float, carrier_hz: float) -> float:
-    return carrier_hz * speed_kmh / 3.6 / SPEED_OF_LIGHT_M_S
-
-
 class Paths(Protocol):
     """What a receiver hears on the stretch of its way that one buffer covers."""
 
