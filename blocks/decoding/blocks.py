@@ -20,7 +20,7 @@ class Decoded:
     rv: int | None = None
     passes: int = 1
     is_rough: bool = False
-    """Whether the cheap attempt was enough, so that `learned` comes from one phase a symbol."""
+    """Whether the cheap attempt was the only one, so that `learned` comes from one phase a symbol."""
     cut_short: bool = False
     """Whether more passes would have been tried, had there been time."""
     soft_bits: Soft | None = None

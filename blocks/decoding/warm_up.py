@@ -19,7 +19,7 @@ def warm_up() -> None:
     parts = np.random.default_rng(0).standard_normal((2, 2 * carrier.slot_length(0)), np.float32)
     noise = parts.view(np.complex64)
     decoder, allocation = SlotDecoder(carrier, TurboBem(passes=3), antennas=2), allocate(_GRANT, carrier)
-    noise.flags.writeable = False  # as those from another process are, which takes a kernel of its own
+    noise.flags.writeable = False  # as a user's own may be, which takes a kernel of its own
     decoder.decode(noise, 0, [allocation])
     decoder.decode(carrier.to_samples(0, allocation.fill(bytes(_GRANT.size_bits // 8)), -12), 0, [allocation])
     decoder.detector.equalise()

@@ -42,6 +42,7 @@ _MOST_DISAGREEMENT = 3.0
 _SLIGHT_ICI = 0.15
 """Of the noise. A cheap attempt counts less as noise."""
 FIGURES = 5
+"""The numbers that `named_figures` takes."""
 
 
 def named_figures(figures: list[float]) -> dict[str, float | list[float]]:

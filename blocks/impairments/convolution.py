@@ -1,7 +1,7 @@
 """Overlap-save convolution with a response that moves, sixteen blocks at once.
 
-A product of spectra does not care for the order of their bins. So these FFTs work in place and leave the bins
-scrambled, which halves the memory that has to stay in the cache.
+A product of spectra does not care for the order of their bins. So the forward FFT leaves them scrambled, and
+the backward one takes them as they lie, which `kernels.fft` cannot.
 """
 
 from typing import NamedTuple

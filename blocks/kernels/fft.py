@@ -65,7 +65,7 @@ def fft(plan: FftPlan) -> None:
 
 @inline
 def transformed(plan: FftPlan, k: int) -> Lanes:
-    """Bin k, after `fft`."""
+    """Bin k, after `fft`. It may lie anywhere in the memory, so read all that is wanted before writing."""
     return load(plan.memory, plan.places[np.uint64(k)])
 
 

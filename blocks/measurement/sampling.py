@@ -26,4 +26,4 @@ USUAL = Sampling(20, 1 / 500)
 FOR_BROADCASTS = Sampling(200, 1 / 50)
 """They are few, and all that an idle cell sends."""
 FOR_PHASE_NOISE = Sampling(500, 1 / 32)
-"""With the spectrum it costs as much as ten, so a long run takes a third longer."""
+"""The spectrum makes a close look two or three times as costly."""
