@@ -76,7 +76,8 @@ class SlotDecoder:
     def go_on(self, samples: NDArray[np.complex64], allocations: Sequence[Allocation]) -> list[Decoded]:
         """After an easy slot of one grant: those of the next slots, one each, while they are easy."""
         joint, easy, blocks = self.joint, self.allocations, self._blocks
-        if not (joint and len(easy) == 1 and blocks.outcomes[0].is_rough and joint.survey.can_follow):
+        has_passed_roughly = blocks.outcomes[0].is_rough and blocks.outcomes[0].payload is not None
+        if not (joint and len(easy) == 1 and has_passed_roughly and joint.survey.can_follow):
             return []
         self.allocations = ()
         return decode_run(joint, blocks.decoder_of(0), samples, self.number + 1, [*easy, *allocations])

@@ -70,3 +70,14 @@ def test_a_path_that_moves_within_the_subframe_is_found_again():
     assert all(row["ok"] for row in rows)
     moved_ns = np.mean(rows[-1]["delay_window_ns"]) - np.mean(rows[0]["delay_window_ns"])
     assert moved_ns == pytest.approx(25 / 0.12288, abs=30)
+
+
+def test_a_retransmission_that_fails_alone_starts_no_run(monkeypatch):
+    link = LINK.changed(harq_processes=4, rv=[0, 1])
+    (buffer,) = subframes(1, link, profile="awgn", snr_db=35)
+    frame, decoder = link.frame(), SlotDecoder(link.frame(), make_estimator("turbo-bem"))
+    samples, (first, *others) = buffer.arrays["samples"], [frame.slot(n).allocations[0] for n in range(4, 8)]
+    (outcome,) = decoder.decode(samples[frame.slot_start(4) :], 4, [first])
+    assert outcome.is_rough and outcome.payload is None
+    monkeypatch.setattr("bemrx.decoding.slot_decoder.decode_run", lambda *_: pytest.fail("a run was tried"))
+    assert decoder.go_on(samples[frame.slot_start(5) :], others) == []
