@@ -56,6 +56,7 @@ class Inlet:
 
     @property
     def has_more(self) -> bool:
+        """Whether a message is waiting. It may be the end of the stream."""
         return bool(self._socket.get(zmq.EVENTS) & zmq.POLLIN)
 
     def receive(
@@ -139,6 +140,7 @@ class Outlet:
             self.send()
 
     def flush(self, unless_young: bool = False) -> None:
+        """With `unless_young`, a fresh batch stays to be filled. No timer sends it, so flush again soon."""
         if self._batch.count and not (unless_young and time.monotonic() < self._held_since + _BATCH_S):
             self.send()
 

@@ -153,6 +153,7 @@ def _flow(job: Job, stage: Stage, outlet: Outlet, launcher: _Launcher, context: 
             message.clear()  # so that the next receipt frees its memory
     else:
         _generate(job.block, stage, outlet, launcher)
+    outlet.flush()  # `finish` may take long, or wait for a peer
     for result in stage.finish() if job.winds_up or not launcher.winds_up() else ():
         outlet.put(result)
     outlet.end()
