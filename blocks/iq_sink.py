@@ -22,7 +22,7 @@ class IqSink(Block):
     >>> from bemrx import Flowgraph, IqSource
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     graph = Flowgraph()
-    ...     _ = graph.connect(IqSource([1, 1j, -1], rate_hz=1e6), IqSink(f"{folder}/run.sigmf-meta"))
+    ...     graph.connect(IqSource([1, 1j, -1], rate_hz=1e6), IqSink(f"{folder}/run.sigmf-meta"))
     ...     graph.run(inline=True)
     ...     IqSource(f"{folder}/run.sigmf-meta").recording.total_samples
     3

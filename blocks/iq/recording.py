@@ -66,7 +66,7 @@ class Recording:
     frequency_hz: float | None = None
     total_samples: int | None = None
     channels: int = 1  # that the input has
-    antenna_types: tuple[SampleType, ...] = ()  # of each channel that is read, where those are several
+    antenna_types: tuple[SampleType, ...] = ()  # of each channel that is read; empty for one of `sample_type`
     link_toml: str | None = None
     aligned: bool = False  # starts at slot 0 and is on frequency
     live: bool = False  # the sender does not wait for us

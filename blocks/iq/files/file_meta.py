@@ -50,7 +50,7 @@ def is_file_meta(head: bytes) -> bool:
 def open_file_meta(storage: Storage, detached: Storage | None, options: ReadOptions) -> Recording:
     headers = detached or storage
     with headers.open() as stream:
-        first = next((segment for segment, _ in _segments(headers, stream, detached is None)), None)
+        first = next((segment for segment, _ in _segments(headers, stream, not detached)), None)
     if first is None:
         raise InputError(f"{headers.name} ends within its first header. Record it again.")
     stored, _, merged = reinterpreted(storage.name, first.element, 1, options.sample_type)

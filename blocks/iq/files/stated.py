@@ -93,6 +93,13 @@ def is_setting(name: str) -> bool:
     return any(pattern.fullmatch(key) for pattern in (_PERIOD, _RATE, _CENTRE))
 
 
+def number_in(text: str) -> float | None:
+    try:
+        return float(text)
+    except ValueError:
+        return None
+
+
 def hertz(value: float | None) -> float:
     """A rate or a centre from a header, or 0 if it can be neither."""
     return float(value) if value is not None and 1 <= value <= limits.HIGHEST_HZ else 0.0

@@ -135,7 +135,7 @@ class _Values:
     def read(self, lane: Lane, piece: int) -> Iterator[NDArray[Any]]:
         parts, offset = [], self.offset
         with self.storage.open() as stream:
-            for _ in range(1 + self.element.is_complex):
+            for _ in range(self.element.parts):
                 part = self.catalog.element(stream, offset, self.end)
                 # Whole numbers may be stored in a narrower type than the array's class.
                 dtype = np.dtype(self.order + _STORED_TYPES.get(part.kind, "V1"))

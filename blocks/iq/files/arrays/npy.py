@@ -1,4 +1,4 @@
-"""NumPy's .npy and .npz files. Only numeric arrays are read, so nothing is ever unpickled."""
+"""NumPy's .npy files, alone or in an .npz. Only numeric arrays are read, so nothing is ever unpickled."""
 
 import io
 import math
@@ -54,7 +54,7 @@ def list_npy(storage: Storage, name: str = "") -> list[StoredArray]:
     if element.component.kind not in "fiu":
         return []
     shape = shape[::-1] if fortran_order else shape
-    read = partial(read_lane, storage, head.tell(), element.component, 1 + element.is_complex)
+    read = partial(read_lane, storage, head.tell(), element.component, element.parts)
     array = StoredArray(name, shape, element, read)
     present = ((storage.size or 0) - head.tell()) // dtype.itemsize
     if present >= math.prod(shape):

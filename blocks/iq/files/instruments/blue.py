@@ -13,7 +13,7 @@ from ...datatypes import SampleType
 from ...options import ReadOptions
 from ...recording import Recording
 from ..interleaved import Described, open_described
-from ..stated import rate_of_period
+from ..stated import number_in, rate_of_period
 from ..storage import Storage
 
 _ORDERS = {b"EEEI": "<", b"IEEE": ">"}
@@ -75,9 +75,5 @@ def _keywords(raw: bytes, order: str) -> Iterator[tuple[str, str]]:
 
 
 def _centre_hz(keywords: dict[str, str]) -> float | None:
-    try:
-        return next(
-            (float(keywords[name].strip("\0")) for name in _CENTRE_KEYWORDS if name in keywords), None
-        )
-    except ValueError:
-        return None
+    stated = next((keywords[name] for name in _CENTRE_KEYWORDS if name in keywords), "")
+    return number_in(stated.strip("\0"))

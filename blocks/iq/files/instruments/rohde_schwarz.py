@@ -12,6 +12,7 @@ from ...datatypes import SampleType
 from ...options import ReadOptions
 from ...recording import Chunk, Recording
 from ..interleaved import Described, open_described
+from ..stated import number_in
 from ..storage import Storage, read_up_to
 from .xml_header import XmlHeader
 
@@ -53,11 +54,11 @@ def open_wv(storage: Storage, options: ReadOptions) -> Recording:
         raise InputError(
             f"{storage.name} is a .wv file of an older generator. Convert it to the type SMU-WV."
         )
-    clocks = {_number(clock) for clock in tags.get("MWV_SEGMENT_CLOCK", "").split(",")}
+    clocks = {number_in(clock) for clock in tags.get("MWV_SEGMENT_CLOCK", "").split(",")}
     if len(clocks) > 1 and tags.get("MWV_SEGMENT_CLOCK_MODE", "UNCHANGED") == "UNCHANGED":
         raise InputError(f"{storage.name} has segments of unequal rate. Save each in a file of its own.")
     described = Described("R&S .wv", SampleType.parse("ci16_le"), offset, size // 4)
-    rate_hz, frequency_hz = (_number(tags.get(name, "")) for name in ("CLOCK", "FREQUENCY"))
+    rate_hz, frequency_hz = (number_in(tags.get(name, "")) for name in ("CLOCK", "FREQUENCY"))
     return open_described(storage, described, options, rate_hz, frequency_hz)
 
 
@@ -86,10 +87,3 @@ def _read_tags(storage: Storage) -> tuple[dict[str, str], int, int]:
             else:
                 tags.setdefault(name, match[3][:4096].decode("latin-1").strip())
     raise InputError(f"{storage.name} has no WAVEFORM tag, or a damaged tag before it. Save it again.")
-
-
-def _number(text: str) -> float | None:
-    try:
-        return float(text)
-    except ValueError:
-        return None

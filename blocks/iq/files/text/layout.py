@@ -97,8 +97,8 @@ def find_layout(name: str, lines: Sequence[str]) -> Layout:
     for line in late:
         separator = separator_of(line, is_value)
         numeric = _numeric(line, separator)
-        is_setting = len(numeric) == 1 and len(list(filter(None, _cells(line, separator)))) > 1
-        votes[separator, numeric] += 0 if is_setting else len(numeric)
+        is_named_value = len(numeric) == 1 and len(list(filter(None, _cells(line, separator)))) > 1
+        votes[separator, numeric] += 0 if is_named_value else len(numeric)
     if not any(votes.values()):
         raise InputError(f"{name} holds text, but no rows of samples. Save I and Q as two numbers a line.")
     (separator, numeric), _ = votes.most_common(1)[0]
