@@ -1,6 +1,5 @@
 """What `bemrx inspect` has found, as data and as lines of text."""
 
-import math
 from dataclasses import asdict, dataclass, field, fields
 from statistics import fmean
 from typing import TYPE_CHECKING, Any, Self
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..iq import Recording
 from ..monitor import Summary
+from ..monitor.averages import decibels
 from ..monitor.wording import describe
 from ..support.flags import spelled
 from ..support.text import labelled, printable
@@ -70,16 +70,16 @@ class Findings:
             frequency_hz=recording.frequency_hz,
             samples=recording.total_samples or survey.samples,
             surveyed_samples=survey.samples,
-            level_dbfs=_decibels(power),
-            peak_dbfs=_decibels(survey.peak**2),
-            dc_db=_decibels(survey.dc_power / (power or 1)),
+            level_dbfs=decibels(power),
+            peak_dbfs=decibels(survey.peak**2),
+            dc_db=decibels(survey.dc_power / (power or 1)),
             clipped_samples=survey.clipped_samples,
             bad_samples=survey.bad_samples,
             band_hz=survey.occupied_band_hz(),
             spacing_hz=spacing_hz,
             fft_size=survey.rate_hz / spacing_hz if spacing_hz else find_fft_size(excerpt),
             notes=list(survey.notes),
-            antenna_levels_dbfs=[_decibels(each) for each in survey.powers],
+            antenna_levels_dbfs=[decibels(each) for each in survey.powers],
             cells=survey.cell_scan.cells if survey.cell_scan else [],
             recording=recording,
             survey=survey,
@@ -167,7 +167,3 @@ def _described(cell: FoundCell) -> str:
     where = f"{cell.ssb_frequency_hz / 1e6:.10g} MHz" if cell.ssb_frequency_hz else where
     parts = [f"PCI {cell.pci}", f"SSB of {cell.ssb_scs_khz} kHz at {where}", f"SNR {cell.snr_db:.1f} dB"]
     return ", ".join(parts + ["no SIB1"] * (not cell.has_sib1) + ["I and Q swapped"] * cell.swapped)
-
-
-def _decibels(power: float) -> float | None:
-    return 10 * math.log10(power) if power > 0 else None

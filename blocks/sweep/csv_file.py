@@ -12,6 +12,7 @@ from typing import Any
 from ..support.errors import InputError
 from ..support.spreadsheet import decimal_mark, is_number, plain, read_number
 from ..support.text import printable, read_text
+from .rows import as_text
 
 NEEDED = ("estimator", "snr_db", "speed_kmh", "pn_bandwidth_hz", "blocks", "block_errors", "bler")
 _LARGEST_FILE = 2**28
@@ -86,10 +87,8 @@ def _is_result(line: list[str], header: list[str]) -> bool:
     return any(letter.isdigit() for column in NEEDED[1:] for letter in named.get(column, "0"))
 
 
-def _as_cell(value: Any) -> Any:
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
-        return int(value)
-    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+def _as_cell(value: Any) -> str:
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else as_text(value)
 
 
 def _from_cell(cell: str, mark: str | None, delimiter: str) -> str:
@@ -98,4 +97,4 @@ def _from_cell(cell: str, mark: str | None, delimiter: str) -> str:
         return cell.removeprefix("'")
     # Who parts columns by commas writes decimal points.
     value = float(read_number(number, mark or ("." if delimiter == "," and "," not in cell else None)))
-    return str(_as_cell(value / 100 if "%" in cell else value))
+    return as_text(value / 100 if "%" in cell else value)
