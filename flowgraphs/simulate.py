@@ -1,5 +1,8 @@
 #!/usr/bin/env python3
-"""Source -> Channel -> Receiver -> Sink."""
+"""A link:  Source -> Channel -> Receiver x N -> Sink
+
+A cell adds a Synchronizer and a ControlDecoder before the Receiver, and a HarqCombiner and a CellAudit after.
+"""
 
 from pathlib import Path
 from typing import Annotated

@@ -29,7 +29,7 @@ class _Sample:
 class Learned:
     """Medians come from the measured rows, which had the whole fit and were not picked for being hard.
 
-    The SNR of a fading channel needs every row, so the measured ones say what to take off the rough ones.
+    The SNR of a fading channel needs every row, so the measured ones say by what ratio the rough ones err.
     """
 
     def __init__(self) -> None:

@@ -89,7 +89,7 @@ class Stage:
         self._block, self._name, self._viewers = block, name, viewers
         self._busy_s, self._reported, self._listened = 0.0, time.monotonic(), 0.0
         self._streams = block.takes and {kind.split()[0] for kind in block.takes}
-        # Counted for a user's block, but for one of several workers, which sees only a share.
+        # Counted for a user's block, but not for one of several workers, which sees only a share.
         self._samples_given = None if is_copy or is_ours(block) else 0
         block.viewers = viewers
 

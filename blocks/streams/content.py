@@ -45,6 +45,7 @@ class Content:
     due: float | None = tag(None, optional(is_number))
     """The source cannot wait: the time on its steady clock, in seconds."""
     queued: float | None = tag(None, optional(is_number))
+    """Beside `due`: when it left the block before, on that one's steady clock."""
     sync: dict[str, float] | None = tag(None, optional(map_of(is_number)))
     cell: dict[str, Any] | None = tag(None, optional(map_of(optional(lambda v: is_text(v) or is_number(v)))))
     """What is known of a cell so far, as `--json` shows it."""

@@ -1,1 +1,1 @@
-"""Jobs that call blocks directly, outside a flowgraph: the trials of a sweep, and a diagnosis."""
+"""Jobs that call blocks directly, outside a flowgraph: sweeps, and the inspection of a capture."""
