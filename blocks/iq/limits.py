@@ -1,5 +1,6 @@
 """What a file or a peer may ask of us. Each limit lies well above what real recordings need."""
 
+from ..streams.samples import MOST_ANTENNAS
 from ..support.errors import InputError
 
 MIB = 1 << 20
@@ -8,7 +9,6 @@ METADATA_BYTES = 64 * MIB
 METADATA_VALUES = 2_000_000
 NESTING = 64
 CHANNELS = 64
-ANTENNAS = 4
 ENTRIES = 10_000  # members of an archive, variables of a MAT file, chunks of a WAV file
 HEADER_BYTES = 16 * MIB  # an archive's directory, a GNU Radio header, a header in a pipe
 EXPANSION_RATIO = 200
@@ -20,9 +20,9 @@ HIGHEST_HZ = 1e12  # SigMF's bound on rates and frequencies
 
 
 def check_antennas(name: str, count: int) -> None:
-    if count > ANTENNAS:
+    if count > MOST_ANTENNAS:
         raise InputError(
-            f"{name} has {count} channels, and at most {ANTENNAS} can be antennas. "
+            f"{name} has {count} channels, and at most {MOST_ANTENNAS} can be antennas. "
             "Choose among them, as in `channel='0,1'`."
         )
 
