@@ -54,11 +54,6 @@ class Inlet:
         self._released: deque[int] = deque()
         self._send_receipt()
 
-    @property
-    def has_more(self) -> bool:
-        """Whether a message is waiting. It may be the end of the stream."""
-        return bool(self._socket.get(zmq.EVENTS) & zmq.POLLIN)
-
     def receive(
         self, stopped: Callable[[], bool], ends_at_silence: Callable[[], bool]
     ) -> list[Buffer] | None:
@@ -139,9 +134,8 @@ class Outlet:
         if _BATCH.is_reached(batch.count, batch.array_bytes) or now > self._held_since + _BATCH_S:
             self.send()
 
-    def flush(self, unless_young: bool = False) -> None:
-        """With `unless_young`, a fresh batch stays to be filled. No timer sends it, so flush again soon."""
-        if self._batch.count and not (unless_young and time.monotonic() < self._held_since + _BATCH_S):
+    def flush(self) -> None:
+        if self._batch.count:
             self.send()
 
     def offer(self, buffer: Buffer) -> None:

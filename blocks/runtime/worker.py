@@ -2,10 +2,10 @@
 
 import gc
 import io
+import itertools
 import sys
 import threading
 import time
-from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -138,22 +138,22 @@ def _flow(job: Job, stage: Stage, outlet: Outlet, launcher: _Launcher, context: 
     stopped = launcher.stopped
     if job.inputs:
         launcher.wait_until(lambda: all(sender in launcher.addresses for sender, _ in job.inputs))
-        turns = deque(Inlet(context, launcher.addresses[sender], lane) for sender, lane in job.inputs)
+        turns = itertools.cycle(
+            [Inlet(context, launcher.addresses[sender], lane) for sender, lane in job.inputs]
+        )
         # A source that waits for the outside world cannot end its stream.
         ends_at_silence = launcher.winds_up if job.reads_source else bool
-        while (message := turns[0].receive(stopped, ends_at_silence)) is not None:
-            turns.rotate(-1)
+        while (message := next(turns).receive(stopped, ends_at_silence)) is not None:
             results = (result for buffer in message if not stopped() for result in stage.process(buffer))
             if job.is_copy:
                 outlet.send(results)
             else:
                 for result in results:
                     outlet.put(result)
-                outlet.flush(unless_young=turns[0].has_more)
+                outlet.flush()
             message.clear()  # so that the next receipt frees its memory
     else:
         _generate(job.block, stage, outlet, launcher)
-    outlet.flush()  # `finish` may take long, or wait for a peer
     for result in stage.finish() if job.winds_up or not launcher.winds_up() else ():
         outlet.put(result)
     outlet.end()

@@ -55,25 +55,6 @@ def test_the_slowest_branch_holds_the_source_back():
     assert max(graph.run()[0]) < 20
 
 
-def test_the_last_results_do_not_wait_for_a_slow_finish():
-    has_arrived = multiprocessing.Event()
-
-    class Lingering(Block):
-        def process(self, buffer):
-            time.sleep(0.3)  # by then the end of the stream is waiting too
-            yield buffer
-
-        def finish(self):
-            assert has_arrived.wait(10)
-
-    class Last(Collect):
-        def process(self, buffer):
-            super().process(buffer)
-            has_arrived.set()
-
-    assert run(Count(1), Lingering(), Last())[0] == [0]
-
-
 @pytest.mark.parametrize("inline", [False, True])
 def test_a_failure_in_one_branch_ends_them_all(inline):
     graph, source = Flowgraph(), Count(2**30)
