@@ -1,8 +1,7 @@
 """Decoded grants as rows of the results."""
 
-import itertools
-
 from ..link import Allocation, Grant
+from ..nr.allocations import runs_of
 from ..streams import Results, Row
 from .blocks import Decoded
 from .look import DecodedSlot
@@ -54,8 +53,4 @@ def _prb_runs(grant: Grant) -> list[list[int]]:
     prbs = sorted(grant.prbs)
     if prbs[-1] - prbs[0] < len(prbs):
         return [[prbs[0], prbs[-1] + 1]]
-    runs = (
-        [prb for _, prb in run]
-        for _, run in itertools.groupby(enumerate(prbs), lambda pair: pair[1] - pair[0])
-    )
-    return [[run[0], run[-1] + 1] for run in runs]
+    return [[run.start, run.stop] for run in runs_of(set(prbs))]
