@@ -79,10 +79,8 @@ class LdpcDecoder(Shared):
                 self._columns[count], places[column] = column, count
                 count += 1
         rotations.fill(0)
-        for reads in (
-            self._first_reads,
-            self._reads,
-        ):  # later on, the first edges read what the last ones wrote
+        # After the first iteration, the first edges read what the last ones wrote.
+        for reads in (self._first_reads, self._reads):
             used = edges = 0
             for row in order[:rows]:
                 if not self.is_sent[information_columns + row]:
@@ -136,10 +134,8 @@ class LdpcDecoder(Shared):
                 store(inputs, at, fresh)
             self._repeat(scratch, 4 * padded, scratch, 0)
             for lane in range(0, padded, WIDTH):
-                belief, change = (
-                    load(beliefs, 2 * column * padded + lane),
-                    load(scratch, self._rotations[column] + lane),
-                )
+                belief = load(beliefs, 2 * column * padded + lane)
+                change = load(scratch, self._rotations[column] + lane)
                 store(scratch, 4 * padded + lane, vector.add(belief, change))
             for lane in range(0, padded, WIDTH):
                 store(beliefs, 2 * column * padded + lane, load(scratch, 4 * padded + lane))
@@ -151,11 +147,8 @@ class LdpcDecoder(Shared):
         lifting, padded, scratch = self._lifting, self._padded, self._scratch
         beliefs, messages, unsatisfied = self._beliefs[block], self._messages[block], 0
         is_fresh, self._is_fresh[block] = self._is_fresh[block], False
-        row_starts, reads, writes = (
-            self._row_starts,
-            self._first_reads if is_fresh else self._reads,
-            self._writes,
-        )
+        row_starts, writes = self._row_starts, self._writes
+        reads = self._first_reads if is_fresh else self._reads
         for row in range(self._rows):
             first, end = row_starts[row], row_starts[row + 1]
             for lane in range(0, padded, WIDTH):
