@@ -14,7 +14,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from bemrx.runtime import BlockError
-from bemrx.runtime.system import STOP_SIGNALS
+from bemrx.runtime.interrupts import STOP_SIGNALS
 from bemrx.support.errors import InputError, NoSignalError
 from bemrx.support.flags import flags_in_use, flags_typed, spelled
 from bemrx.support.text import printable

@@ -19,7 +19,6 @@ class Job:
     """One of several workers, which answers each message with exactly one."""
     ends: tuple[str, ...] = ()
     """The names of the ends that it feeds."""
-    reads_source: bool = False
     winds_up: bool = False
     inputs: list[tuple[str, bytes]] = field(default_factory=list)
     """The sender and the name of each lane."""
@@ -33,10 +32,7 @@ def plan_jobs(source: Node) -> list[Job]:
     for node in source.downstream():
         names = [f"{node.name}.{n + 1}" for n in range(node.workers)] if node.workers > 1 else [node.name]
         ends = tuple(each.name for each in node.downstream() if not each.readers)
-        jobs[node] = [
-            Job(name, unused(node.block), node.workers > 1, ends, node.feeder is source, node.winds_up)
-            for name in names
-        ]
+        jobs[node] = [Job(name, unused(node.block), node.workers > 1, ends, node.winds_up) for name in names]
         for sender in jobs[node.feeder] if node.feeder else ():
             sender.outputs.append([secrets.token_hex(16).encode() for _ in names])
             for reader, lane in zip(jobs[node], sender.outputs[-1], strict=True):

@@ -54,9 +54,7 @@ class Inlet:
         self._released: deque[int] = deque()
         self._send_receipt()
 
-    def receive(
-        self, stopped: Callable[[], bool], ends_at_silence: Callable[[], bool]
-    ) -> list[Buffer] | None:
+    def receive(self, stopped: Callable[[], bool]) -> list[Buffer] | None:
         """None at the end of the stream."""
         if _RECEIPT_AFTER.is_reached(self._buffers, self._array_bytes):
             self._send_receipt()
@@ -64,8 +62,6 @@ class Inlet:
             try:
                 message = self._socket.recv(copy=False).buffer
             except zmq.Again:
-                if ends_at_silence():
-                    return None
                 continue
             if message == _END:
                 return None

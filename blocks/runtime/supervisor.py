@@ -10,10 +10,11 @@ from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any, Self
 
+from .interrupts import interrupts_deferred, interrupts_held
 from .jobs import Job
 from .parcel import Parcel
 from .stage import BlockError
-from .system import Heritage, interrupts_held, process_context
+from .system import Heritage, process_context
 from .worker import Run, Word, work
 
 _DRAIN_S = 1.0
@@ -72,7 +73,7 @@ class Supervisor:
         ours, theirs = context.Pipe()
         arguments = job.name, parcel, Heritage(self._folder), theirs
         process = context.Process(target=work, args=arguments, name=job.name)
-        with theirs, interrupts_held():
+        with theirs, interrupts_deferred(), interrupts_held():
             process.start()
             self._processes.append(process)
             self._working[ours] = job, process
@@ -92,17 +93,21 @@ class Supervisor:
 
     def _listen(self, timeout_s: float | None) -> None:
         ready: list[Any] = wait(list(self._working), timeout_s)
-        for pipe in ready:
-            job, process = self._working[pipe]
-            try:
-                word, value = pipe.recv()
-            except (EOFError, OSError):
-                process.join(_GRACE_S)
-                word, value = Word.FAILED, BlockError(job.name, _how_it_ended(process.exitcode))
-            self._hear(job, word, value)
-            if word in (Word.DONE, Word.FAILED):
-                del self._working[pipe]
-                pipe.close()
+        with interrupts_deferred():  # a word that is read and then lost would leave a block waiting
+            for pipe in ready:
+                self._read(pipe)
+
+    def _read(self, pipe: Any) -> None:
+        job, process = self._working[pipe]
+        try:
+            word, value = pipe.recv()
+        except (EOFError, OSError):
+            process.join(_GRACE_S)
+            word, value = Word.FAILED, BlockError(job.name, _how_it_ended(process.exitcode))
+        self._hear(job, word, value)
+        if word in (Word.DONE, Word.FAILED):
+            del self._working[pipe]
+            pipe.close()
 
     def _hear(self, job: Job, word: Word, value: Any) -> None:
         if word is Word.BOUND:

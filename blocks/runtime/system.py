@@ -8,8 +8,7 @@ import shutil
 import signal
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field
 from multiprocessing import resource_tracker
 from multiprocessing.context import SpawnContext, SpawnProcess
@@ -22,11 +21,8 @@ from threadpoolctl import threadpool_limits
 from ..support import notices
 from ..support.errors import InputError
 from ..support.flags import flags_in_use
+from .interrupts import STOP_SIGNALS, interrupts_held
 
-STOP_SIGNALS: tuple[signal.Signals, ...] = tuple(
-    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
-)
-"""Those by which this system asks a program to stop."""
 _WATCH_INTERVAL_S = 0.2
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
@@ -71,25 +67,6 @@ class _SpawnedProcess(SpawnProcess):
 
 class _SpawnContext(SpawnContext):
     Process = _SpawnedProcess
-
-
-@contextmanager
-def interrupts_held() -> Iterator[None]:
-    """A process that starts meanwhile is deaf to Ctrl-C from its first moment."""
-    if hasattr(signal, "pthread_sigmask") and sys.platform != "win32":
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-        try:
-            yield
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-    elif threading.current_thread() is threading.main_thread():
-        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, handler)
-    else:
-        yield
 
 
 @dataclass(frozen=True)

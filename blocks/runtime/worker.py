@@ -6,7 +6,7 @@ import itertools
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -18,7 +18,7 @@ import zmq
 from ..support.shared_bytes import SharedBytes
 from . import memory
 from .addresses import private_address
-from .block import Block
+from .block import Block, Buffer
 from .jobs import Job
 from .parcel import Parcel, pack_answer
 from .ports import Amount, Inlet, Outlet, StoppedError
@@ -59,14 +59,14 @@ class _Launcher:
     def __init__(self, pipe: Connection) -> None:
         self._pipe, self._lock = pipe, threading.Lock()
         self.addresses: dict[str, str] = {}
-        self.heard: set[Word] = set()
+        self.heard = {word: threading.Event() for word in Word}
 
     def listen(self) -> None:
         with suppress(EOFError, OSError):
             while True:
                 word, value = self._pipe.recv()
                 self.addresses.update([value] if word is Word.BOUND else [])
-                self.heard.add(word)
+                self.heard[word].set()
 
     def tell(self, word: Word, value: Any = None) -> None:
         packed = pack_answer((word, value))
@@ -74,10 +74,10 @@ class _Launcher:
             self._pipe.send_bytes(packed)
 
     def stopped(self) -> bool:
-        return Word.STOP in self.heard
+        return self.heard[Word.STOP].is_set()
 
     def winds_up(self) -> bool:
-        return Word.WIND_UP in self.heard
+        return self.heard[Word.WIND_UP].is_set()
 
     def wait_until(self, condition: Callable[[], bool]) -> None:
         while not condition():
@@ -141,9 +141,7 @@ def _flow(job: Job, stage: Stage, outlet: Outlet, launcher: _Launcher, context: 
         turns = itertools.cycle(
             [Inlet(context, launcher.addresses[sender], lane) for sender, lane in job.inputs]
         )
-        # A source that waits for the outside world cannot end its stream.
-        ends_at_silence = launcher.winds_up if job.reads_source else bool
-        while (message := next(turns).receive(stopped, ends_at_silence)) is not None:
+        while (message := next(turns).receive(stopped)) is not None:
             results = (result for buffer in message if not stopped() for result in stage.process(buffer))
             if job.is_copy:
                 outlet.send(results)
@@ -161,19 +159,39 @@ def _flow(job: Job, stage: Stage, outlet: Outlet, launcher: _Launcher, context: 
 
 def _generate(block: Block, stage: Stage, outlet: Outlet, launcher: _Launcher) -> None:
     if block.live:  # what comes before the others are ready would only be lost
-        launcher.wait_until(lambda: Word.BEGIN in launcher.heard)
+        launcher.wait_until(launcher.heard[Word.BEGIN].is_set)
         outlet.wait_for_readers()
-    for buffer in stage.generate():
+    for buffer in _until_wind_up(stage.generate(), outlet, launcher):
         if launcher.stopped():
             raise StoppedError
-        if launcher.winds_up():
-            return
         if block.live:
             outlet.offer(buffer)
         elif block.waits:
             outlet.send([buffer])
         else:
             outlet.put(buffer)
+
+
+def _until_wind_up(buffers: Iterator[Buffer], outlet: Outlet, launcher: _Launcher) -> Iterator[Buffer]:
+    """A source may wait for ever for the outside world. While it does, another thread can end its stream."""
+    outlet_in_use = threading.Lock()
+    outlet_in_use.acquire()
+
+    def end_stream() -> None:
+        launcher.heard[Word.WIND_UP].wait()
+        with outlet_in_use, suppress(StoppedError):
+            outlet.end()
+
+    threading.Thread(target=end_stream, daemon=True).start()
+    while True:
+        outlet_in_use.release()
+        try:
+            buffer = next(buffers, None)
+        finally:
+            outlet_in_use.acquire()
+        if buffer is None or launcher.winds_up():
+            return
+        yield buffer
 
 
 def _flush_streams() -> None:

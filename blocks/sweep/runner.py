@@ -1,15 +1,13 @@
 """Runs a sweep: shows its progress, and saves as it goes."""
 
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
-from ..runtime.system import STOP_SIGNALS
+from ..runtime.interrupts import interrupts_deferred
 from ..support.errors import InputError
 from .counts import Counts
 from .points import Point
@@ -38,12 +36,13 @@ def fill_table(
     by_point: dict[Point, dict[str, Counts]] = {}
     for key in keys:
         by_point.setdefault(key.point, {})[key.estimator] = counts[key]
-    with pool as workers, _progress() as progress, _deferred_interrupt() as interrupted:
+    # Ctrl-C in the middle of counting a block would save half of it.
+    with pool as workers, _progress() as progress, interrupts_deferred() as interrupted:
         task = progress.add_task("", total=len(keys))
         saved, said = 0.0, time.monotonic()
         try:
             for _ in fill_counts(table.setup, by_point, rule, workers, run_batch):
-                if interrupted.is_set():
+                if interrupted:
                     raise KeyboardInterrupt
                 if (now := time.monotonic()) > saved + _SAVE_EVERY_S + len(keys) / 1000:
                     table.save()
@@ -65,18 +64,3 @@ def _progress() -> Progress:
     return Progress(
         *columns, console=console, transient=True, disable=not (console.is_terminal or console.is_jupyter)
     )
-
-
-@contextmanager
-def _deferred_interrupt() -> Iterator[threading.Event]:
-    """Ctrl-C in the middle of counting a block would save half of it."""
-    interrupted = threading.Event()
-    numbers = STOP_SIGNALS if threading.current_thread() is threading.main_thread() else ()
-    handlers = {number: handler for number in numbers if callable(handler := signal.getsignal(number))}
-    for number in handlers:
-        signal.signal(number, lambda *_: interrupted.set())
-    try:
-        yield interrupted
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)

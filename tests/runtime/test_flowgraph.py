@@ -1,13 +1,16 @@
 import multiprocessing
 import os
 import signal
-import time
+import threading
 
 import numpy as np
 import pytest
 
 from bemrx import Block, BlockError, Buffer, Flowgraph, Interrupted, Parallel
+from bemrx.runtime import supervisor
+from bemrx.runtime.worker import Word
 from tests.runtime.toys import Collect, Count, Delay, SquareOdd, run
+from tests.support import PATIENCE_S
 
 
 @pytest.mark.parametrize(("inline", "workers"), [(True, 1), (False, 1), (False, 3)])
@@ -64,8 +67,9 @@ def test_a_failure_in_one_branch_ends_them_all(inline):
         graph.run(inline)
 
 
-@pytest.mark.parametrize("inline", [False, True])
-def test_ctrl_c_on_an_idle_stream_brings_out_what_is_held(inline):
+@pytest.mark.parametrize(("inline", "workers"), [(True, 1), (False, 1), (False, 2)])
+def test_ctrl_c_on_an_idle_stream_brings_out_what_is_held(inline, workers, monkeypatch):
+    monkeypatch.setattr(supervisor, "_DRAIN_S", PATIENCE_S)  # the stream's end decides, and not the clock
     launcher = os.getpid()
 
     class Idle(Count):
@@ -74,11 +78,25 @@ def test_ctrl_c_on_an_idle_stream_brings_out_what_is_held(inline):
         def generate(self):
             yield from super().generate()
             os.kill(launcher, signal.SIGINT)
-            time.sleep(60)
+            threading.Event().wait(3 * PATIENCE_S)
 
     with pytest.raises(Interrupted) as interruption:
-        run(Idle(5), Delay(), Collect(), inline=inline)
-    assert interruption.value.result[0] == [0, 1, 2, 3, 4]
+        run(Idle(6), Parallel(SquareOdd(), workers), Delay(), Collect(), inline=inline)
+    assert interruption.value.result[0] == [1, 9, 25]
+
+
+def test_ctrl_c_while_the_launcher_reads_a_report_does_not_lose_it(monkeypatch):
+    hear = supervisor.Supervisor._hear
+
+    def hear_with_ctrl_c(self, job, word, value):
+        if (job.name, word) == ("Collect", Word.DONE):
+            signal.raise_signal(signal.SIGINT)
+        hear(self, job, word, value)
+
+    monkeypatch.setattr(supervisor.Supervisor, "_hear", hear_with_ctrl_c)
+    with pytest.raises(Interrupted) as interruption:
+        run(Count(3), Collect())
+    assert interruption.value.result == ([0, 1, 2], {None})
 
 
 @pytest.mark.parametrize("inline", [False, True])

@@ -1,9 +1,10 @@
+from contextlib import suppress
 from itertools import count
 
 import zmq
 
 from bemrx import Buffer
-from bemrx.runtime.ports import Amount, Inlet, Outlet
+from bemrx.runtime.ports import Amount, Inlet, Outlet, StoppedError
 
 
 def test_a_source_that_must_drop_goes_on_only_once_half_its_window_is_free():
@@ -16,7 +17,8 @@ def test_a_source_that_must_drop_goes_on_only_once_half_its_window_is_free():
             outlet.offer(Buffer("numbers", number := next(numbers)))
             assert number < 700, "the source never went on"
             if number >= 300:
-                taken += [buffer.sequence for buffer in inlet.receive(bool, lambda: True) or ()]
+                with suppress(StoppedError):  # one look, as nothing may be under way
+                    taken += [buffer.sequence for buffer in inlet.receive(iter([False, True]).__next__)]
     finally:
         context.destroy(linger=0)
     assert taken == [*range(256), *range(taken[256], taken[256] + 44)]
