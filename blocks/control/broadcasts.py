@@ -27,7 +27,7 @@ class Broadcasts:
 
     def hear(self, heard: Heard) -> bool:
         """Whether it is a broadcast's DCI. Its RNTI is not known to be a user's."""
-        rnti, size, bits = heard.pdcch[4:]
+        rnti, size, bits = heard.pdcch.message
         may_be = size == self._size and not heard.own_scrambling
         if rnti == PAGING_RNTI:
             form = Form.PAGING if may_be and bits >> size - 2 & 1 else None
@@ -41,13 +41,14 @@ class Broadcasts:
             self._waiting.append((heard, self._readings[form]))
         return True
 
-    def serve(self, now: Slot) -> None:
+    def serve(self, now: Slot, is_last: bool = False) -> None:
+        """`is_last` where no slot will follow this one, so that nothing may wait."""
         waiting, self._waiting = self._waiting, []
         for heard, reading in waiting:
             if not (placed := self._placer.place(heard, reading)):
                 continue
             grant, slot = placed.grant, placed.slot
-            if not slot and now.time - heard.slot.time < LARGEST_K0:
+            if not slot and now.time - heard.slot.time < LARGEST_K0 and not is_last:
                 self._waiting.append((heard, reading))
                 continue
             if slot and reading.form is Form.RA and (response := self._trials.decode([(slot, grant)])):

@@ -52,7 +52,7 @@ class Follower:
             self._look_back({heard.pdcch.coreset for heard in dcis[watched:]})
         self._recent.append(slot)
         if len(dcis) > 1:  # a word may also come out of a candidate that holds only part of it
-            dcis = list({heard.pdcch[4:]: heard for heard in dcis}.values())
+            dcis = list({heard.pdcch.message: heard for heard in dcis}.values())
         for heard in dcis:
             rnti = heard.pdcch.rnti
             if (rnti in USER_RNTIS and self._monitor.known[rnti]) or not self._broadcasts.hear(heard):
@@ -65,6 +65,7 @@ class Follower:
 
     def finish(self) -> None:
         if self._recent:
+            self._broadcasts.serve(self._recent[-1], is_last=True)
             self._users.serve(self._recent[-1], is_last=True)
 
     def _look_back(self, coresets: set[Coreset]) -> None:

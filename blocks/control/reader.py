@@ -65,7 +65,7 @@ class Reader:
         user, mcs, is_broadcast = self.reading.user, dci.mcs, self._is_broadcast
         bits_per_symbol, code_rate, size_bits = _code(self._table, mcs, dci.scaling, elements * len(prbs))
         ptrs = user.ptrs and ptrs_for(user.ptrs, self._table, mcs, len(prbs))
-        reserved = _control_elements(*pdcch[:4], user.avoids_coreset) if meets_coreset else ()
+        reserved = _control_elements(*pdcch.place, user.avoids_coreset) if meets_coreset else ()
         frames, slot = divmod(slot + time.k0, slots_per_frame)
         harq, is_new = None if is_broadcast else dci.harq, True
         return Grant(  # so many keywords would take twice as long

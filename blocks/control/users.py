@@ -36,7 +36,7 @@ class Users:
 
     def hear(self, heard: Heard) -> None:
         """One that is older than its user's last is left out, since the NDIs count in order."""
-        rnti, size, bits = heard.pdcch[4:]
+        rnti, size, bits = heard.pdcch.message
         slot = heard.slot
         if not (user := self._users.get(rnti) or self._new_user(rnti, slot)) or slot.time < user.time:
             return

@@ -82,6 +82,15 @@ class Pdcch(NamedTuple):
     bits: int
     """The first is the highest of `size`."""
 
+    @property
+    def place(self) -> tuple[Coreset, int, int, int]:
+        return self.coreset, self.first_symbol, self.cce, self.level
+
+    @property
+    def message(self) -> tuple[int, int, int]:
+        """What it says and to whom, wherever it lies."""
+        return self.rnti, self.size, self.bits
+
     def put(self, grid: NDArray[np.complex64], slot: int, pci: int, own_scrambling: bool = False) -> None:
         """Into `grid` (symbols, subcarriers from PRB 0).
 

@@ -14,7 +14,7 @@ from bemrx.nr.pdcch import Coreset
 from bemrx.nr.pilots import dmrs_sequence
 from bemrx.nr.polar import dci_code
 from bemrx.nr.sequences import gold
-from tests.control.scene import PCI, Scene, Sender, essence, settings
+from tests.control.scene import CELL, PCI, Scene, Sender, essence, settings
 
 SENDERS = {
     "type 0 and 256QAM": {"user": settings(allocation="bitmap", mcs_table=2, widths={"bwp": 1})},
@@ -80,6 +80,12 @@ def test_a_user_too_weak_for_any_crc_still_has_rows():
     assert [(grant.slot, grant.prbs) for grant in grants] == [
         (grant.slot, grant.prbs) for grant in scene.sent
     ]
+
+
+def test_a_broadcast_for_a_slot_past_the_end_is_counted(monkeypatch):
+    monkeypatch.setattr("tests.control.scene.CELL", CELL._replace(times=(TimeAllocation(2, 12, k0=4),)))
+    response = Sender(57, settings(Bwp(3, 24)), CELL.coreset0, levels=(4,), form=Form.RA, slots=range(3, 4))
+    assert Scene([response]).follow(6) == ([], {"grants for slots that were not captured": 1})
 
 
 def test_noise_gives_no_grant():
