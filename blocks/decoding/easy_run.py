@@ -21,12 +21,13 @@ def decode_run(
     joint: JointFit,
     decoder: TransportDecoder,
     samples: NDArray[np.complex64],
+    start: int,
     number: int,
     allocations: Sequence[Allocation],
 ) -> list[Decoded]:
     """The first of `allocations` has just passed roughly, in that fit and that decoder.
 
-    The others have a slot each, from `number` on, and `samples` begin with those slots.
+    The others have a slot each, from `number` on, which begins at sample `start`.
     """
     easy, (places, pilots) = allocations[0], _pilots_of_likes(tuple(allocations))
     if not len(pilots):
@@ -35,8 +36,8 @@ def decode_run(
     payloads = np.empty((len(pilots), code.size_bits // 8), np.uint8)
     figures = np.empty((len(pilots), FIGURES))
     passed = _decode(
-        joint, decoder, np.require(np.atleast_2d(samples), np.complex64, ("C", "W")), number, places,
-        pilots, layout.runs, decoder.signs, code.symbols, code.bits_carried, payloads, figures,
+        joint, decoder, np.require(np.atleast_2d(samples), np.complex64, ("C", "W")), start, number,
+        places, pilots, layout.runs, decoder.signs, code.symbols, code.bits_carried, payloads, figures,
     )  # fmt: skip
     return [
         Decoded(payload.tobytes(), code.rv, is_rough=True, unsatisfied=0.0, learned=named_figures(row))
@@ -64,6 +65,7 @@ def _decode(
     joint: JointFit,
     decoder: TransportDecoder,
     samples: NDArray[np.complex64],
+    start: int,
     number: int,
     places: NDArray[np.int32],
     pilots: NDArray[np.complex64],
@@ -75,7 +77,7 @@ def _decode(
     figures: NDArray[np.float64],
 ) -> int:
     """Returns how many passed."""
-    grid, oscillators_apart, start = joint.grid, joint.grid.oscillators > 1, 0
+    grid, oscillators_apart = joint.grid, joint.grid.oscillators > 1
     for slot in range(len(pilots)):
         length = grid.slot_lengths[(number + slot) % len(grid.slot_lengths)]
         for antenna in range(grid.antennas):

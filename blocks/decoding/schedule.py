@@ -64,7 +64,7 @@ def decode_in_turn(
         slot = slots[done]
         allocations, outcomes = slot.decode(decoder, most_passes, thorough[done])
         after = _plain_followers(slot, slots[done + 1 :]) if outcomes[0].is_rough else []
-        run = decoder.go_on(slot.subframe.samples[..., slot.span.stop :], after) if after else []
+        run = decoder.go_on(slot.subframe.samples, slot.span.stop, after) if after else []
         yield allocations, outcomes
         yield from (([allocation], [outcome]) for allocation, outcome in zip(after, run, strict=False))
         done += 1 + len(run)

@@ -73,14 +73,16 @@ class SlotDecoder:
             self._persist(samples, most_passes)
         return blocks.outcomes
 
-    def go_on(self, samples: NDArray[np.complex64], allocations: Sequence[Allocation]) -> list[Decoded]:
-        """After an easy slot of one grant: those of the next slots, one each, while they are easy."""
+    def go_on(
+        self, samples: NDArray[np.complex64], start: int, allocations: Sequence[Allocation]
+    ) -> list[Decoded]:
+        """After an easy slot of one grant: those from sample `start` on, one a slot, while they are easy."""
         joint, easy, blocks = self.joint, self.allocations, self._blocks
         has_passed_roughly = blocks.outcomes[0].is_rough and blocks.outcomes[0].payload is not None
         if not (joint and len(easy) == 1 and has_passed_roughly and joint.survey.can_follow):
             return []
         self.allocations = ()
-        return decode_run(joint, blocks.decoder_of(0), samples, self.number + 1, [*easy, *allocations])
+        return decode_run(joint, blocks.decoder_of(0), samples, start, self.number + 1, [*easy, *allocations])
 
     def received(self, grant: int) -> ReceivedSlot:
         """The slot as an estimator of that grant is given it."""

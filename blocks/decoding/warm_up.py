@@ -34,7 +34,7 @@ def _warm_up_run(carrier: Carrier) -> None:
     samples = carrier.to_samples(0, plain.fill(bytes(_GRANT.size_bits // 8)), -12)
     decoder = SlotDecoder(carrier, TurboBem())
     decoder.decode(samples, 0, [plain])
-    decoder.go_on(samples, [plain])
+    decoder.go_on(samples, 0, [plain])
 
 
 def warm_up_combining() -> None:

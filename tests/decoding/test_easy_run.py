@@ -25,7 +25,7 @@ def run_after_the_first(buffer, samples=None):
     decoder = SlotDecoder(FRAME, make_estimator("turbo-bem"), len(np.atleast_2d(samples)))
     first, *others = allocations_of(buffer)
     assert decoder.decode(samples, buffer.tags["slot"], [first])[0].is_rough
-    return decoder.go_on(samples[..., FRAME.slot_length(0) :], others)
+    return decoder.go_on(samples, FRAME.slot_length(0), others)
 
 
 @pytest.mark.parametrize("channel", [{}, {"speed_kmh": 60}, {"antennas": 2}])
@@ -80,4 +80,4 @@ def test_a_retransmission_that_fails_alone_starts_no_run(monkeypatch):
     (outcome,) = decoder.decode(samples[frame.slot_start(4) :], 4, [first])
     assert outcome.is_rough and outcome.payload is None
     monkeypatch.setattr("bemrx.decoding.slot_decoder.decode_run", lambda *_: pytest.fail("a run was tried"))
-    assert decoder.go_on(samples[frame.slot_start(5) :], others) == []
+    assert decoder.go_on(samples, frame.slot_start(5), others) == []
