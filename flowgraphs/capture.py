@@ -6,11 +6,10 @@ from bemrx import InputError, Link, Synchronizer
 from bemrx.flowgraphs.options import SyncOptions
 from bemrx.iq import Recording
 from bemrx.iq.limits import LOWEST_CARRIER_HZ
+from bemrx.nr.ssb import NARROWEST_SSB_HZ
 from bemrx.sync.follower import Tuning
 from bemrx.sync.places import offsets_hz
 from bemrx.sync.start import Start
-
-_NARROWEST_SSB_HZ = 240 * 15e3
 
 
 def link_of(recording: Recording, name: str | None) -> Link | None:
@@ -61,10 +60,10 @@ def synchronizer_for(link: Link | None, recording: Recording, sync: SyncOptions)
 
 
 def _check_holds_ssb(recording: Recording) -> None:
-    if recording.rate_hz < _NARROWEST_SSB_HZ:
+    if recording.rate_hz < NARROWEST_SSB_HZ:
         raise InputError(
             f"At {recording.rate_hz:.10g} Hz, {recording.name} is too narrow for a cell, whose SSB takes "
-            f"{_NARROWEST_SSB_HZ / 1e6:g} MHz. Give --rate in Hz, as in 15.36e6; or --link for a single link."
+            f"{NARROWEST_SSB_HZ / 1e6:g} MHz. Give --rate in Hz, as in 15.36e6; or --link for a single link."
         )
 
 

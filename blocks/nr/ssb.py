@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from .sequences import gold
 
 SYMBOLS, SUBCARRIERS = 4, 240
+NARROWEST_SSB_HZ = SUBCARRIERS * 15e3
 SYNC = slice(56, 183)
 """The subcarriers of the PSS, in symbol 0, and of the SSS, in symbol 2."""
 

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ...nr.ssb import SUBCARRIERS
+from ...nr.ssb import NARROWEST_SSB_HZ
 from ...streams import Subframe
 from ...support.errors import NoSignalError
 from ..history import History
 from .follower import Follower
 from .hunt import Hunt
 from .route import Losses
-from .search import SPACINGS_KHZ, spacings_within
+from .search import spacings_within
 from .site import Site
 from .ssb_reader import Sighting
 
@@ -127,8 +127,8 @@ class CellLock:
 def _check_rate(rate_hz: float) -> None:
     """With no spacing to search, a stream that never ends would never say so."""
     if not spacings_within(rate_hz):
-        least_hz = 1e3 * SPACINGS_KHZ[0] * SUBCARRIERS
-        reason = f"the narrowest is {least_hz / 1e6:g} MHz wide" if rate_hz < least_hz else "that is too fast"
+        is_narrow = rate_hz < NARROWEST_SSB_HZ
+        reason = f"the narrowest is {NARROWEST_SSB_HZ / 1e6:g} MHz wide" if is_narrow else "that is too fast"
         raise NoSignalError(
             f"No SSB can be found at {rate_hz / 1e6:g} Msps: {reason}. "
             "Check the sample rate. For a signal with no SSB, give a `link`."
