@@ -34,7 +34,8 @@ class ReadOptions:
     """The topic of a PUB sink."""
     idle_timeout_s: float | None = None
     """A silence this long ends a stream or a pipe."""
-    chunk_samples: int = 2**17
+    chunk_samples: int = 2**18
+    """The most in one buffer. Each wakes every block downstream; more saves little and costs memory."""
     frequency_hz: float | None = None
     """The centre of the capture."""
     skip_bytes: int | None = None

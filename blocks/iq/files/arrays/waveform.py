@@ -18,6 +18,8 @@ _SHORTEST_WAVEFORM = 128  # shorter arrays are taken for settings, unless named
 _PARTNERS = (("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("inphase", "quadrature"))
 # How Keysight, Rohde & Schwarz and NI number the channels of one recording.
 _CHANNEL = re.compile(r"y(\d+)(?:_\d+)?|ch(\d+)_data|[^/]*/channel ?(\d+)")
+_LONGEST_PIECE = 2**17
+"""These formats' readers copy a piece several times."""
 
 
 def open_array(file: str, format_name: str, arrays: Sequence[StoredArray], options: ReadOptions) -> Recording:
@@ -33,7 +35,7 @@ def open_array(file: str, format_name: str, arrays: Sequence[StoredArray], optio
             f"{name} has the shape {_shape(array)}, so its time axis is unclear. "
             f"Save a vector, or a matrix of samples by at most {limits.CHANNELS} channels."
         )
-    piece = min(options.chunk_samples, limits.MIB // array.lane(0).count)
+    piece = min(options.chunk_samples, _LONGEST_PIECE, limits.MIB // array.lane(0).count)
     array = _as_wanted(name, array, options)
     stored, whole = array.element, array.lane(0)
     chosen = options.channels_of(name, whole.count)
