@@ -35,7 +35,7 @@ WINDOW = Amount(160, 10 * 2**20)
 LIVE_WINDOW = Amount(512, 128 * 2**20)
 """A source that cannot wait needs room to ride out a stall."""
 _POLL_MS = 100
-_END = b""
+_END, _EARLY_END = b"", b"\0"
 
 
 class StoppedError(Exception):
@@ -52,6 +52,7 @@ class Inlet:
         self._buffers = self._array_bytes = 0
         self._numbers = itertools.count()
         self._released: deque[int] = deque()
+        self.has_ended_early = False
         self._send_receipt()
 
     def receive(self, stopped: Callable[[], bool]) -> list[Buffer] | None:
@@ -63,7 +64,8 @@ class Inlet:
                 message = self._socket.recv(copy=False).buffer
             except zmq.Again:
                 continue
-            if message == _END:
+            if message in (_END, _EARLY_END):
+                self.has_ended_early = message == _EARLY_END
                 return None
             buffers, array_bytes = unpack(message, self._released.append, self._numbers)
             self._buffers += len(buffers) or 1
@@ -163,13 +165,13 @@ class Outlet:
             lane.array_bytes += batch.array_bytes
             lanes.rotate(-1)
 
-    def end(self) -> None:
+    def end(self, is_early: bool = False) -> None:
         if self._dropped is not None:
             self.put(self._dropped)
         self.flush()
         self.wait_for_readers()
         for lane in self._lanes.values():
-            self._post(lane, _END)
+            self._post(lane, _EARLY_END if is_early else _END)
 
     def _post(self, lane: _Lane, message: bytes | bytearray) -> None:
         self._socket.send(lane.name, zmq.SNDMORE)

@@ -138,9 +138,8 @@ def _flow(job: Job, stage: Stage, outlet: Outlet, launcher: _Launcher, context: 
     stopped = launcher.stopped
     if job.inputs:
         launcher.wait_until(lambda: all(sender in launcher.addresses for sender, _ in job.inputs))
-        turns = itertools.cycle(
-            [Inlet(context, launcher.addresses[sender], lane) for sender, lane in job.inputs]
-        )
+        inlets = [Inlet(context, launcher.addresses[sender], lane) for sender, lane in job.inputs]
+        turns = itertools.cycle(inlets)
         while (message := next(turns).receive(stopped)) is not None:
             results = (result for buffer in message if not stopped() for result in stage.process(buffer))
             if job.is_copy:
@@ -150,11 +149,13 @@ def _flow(job: Job, stage: Stage, outlet: Outlet, launcher: _Launcher, context: 
                     outlet.put(result)
                 outlet.flush()
             message.clear()  # so that the next receipt frees its memory
+        if any(inlet.has_ended_early for inlet in inlets):  # it can overtake the launcher's word
+            launcher.heard[Word.WIND_UP].set()
     else:
         _generate(job.block, stage, outlet, launcher)
     for result in stage.finish() if job.winds_up or not launcher.winds_up() else ():
         outlet.put(result)
-    outlet.end()
+    outlet.end(is_early=launcher.winds_up())
 
 
 def _generate(block: Block, stage: Stage, outlet: Outlet, launcher: _Launcher) -> None:
@@ -180,7 +181,7 @@ def _until_wind_up(buffers: Iterator[Buffer], outlet: Outlet, launcher: _Launche
     def end_stream() -> None:
         launcher.heard[Word.WIND_UP].wait()
         with outlet_in_use, suppress(StoppedError):
-            outlet.end()
+            outlet.end(is_early=True)
 
     threading.Thread(target=end_stream, daemon=True).start()
     while True:

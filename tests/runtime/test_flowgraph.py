@@ -67,22 +67,44 @@ def test_a_failure_in_one_branch_ends_them_all(inline):
         graph.run(inline)
 
 
+class Idle(Count):
+    """Falls silent, and then its user presses Ctrl-C."""
+
+    waits = True
+
+    def __init__(self, stop):
+        super().__init__(stop)
+        self.launcher = os.getpid()
+
+    def generate(self):
+        yield from super().generate()
+        os.kill(self.launcher, signal.SIGINT)
+        threading.Event().wait(3 * PATIENCE_S)
+
+
 @pytest.mark.parametrize(("inline", "workers"), [(True, 1), (False, 1), (False, 2)])
 def test_ctrl_c_on_an_idle_stream_brings_out_what_is_held(inline, workers, monkeypatch):
     monkeypatch.setattr(supervisor, "_DRAIN_S", PATIENCE_S)  # the stream's end decides, and not the clock
-    launcher = os.getpid()
-
-    class Idle(Count):
-        waits = True
-
-        def generate(self):
-            yield from super().generate()
-            os.kill(launcher, signal.SIGINT)
-            threading.Event().wait(3 * PATIENCE_S)
-
     with pytest.raises(Interrupted) as interruption:
         run(Idle(6), Parallel(SquareOdd(), workers), Delay(), Collect(), inline=inline)
     assert interruption.value.result[0] == [1, 9, 25]
+
+
+def test_an_end_that_overtakes_the_news_of_ctrl_c_is_not_taken_for_whole(monkeypatch):
+    tell = supervisor.Supervisor._tell
+
+    def tell_only_the_source(self, pipes, word, value=None):
+        tell(self, list(pipes)[:1] if word is Word.WIND_UP else pipes, word, value)
+
+    class Whole(Collect):
+        def finish(self):
+            self.values.append("whole")
+
+    monkeypatch.setattr(supervisor, "_DRAIN_S", PATIENCE_S)
+    monkeypatch.setattr(supervisor.Supervisor, "_tell", tell_only_the_source)
+    with pytest.raises(Interrupted) as interruption:
+        run(Idle(3), Delay(), Whole())
+    assert interruption.value.result[0] == [0, 1, 2]
 
 
 def test_ctrl_c_while_the_launcher_reads_a_report_does_not_lose_it(monkeypatch):
